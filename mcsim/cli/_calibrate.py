@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from mcsim.market._calibrate import calibrated, check_config_output, write_config
+    from mcsim.study._calibrate import calibrated, check_config_output, write_config
 
     if args.output:
         check_config_output(args.output, args.overwrite)

@@ -60,6 +60,6 @@ def own_code() -> str:
     sources = [
         path.read_text(encoding="utf-8")
         for path in sorted(PACKAGE.rglob("*.py"))
-        if path.relative_to(PACKAGE).parts[0] not in ("cli", "report", "market")
+        if path.relative_to(PACKAGE).parts[0] not in ("cli", "report", "market", "prices")
     ]
     return digest(*sources, *map(version, ("numpy", "scipy", "numba")))

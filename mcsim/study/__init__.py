@@ -1,9 +1,8 @@
 """The calls behind the commands. They are public as `mcsim.run` and so on."""
 
 from mcsim.study._infer import infer
-from mcsim.study._null import null_pvalues
 from mcsim.study._reproduce import reproduce
 from mcsim.study._run import plan, replay, run
 from mcsim.study._solve import solve
 
-__all__ = ["infer", "null_pvalues", "plan", "replay", "reproduce", "run", "solve"]
+__all__ = ["infer", "plan", "replay", "reproduce", "run", "solve"]

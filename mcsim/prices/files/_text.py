@@ -20,9 +20,9 @@ from typing import IO, Any
 import pandas as pd
 
 from mcsim._core.errors import InputError
-from mcsim.market._names import role_of
-from mcsim.market._numbers import MISSING, NUMBER
-from mcsim.market._spellings import spelling_of
+from mcsim.prices.files._names import role_of
+from mcsim.prices.files._numbers import MISSING, NUMBER
+from mcsim.prices.files._spellings import spelling_of
 
 HEAD_ROWS = 1000
 GUESSED_ENCODING = "windows-1252"

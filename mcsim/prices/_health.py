@@ -4,10 +4,10 @@ import numpy as np
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
-from mcsim.market._hours import clock_text, step_text
-from mcsim.market._notes import Notes, count
-from mcsim.market._sampling import Sampled
-from mcsim.market._spellings import DAY, MINUTE
+from mcsim.prices._hours import clock_text, step_text
+from mcsim.prices._notes import Notes, count
+from mcsim.prices._sampling import Sampled
+from mcsim.prices.files._spellings import DAY, MINUTE
 
 _FEWEST_RETURNS, _FEW_RETURNS = 4, 20
 _COMMON_ZEROS, _UNUSUAL_ZEROS = 0.05, 0.3  # the second above the asset's median day

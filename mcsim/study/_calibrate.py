@@ -11,13 +11,11 @@ import yaml
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, check_writable, replacing
-from mcsim.market import _estimates as estimates
-from mcsim.market._health import check_sample
-from mcsim.market._hours import step_text
-from mcsim.market._mixture import PATTERN_DAYS, AssetFit, fit_mixture
-from mcsim.market._null import ASSETS_COMMENT
-from mcsim.market._read import Reading, Source, load_prices
-from mcsim.market._sampling import Sampled, sample
+from mcsim.calibration import _estimates as estimates
+from mcsim.calibration._mixture import PATTERN_DAYS, AssetFit, fit_mixture
+from mcsim.prices import Sampled, Source, read_sampled
+from mcsim.prices._hours import step_text
+from mcsim.study.detection._null import ASSETS_COMMENT
 
 Config = dict[str, Any]
 
@@ -97,13 +95,13 @@ def calibrated(
     **reading: Any,
 ) -> tuple[Config, str]:
     """The config as data, and as the text of a file."""
-    loaded = load_prices(prices, Reading(**reading))
-    sampled = sample(loaded.only(only), every=every, hours=hours, bar_stamps=bar_stamps)
-    check_sample(sampled, loaded.notes)
+    sampled = read_sampled(
+        prices, every=every, hours=hours, bar_stamps=bar_stamps, only=only, **reading
+    )
     days, grid = len(sampled.grid.days), sampled.grid
     if days < estimates.PERSISTENCE_DAYS:
         flat = ", with no intraday pattern" * (days < PATTERN_DAYS)
-        loaded.notes.warn(
+        sampled.notes.warn(
             f"with under {estimates.PERSISTENCE_DAYS} days, volatility is taken as constant{flat}, "
             "and the other estimates are rough"
         )
@@ -122,14 +120,14 @@ def calibrated(
         config["correlation"] = matrix[0][1] if len(fits) == 2 else matrix
     config["jumps"] = {"price": _jumps(fits)}
     if quiet := [name for name, fit in zip(sampled.assets, fits, strict=True) if not fit.jumps]:
-        loaded.notes.tell(f"the prices of {', '.join(quiet)} show no clear evidence of jumps")
+        sampled.notes.tell(f"the prices of {', '.join(quiet)} show no clear evidence of jumps")
     config["frictions"] = _frictions(fits, ticks, levels)
     if coarse := [
         name
         for name, fit in zip(sampled.assets, fits, strict=True)
         if fit.rounded > _COARSE_ROUNDING
     ]:
-        loaded.notes.warn(
+        sampled.notes.warn(
             f"the prices of {', '.join(coarse)} seldom move by more than a tick in "
             f"{step_text(grid.step)}, so neither the fit nor its null can be trusted; "
             "choose a longer --every"

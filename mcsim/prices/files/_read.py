@@ -15,15 +15,15 @@ import pandas as pd
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
-from mcsim.market._layout import Columns, Header, Layout, find_layout
-from mcsim.market._names import as_symbol, lookalikes
-from mcsim.market._notes import Notes
-from mcsim.market._ordering import joined, oriented
-from mcsim.market._rows import Rows, Series, read_rows
-from mcsim.market._stamps import StampReader, Stamps
-from mcsim.market._tables import FrameTable, Table, open_table
-from mcsim.market._text import GUESSED_ENCODING
-from mcsim.market._zones import as_index, check_zone
+from mcsim.prices._notes import Notes
+from mcsim.prices._zones import as_index, check_zone
+from mcsim.prices.files._layout import Columns, Header, Layout, find_layout
+from mcsim.prices.files._names import as_symbol, lookalikes
+from mcsim.prices.files._ordering import joined, oriented
+from mcsim.prices.files._rows import Rows, Series, read_rows
+from mcsim.prices.files._stamps import StampReader, Stamps
+from mcsim.prices.files._tables import FrameTable, Table, open_table
+from mcsim.prices.files._text import GUESSED_ENCODING
 
 Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 _DECIMALS = {"point": ".", "comma": ","}

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError, suggest
-from mcsim.market._names import role_of
-from mcsim.market._numbers import MISSING, NUMBER, decimal_mark, to_floats
-from mcsim.market._spellings import column_spelling
+from mcsim.prices.files._names import role_of
+from mcsim.prices.files._numbers import MISSING, NUMBER, decimal_mark, to_floats
+from mcsim.prices.files._spellings import column_spelling
 
 Columns = str | int | Sequence[str | int]
 _BAR = ("open", "high", "low")

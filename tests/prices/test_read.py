@@ -11,7 +11,8 @@ import pytest
 from price_frames import session_times, walk
 
 from mcsim import InputError, McsimWarning
-from mcsim.market import _text, read_prices
+from mcsim.market import read_prices
+from mcsim.prices.files import _text
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
-from mcsim.market._spellings import DAY, MINUTE, SECOND
+from mcsim.prices.files._spellings import DAY, MINUTE, SECOND
 
 _CLOCK = r"(\d\d?)(?::?([0-5]\d)(?::([0-5]\d))?)?"
 _SESSION = re.compile(rf"\s*{_CLOCK}\s*[-–]\s*{_CLOCK}\s*")

@@ -11,8 +11,8 @@ from price_frames import prices_of
 import mcsim
 from mcsim import InputError, McsimWarning, cojumps, detect, jumps, measures
 from mcsim.market import read_prices, sample_path
-from mcsim.market._sample import simulated_sample
 from mcsim.report import _detection as report
+from mcsim.study._sample import simulated_sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -88,7 +88,7 @@ def test_a_jump_in_one_asset_is_no_cojump_by_default(locate):
 
 
 def test_a_large_panel_gets_the_cross_product_test(monkeypatch):
-    monkeypatch.setattr("mcsim.market._battery._NULL_RETURNS", 0)
+    monkeypatch.setattr("mcsim.study.detection._battery._NULL_RETURNS", 0)
     returns = np.random.default_rng(0).normal(0, 1e-3, (3, 10, 78))
     expected = cojumps.zmcp(returns, null_days=0).statistic
     np.testing.assert_allclose(detect(prices_of(returns))["zmcp_statistic"], expected)
@@ -190,7 +190,7 @@ def test_the_shipped_sample_is_what_its_code_makes():
 
 
 def test_a_detection_of_format_1_still_opens():
-    old = mcsim.load(Path(__file__).parents[1] / "data" / "format1" / "detection.nc")
+    old = mcsim.load(Path(__file__).parents[2] / "data" / "format1" / "detection.nc")
     assert (old.attrs["mcsim_format"], old.attrs["kind"]) == (1, "detection")
     np.testing.assert_allclose(old["rv"], (old["returns"] ** 2).sum("interval"))
     assert "LIQUID" in report.detection_text(old)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from mcsim._core.checks import Floats
-from mcsim.market._mixture import AssetFit
+from mcsim.calibration._mixture import AssetFit
 
 PERSISTENCE_DAYS = 20
 _MOVING_EVIDENCE = 6.0  # twice the log likelihood ratio

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim._core.checks import Bools, Floats, Ints, check_choice
 from mcsim._core.errors import InputError
-from mcsim.market._hours import (
+from mcsim.prices._hours import (
     Hours,
     clock_text,
     coverage,
@@ -16,11 +16,11 @@ from mcsim.market._hours import (
     parse_step,
     step_text,
 )
-from mcsim.market._notes import Notes, count
-from mcsim.market._read import Prices
-from mcsim.market._rows import Series
-from mcsim.market._spellings import DAY, MINUTE, NO_TIME
-from mcsim.market._zones import as_index, scheduled, wall_clock
+from mcsim.prices._notes import Notes, count
+from mcsim.prices._zones import as_index, scheduled, wall_clock
+from mcsim.prices.files._read import Prices
+from mcsim.prices.files._rows import Series
+from mcsim.prices.files._spellings import DAY, MINUTE, NO_TIME
 
 _MOST_RETURNS = 100_000_000
 _HALF_HOUR = 30 * MINUTE
@@ -79,6 +79,8 @@ class Sampled:
     returns: Floats
     prices: Floats
     bars: dict[str, Floats]
+    sources: list[str]
+    notes: Notes
 
 
 def sample(
@@ -129,6 +131,8 @@ def sample(
         stacked("return"),
         stacked("price"),
         {key: stacked(key) for key in bars},
+        prices.sources,
+        notes,
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
-from mcsim.market._spellings import DAY, MINUTE, NO_TIME
+from mcsim.prices.files._spellings import DAY, MINUTE, NO_TIME
 
 
 def check_zone(name: str, value: str | tzinfo | None) -> tzinfo | None:

@@ -8,13 +8,13 @@ import pandas as pd
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
-from mcsim.market._layout import Header, Layout
-from mcsim.market._names import as_symbol
-from mcsim.market._notes import count
-from mcsim.market._numbers import MISSING, to_floats
-from mcsim.market._spellings import NO_TIME
-from mcsim.market._stamps import StampReader, Stamps
-from mcsim.market._tables import Table
+from mcsim.prices._notes import count
+from mcsim.prices.files._layout import Header, Layout
+from mcsim.prices.files._names import as_symbol
+from mcsim.prices.files._numbers import MISSING, to_floats
+from mcsim.prices.files._spellings import NO_TIME
+from mcsim.prices.files._stamps import StampReader, Stamps
+from mcsim.prices.files._tables import Table
 
 Series = dict[str, np.ndarray]  # time and price, and for bars open, high and low
 

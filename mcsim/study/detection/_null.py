@@ -12,11 +12,11 @@ from mcsim._core.result import TestResult
 from mcsim._core.text import read_text
 from mcsim.config import process_from_file
 from mcsim.dgp import Process
-from mcsim.market._battery import on_several
-from mcsim.market._hours import step_text
-from mcsim.market._sampling import Sampled
+from mcsim.prices._hours import step_text
+from mcsim.prices._sampling import Sampled
 from mcsim.runner import Entry
-from mcsim.study import null_pvalues
+from mcsim.study._null import null_pvalues
+from mcsim.study.detection._battery import on_several
 
 ASSETS_COMMENT = "# assets: "
 

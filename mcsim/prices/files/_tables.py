@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from mcsim._core.errors import InputError, import_extra
-from mcsim.market._text import HEAD_ROWS, TextTable, open_text_table
+from mcsim.prices.files._text import HEAD_ROWS, TextTable, open_text_table
 
 
 class FrameTable:

@@ -16,16 +16,15 @@ from mcsim._core.checks import Bools, Floats, check_choice, check_count, check_f
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
 from mcsim.dgp import Process
-from mcsim.market import _ragged as ragged
-from mcsim.market._battery import Tests, battery, on_several
-from mcsim.market._health import check_sample, warn_of_zeros
-from mcsim.market._hours import step_text
-from mcsim.market._notes import Notes, count
-from mcsim.market._null import SimulatedNull
-from mcsim.market._read import Reading, Source, load_prices
-from mcsim.market._sampling import Sampled, sample
+from mcsim.prices import Sampled, Source, read_sampled
+from mcsim.prices._health import warn_of_zeros
+from mcsim.prices._hours import step_text
+from mcsim.prices._notes import Notes, count
 from mcsim.runner import Entry
 from mcsim.store import provenance
+from mcsim.study.detection import _ragged as ragged
+from mcsim.study.detection._battery import Tests, battery, on_several
+from mcsim.study.detection._null import SimulatedNull
 
 _MEASURES = {
     "rv": measures.realized_variance,
@@ -112,10 +111,10 @@ def detect(
     check_flag("periodicity", periodicity)
     if correction is not None:
         check_choice("correction", correction, ("bonferroni", "fdr"))
-    loaded = load_prices(prices, Reading(**reading))
-    sampled = sample(loaded.only(only), every=every, hours=hours, bar_stamps=bar_stamps)
-    notes, grid = loaded.notes, sampled.grid
-    check_sample(sampled, notes)
+    sampled = read_sampled(
+        prices, every=every, hours=hours, bar_stamps=bar_stamps, only=only, **reading
+    )
+    notes, grid = sampled.notes, sampled.grid
 
     variables = _measures(sampled, notes)
     tested = sampled.returns
@@ -138,7 +137,7 @@ def detect(
     variables |= judge.each_asset(singles, locate) | judge.together(joint, notes)
 
     config = {
-        "prices": loaded.sources, "every": step_text(grid.step), "hours": str(grid.hours),
+        "prices": sampled.sources, "every": step_text(grid.step), "hours": str(grid.hours),
         "tz": grid.zone and str(grid.zone), "bar_stamps": bar_stamps, "alpha": alpha,
         "correction": correction, "periodicity": bool(periodicity), "locate": locate,
         "tests": [entry.label for entry in singles],

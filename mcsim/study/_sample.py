@@ -2,7 +2,7 @@
 
 To make the file again:
 
-    python -c "from mcsim.market._sample import write_sample; write_sample()"
+    python -c "from mcsim.study._sample import write_sample; write_sample()"
 """
 
 import gzip

@@ -9,9 +9,9 @@ import pandas as pd
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
-from mcsim.market import _spellings as spellings
-from mcsim.market._numbers import to_floats
-from mcsim.market._spellings import DAY, MINUTE, NO_TIME, STAMP, ZONE
+from mcsim.prices.files import _spellings as spellings
+from mcsim.prices.files._numbers import to_floats
+from mcsim.prices.files._spellings import DAY, MINUTE, NO_TIME, STAMP, ZONE
 
 _ZONED = re.compile(rf"(.*(?::\d\d|\d{{4}})(?:[.,]\d+)?(?:\s*[ap]m)?)\s*({ZONE})", re.I)
 _STAMP = re.compile(STAMP, re.I)

@@ -7,8 +7,8 @@ import pytest
 from price_frames import prices_of
 
 from mcsim import InputError, McsimWarning, calibrate, detect, dgp
+from mcsim.calibration._mixture import _rounding_variance
 from mcsim.config import process_from_file
-from mcsim.market._mixture import _rounding_variance
 from mcsim.runner import simulate_nulls
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mcsim._core.errors import InputError
-from mcsim.market._notes import Notes, count
-from mcsim.market._rows import Series
-from mcsim.market._spellings import NO_TIME
-from mcsim.market._zones import to_utc
+from mcsim.prices._notes import Notes, count
+from mcsim.prices._zones import to_utc
+from mcsim.prices.files._rows import Series
+from mcsim.prices.files._spellings import NO_TIME
 
 
 def oriented(series: Series, wall_zone: tzinfo | None, label: str, notes: Notes) -> Series:

@@ -1,0 +1,1 @@
+"""Returns in; a process and its fit out. Internal: `mcsim.calibrate` is the way in."""

@@ -1,0 +1,1 @@
+"""From a container, its encoding and its columns to tidy ticks or bars."""

@@ -1,0 +1,1 @@
+"""Jump tests on users' own prices."""
