@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 from mcsim.inference import PARAMETERS, premium_regression, variance_har
-from mcsim.inference._chain import Chain, run_chain
-from mcsim.inference._summary import import_arviz
+from mcsim.inference.dynamics._chain import Chain, run_chain
+from mcsim.inference.dynamics._summary import import_arviz
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from inference import daily_model, planted

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from mcsim.report._compare import closing_notes, compare, comparison_text
+    from mcsim.report.comparison._compare import closing_notes, compare, comparison_text
 
     frame, format = compare(args.file, select=selection(args)), text_format(args)
     emit(comparison_text(frame, format), args)

@@ -33,7 +33,7 @@ def main(args: argparse.Namespace) -> None:
 
 def _announced(paths: list[Path]) -> Iterator[Any]:
     """The results, each named as its turn comes: a folder of them takes a minute to draw."""
-    from mcsim.report._scoreboard import each_result
+    from mcsim.report.comparison._scoreboard import each_result
 
     for dataset in each_result(paths):
         if sys.stderr.isatty():

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from mcsim.report._formats import render
+    from mcsim.report.tables._formats import render
     from mcsim.study._reproduce import default_folder, reproduce, with_total
 
     folder = args.output or default_folder(args.quick)

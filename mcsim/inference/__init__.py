@@ -1,11 +1,11 @@
 """What the papers estimate after detection: the dynamics of jumps, and their consequences."""
 
-from mcsim.inference._allocation import certainty_equivalent_loss
-from mcsim.inference._chain import PARAMETERS
-from mcsim.inference._dynamics import jump_dynamics
-from mcsim.inference._har import HarSystem, correlation_har, variance_har
-from mcsim.inference._premium import premium_regression, variance_risk_premium
-from mcsim.inference._summary import summarise_draws
+from mcsim.inference.dynamics._chain import PARAMETERS
+from mcsim.inference.dynamics._dynamics import jump_dynamics
+from mcsim.inference.dynamics._summary import summarise_draws
+from mcsim.inference.regressions._allocation import certainty_equivalent_loss
+from mcsim.inference.regressions._har import HarSystem, correlation_har, variance_har
+from mcsim.inference.regressions._premium import premium_regression, variance_risk_premium
 
 __all__ = [
     "PARAMETERS",

@@ -6,10 +6,10 @@ from typing import Any
 import xarray as xr
 
 from mcsim.report._caveats import altered
-from mcsim.report._formats import spell
-from mcsim.report._published import Cell
 from mcsim.report._select import dimensions, has_scores
 from mcsim.report._view import view_of
+from mcsim.report.comparison._published import Cell
+from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
 
 

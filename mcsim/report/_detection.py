@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import check_choice
-from mcsim.report._formats import render
+from mcsim.report.tables._formats import render
 from mcsim.store import config_of
 
 if TYPE_CHECKING:

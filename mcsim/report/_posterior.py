@@ -10,9 +10,9 @@ import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim.report._design import departures
-from mcsim.report._formats import drawn, spell
-from mcsim.report._published import Published, published_name, read_published
 from mcsim.report._view import title_of
+from mcsim.report.comparison._published import Published, published_name, read_published
+from mcsim.report.tables._formats import drawn, spell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,7 @@ import xarray as xr
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import PathLike
 from mcsim._core.text import as_typed
-from mcsim.report._formats import spell
+from mcsim.report.tables._formats import spell
 from mcsim.store import load
 
 Result = xr.Dataset | PathLike

@@ -9,8 +9,8 @@ import xarray as xr
 from mcsim._core.checks import check_count
 from mcsim._core.errors import InputError, suggest
 from mcsim.report._caveats import altered
-from mcsim.report._formats import spell
 from mcsim.report._select import kind_of, listed
+from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
 
 PLOT_KEYS = ("kind", "x", "y", "lines", "panels", "select", "log")

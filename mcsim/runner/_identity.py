@@ -46,11 +46,10 @@ def describe(value: Any) -> str:
 
 
 def _name(named: Any) -> str:
-    public = [
-        part
-        for part in str(getattr(named, "__module__", "")).split(".")
-        if not part.startswith("_")
-    ]
+    parts = str(getattr(named, "__module__", "")).split(".")
+    public = [part for part in parts if not part.startswith("_")]
+    if parts[0] == "mcsim" and public != parts:  # its package exports it, from whatever folder
+        public = public[:2]
     return ".".join([*public, named.__qualname__])
 
 

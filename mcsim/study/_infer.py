@@ -60,9 +60,9 @@ def infer(
     >>> posterior["delta0_p"].mean(["chain", "draw"])  # doctest: +SKIP
     """
     # Imported here, so that every other call of this package does not wait for them.
-    from mcsim.inference._detection import between, observed_days, one_asset
-    from mcsim.inference._dynamics import Sampler
-    from mcsim.inference._summary import import_arviz, posterior_dataset
+    from mcsim.inference.dynamics._detection import between, observed_days, one_asset
+    from mcsim.inference.dynamics._dynamics import Sampler
+    from mcsim.inference.dynamics._summary import import_arviz, posterior_dataset
     from mcsim.report._posterior import warn_unless_converged
     from mcsim.report._select import opened
 

@@ -14,8 +14,8 @@ from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, sugg
 from mcsim._core.files import PathLike, replacing
 from mcsim.config import group_options, resolve
 from mcsim.report import compare, plot, scoreboard, table
-from mcsim.report._compare import comparison_text, has_published
-from mcsim.report._formats import render
+from mcsim.report.comparison._compare import comparison_text, has_published
+from mcsim.report.tables._formats import render
 from mcsim.study._request import Request
 from mcsim.study._run import run_setup
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from mcsim.report import _published
+from mcsim.report.comparison import _published
 from mcsim.store import provenance
 
 

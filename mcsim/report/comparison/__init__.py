@@ -1,0 +1,1 @@
+"""Results beside the cells that papers printed."""

@@ -1,0 +1,83 @@
+"""Many results at once, and how each stands against its paper."""
+
+import os
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from mcsim._core.errors import InputError, McsimWarning
+from mcsim.report._caveats import altered
+from mcsim.report._select import Result, opened
+from mcsim.report.comparison._compare import compare, has_published
+
+Results = Result | Iterable[Result]
+
+COLUMNS = ("table", "cells", "agree", "close", "differ", "not_run", "unexplained", "why")
+
+
+def each_result(results: Results) -> Iterator[xr.Dataset]:
+    """The results one by one. A folder gives those in and below it, and skips other files."""
+    single = isinstance(results, xr.Dataset | str | os.PathLike)
+    for result in [results] if single else results:  # type: ignore[union-attr]
+        if isinstance(result, str | os.PathLike) and Path(result).is_dir():
+            yield from _in_folder(Path(result))
+        else:
+            yield opened(result)  # type: ignore[arg-type]
+
+
+def _in_folder(folder: Path) -> Iterator[xr.Dataset]:
+    def in_reading_order(path: Path) -> list[Any]:
+        parts = re.split(r"([0-9]+)", path.as_posix())
+        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
+
+    found = 0
+    for path in sorted(folder.rglob("*.nc"), key=in_reading_order):
+        parts = path.relative_to(folder).parts
+        if any(part.startswith(".") or part.endswith(".checkpoints") for part in parts):
+            continue
+        try:
+            dataset = opened(path)
+        except InputError as error:
+            warnings.warn(f"left out: {error}", McsimWarning, stacklevel=2)
+        else:
+            found += 1
+            yield dataset
+    if not found:
+        raise InputError(f"{folder} holds no result; make one with mcsim run")
+
+
+def scoreboard(results: Results) -> pd.DataFrame:
+    """For each published table, how many cells agree, are close and differ, and why.
+
+    Parameters
+    ----------
+    results
+        A folder, a result, or a list of either. Results without published cells are passed over.
+
+    Returns
+    -------
+    DataFrame
+        The columns are `table`, `cells`, `agree`, `close`, `differ` and `not_run`; `unexplained`,
+        the close or differing cells without a known reason; and `why`, the reasons with their
+        counts, one on each line.
+    """
+    rows = [
+        score(dataset, compare(dataset))
+        for dataset in each_result(results)
+        if has_published(dataset)
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def score(dataset: xr.Dataset, comparison: pd.DataFrame) -> tuple[Any, ...]:
+    verdicts = comparison["verdict"].value_counts()
+    counts = [int(verdicts.get(name, 0)) for name in ("agree", "close", "differs", "not run")]
+    reasons = comparison["reason"][comparison["verdict"].isin(["close", "differs"])].value_counts()
+    why = "\n".join(f"{count} × {reason}" for reason, count in reasons.items())
+    name = dataset.attrs.get("experiment", "") + (" (altered design)" if altered(dataset) else "")
+    return (name, len(comparison), *counts, int(reasons.get("unexplained", 0)), why)

@@ -1,0 +1,201 @@
+"""A result as a figure, and a figure as a file."""
+
+import io
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from mcsim._core.checks import check_choice
+from mcsim._core.errors import InputError
+from mcsim._core.files import PathLike, check_writable, replacing
+from mcsim.report import _posterior
+from mcsim.report._detection import detection_figure
+from mcsim.report._select import (
+    Names,
+    Result,
+    Selection,
+    check_dimensions,
+    dimensions,
+    has_scores,
+    kind_of,
+    listed,
+    narrow,
+    narrow_by_default,
+    opened,
+)
+from mcsim.report._view import view_of
+from mcsim.report.figures._kinds import KINDS, default_plots, implied_kind
+from mcsim.report.figures._laws import level_roles, null_values
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SIGNATURE = "made by mcsim.report"
+
+# Where each format names its maker. Without a date, equal figures are equal files.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".png": {"Software": SIGNATURE},
+    ".pdf": {"Creator": SIGNATURE, "CreationDate": None},
+    ".svg": {"Creator": SIGNATURE, "Date": None},
+}
+
+
+def plot(
+    result: Result,
+    output: PathLike | None = None,
+    *,
+    kind: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    lines: str | None = None,
+    panels: Names | None = None,
+    select: Selection | None = None,
+    log: Names | None = None,
+    overwrite: bool = False,
+) -> "Figure":
+    """Draw a result. What is not given comes from the experiment's `view`, or suits the grid.
+
+    Parameters
+    ----------
+    result
+        A dataset, or the path of a result file.
+    output
+        A `.png`, `.pdf` or `.svg` file to write as well.
+    kind
+        `curves`, `dots`, `heatmap`, `surface`, `nested`, `trace`, `discrepancy`, `size_power`,
+        `density`, `qq` or `published`.
+    x, y, lines, panels
+        The dimensions along the axes, with a colour for each value, and with a panel for each.
+        One that fits nowhere is held at a single value, which the title gives.
+    select
+        A value or a list of values to keep, by dimension.
+    log
+        The logarithmic axes: `"x"`, `"y"` or `"x,y"`.
+    overwrite
+        Replace an `output` that mcsim did not draw. Its own figures are always replaced.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A figure that pyplot does not manage.
+    """
+    if output is not None:
+        check_picture(Path(output), overwrite)
+    given = {"kind": kind, "x": x, "y": y, "lines": lines, "panels": panels, "log": log}
+    asked = {key: value for key, value in given.items() if value is not None}
+    dataset = opened(result)
+    if has_scores(dataset):
+        figure = figure_of(dataset, _completed(narrow(dataset, select), asked), select or {})
+    elif asked:
+        raise InputError(
+            f"{next(iter(asked))} does not apply to a {kind_of(dataset)}; leave it out"
+        )
+    else:
+        figure = own_figure(narrow(dataset, select))
+    if output is not None:
+        with replacing(output) as scratch:
+            _save(figure, scratch, Path(output).suffix.lower())
+    # A notebook draws a figure unasked only once pyplot has been used.
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png")
+    return file.getvalue()
+
+
+def own_figure(dataset: xr.Dataset) -> "Figure":
+    if check_choice("kind", kind_of(dataset), ("detection", "posterior")) == "detection":
+        return detection_figure(dataset)
+    from mcsim.report.figures._figure import add_title
+
+    figure = _posterior.figure(dataset)
+    add_title(figure, dataset)
+    return figure
+
+
+def _completed(dataset: xr.Dataset, asked: dict[str, Any]) -> dict[str, Any]:
+    """What was asked for, and the rest from the first default plot of that kind."""
+    defaults = default_plots(dataset)
+    kind = asked.get("kind") or defaults[0]["kind"]
+    roles = {role: asked[role] for role in ("x", "y", "lines") if role in asked}
+    if "kind" not in asked and not roles.keys() <= set(KINDS.get(kind, KINDS["trace"]).options):
+        kind = implied_kind(dataset, asked)
+    if unused := roles.keys() - KINDS[check_choice("kind", kind, KINDS)].options:
+        raise InputError(f"{unused.pop()} does not apply to kind={kind}; leave it out")
+    stored = next((plot for plot in defaults if plot["kind"] == kind), {})
+    if roles or "panels" in asked:  # the stored layout may have other uses for those dimensions
+        stored = {key: stored[key] for key in stored.keys() & {"select"}}
+    if "panels" in asked:
+        asked = asked | {"panels": check_dimensions("panels", asked["panels"], dataset)}
+    return stored | asked | {"kind": kind}
+
+
+def figure_of(dataset: xr.Dataset, options: dict[str, Any], select: Selection) -> "Figure":
+    """The figure that one entry of `view.plot` describes, narrowed by the user's `select`."""
+    from mcsim.report.figures._figure import compose
+
+    name = check_choice("kind", options["kind"], KINDS)
+    kind, given = KINDS[name], {role: options.get(role) for role in KINDS[name].options}
+    panels = [dim for dim in listed(options.get("panels", [])) if dim in dimensions(dataset)]
+    # The table's selection would hide published cells, or starve a plot over the levels.
+    stored = dict(view_of(dataset).select) if name != "published" else {}
+    if kind.roles is level_roles:
+        stored.pop("alpha", None)
+    stored = (null_values(dataset) if kind.under_null else {}) | options.get("select", stored)
+    free = [
+        *select,
+        *(dim for dim in [*given.values(), *panels] if dim and "select" not in options),
+    ]
+    # A size-power curve reads the null cell, whichever cell is selected.
+    first, then = ({}, select) if name == "size_power" else (select, {})
+    dataset = narrow(kind.prepare(narrow(dataset, first)), then)
+    dataset = narrow_by_default(dataset, stored, but=free)
+    spare = dataset.isel({dim: [0] for dim in panels if dim not in given.values()})
+    roles = kind.roles(spare, **given)
+    if name == "curves" and _is_geometric(dataset[roles["x"]].values):
+        options = {"log": "x"} | options
+    return compose(dataset, name, roles, panels, _log_axes(name, options))
+
+
+def _is_geometric(values: Any) -> bool:
+    """Whether a linear axis would crowd most of the values into its first fifth."""
+    return values.dtype.kind in "fiu" and values.min() > 0 and np.median(values) < values.max() / 5
+
+
+def _log_axes(name: str, options: dict[str, Any]) -> list[str]:
+    log = options.get("log", [])
+    axes = [axis for axis in (log.split(",") if isinstance(log, str) else log) if axis]
+    if axes and name in ("heatmap", "surface", "nested", "trace"):
+        raise InputError(f"log does not apply to kind={name}; leave it out")
+    if name == "dots" and "y" in axes:
+        raise InputError("log=y does not apply to kind=dots, whose scores lie along x")
+    return [check_choice("log", axis, ("x", "y")) for axis in axes]
+
+
+def check_picture(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in _METADATA:
+        raise InputError(f"output={path} must end in {', '.join(_METADATA)}")
+    check_replaceable(path, overwrite)
+
+
+def check_replaceable(path: Path, overwrite: bool) -> None:
+    """Refuse to replace a file that this package did not write."""
+    check_writable(path)
+    if path.exists() and not overwrite and SIGNATURE.encode() not in path.read_bytes():
+        raise InputError(
+            f"{path} exists and was not made by mcsim; choose another output, or overwrite it"
+        )
+
+
+def _save(figure: "Figure", file: Path, suffix: str) -> None:
+    from matplotlib import rc_context
+
+    # Journals refuse matplotlib's default Type 3 fonts.
+    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": SIGNATURE}):
+        figure.savefig(file, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])

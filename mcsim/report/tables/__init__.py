@@ -1,0 +1,1 @@
+"""Scores in rows and columns, as text, Markdown, LaTeX, HTML or CSV."""

@@ -1,0 +1,176 @@
+"""A pandas frame as text, Markdown, LaTeX, HTML or CSV. In each, a user's text stays text."""
+
+import csv
+import html
+import io
+import re
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcsim._core.checks import check_choice
+from mcsim.report.tables._grid import Grid
+from mcsim.report.tables._latex import latex
+
+FORMATS = ("text", "markdown", "latex", "csv")
+
+_NUMBER = re.compile(r"[+-]?(\d[\d,]*\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
+
+
+def render(
+    frame: pd.DataFrame, format: str = "text", *, title: str = "", notes: Sequence[str] = ()
+) -> str:
+    """The frame as a table that ends in a newline, between `title` and `notes` (CSV has neither).
+
+    A named index labels the rows and an unnamed one is left out. Columns may have several levels.
+    """
+    if check_choice("format", format, FORMATS) == "csv":
+        return _csv(frame)
+    write, heading = {
+        "text": (_text, f"{spell(title)}\n\n"),
+        "markdown": (_markdown, f"**{_markdown_text(title)}**\n\n"),
+        "latex": (latex, f"% {spell(title)}\n"),
+    }[format]
+    return (heading if title else "") + write(grid_of(frame), [spell(note) for note in notes])
+
+
+def spell(value: Any) -> str:
+    """A value on one line, as a person would write it."""
+    if isinstance(value, bool | np.bool_):
+        return str(bool(value)).lower()
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating):
+        return f"{value:.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value:z.6g}"
+    return _CONTROL.sub(" ", str(value))
+
+
+def drawn(text: Any) -> str:
+    """Text for matplotlib, which would read `$...$` as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def _has_stubs(frame: pd.DataFrame) -> bool:
+    return any(name is not None for name in frame.index.names)
+
+
+def grid_of(frame: pd.DataFrame) -> Grid:
+    names = [spell(name) for name in frame.index.names] if _has_stubs(frame) else []
+    depth = frame.columns.nlevels
+    head = [
+        (names if line == depth - 1 else [""] * len(names))
+        + [spell(label) for label in frame.columns.get_level_values(line)]
+        for line in range(depth)
+    ]
+    body = []
+    previous: list[str] = []
+    for key, *values in frame.itertuples(name=None):
+        labels = [spell(part) for part in (key if isinstance(key, tuple) else [key])][: len(names)]
+        shown = [
+            "" if labels[: place + 1] == previous[: place + 1] else label
+            for place, label in enumerate(labels)
+        ]
+        body.append(shown + [spell(value) for value in values])
+        previous = labels
+    numeric = [
+        place >= len(names) and any(_NUMBER.fullmatch(row[place].partition(" ")[0]) for row in body)
+        for place in range(len(head[0]))
+    ]
+    return Grid(head, body, len(names), numeric)
+
+
+def _text(grid: Grid, notes: Sequence[str]) -> str:
+    widths = [int(width) for width in grid.widths(len, 2)]
+    upper = [grid.spans(line) for line in range(len(grid.head) - 1)]
+
+    def spanning(spans: list[tuple[str, int]]) -> str:
+        room = iter(widths)
+        return "  ".join(
+            label.center(sum(next(room) + 2 for _ in range(count)) - 2) for label, count in spans
+        )
+
+    def aligned(row: list[str]) -> str:
+        return "  ".join(
+            cell.rjust(width) if right else cell.ljust(width)
+            for cell, width, right in zip(row, widths, grid.numeric, strict=True)
+        )
+
+    rule = "  ".join("-" * width for width in widths)
+    lines = [*map(spanning, upper), aligned(grid.head[-1]), rule, *map(aligned, grid.body)]
+    lines += ["", *notes] if notes else []
+    return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def _markdown_text(text: str) -> str:
+    # An underscore inside a word is not emphasis, so names such as jump_size stay readable.
+    marked = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", spell(text).strip())
+    return html.escape(marked, quote=False)
+
+
+def _markdown(grid: Grid, notes: Sequence[str]) -> str:
+    def line(row: Sequence[str]) -> str:
+        return f"| {' | '.join(map(_markdown_text, row))} |"
+
+    # Markdown has one header line. A label that spans every column goes under the table.
+    common = [row for row in grid.head[:-1] if len(set(row[grid.stubs :])) == 1]
+    notes = [*(f"Columns: {row[-1]}." for row in common), *notes]
+    lines = [row for row in grid.head if row not in common]
+    head = [", ".join(filter(None, labels)) for labels in zip(*lines, strict=True)]
+    rule = f"|{'|'.join('---:' if right else ':---' for right in grid.numeric)}|"
+    table = "\n".join([line(head), rule, *map(line, grid.body)])
+    return "\n\n".join([table, *map(_markdown_text, notes)]) + "\n"
+
+
+def html_table(frame: pd.DataFrame, style_of: Callable[[str], str] = lambda _: "") -> str:
+    """The frame as an HTML table. `style_of` gives a cell's CSS class from its text."""
+    grid = grid_of(frame)
+    head = [
+        "".join(
+            f'<th colspan="{count}">{html.escape(label)}</th>' for label, count in grid.spans(line)
+        )
+        for line in range(len(grid.head))
+    ]
+
+    def cell(place: int, text: str) -> str:
+        if place < grid.stubs:
+            return f'<th scope="row">{html.escape(text)}</th>'
+        classes = f"{'number' if grid.numeric[place] else ''} {style_of(text)}".strip()
+        return f'<td class="{classes}">{html.escape(text.strip())}</td>'
+
+    body = ["".join(cell(place, text) for place, text in enumerate(row)) for row in grid.body]
+    head_rows, body_rows = ("\n".join(f"<tr>{row}</tr>" for row in rows) for rows in (head, body))
+    return f"<table><thead>{head_rows}</thead>\n<tbody>{body_rows}</tbody></table>"
+
+
+def _csv_cell(value: Any) -> str:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return "" if pd.isna(value) else str(value)
+    text = spell(value)
+    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe leads.
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text
+
+
+def _csv(frame: pd.DataFrame) -> str:
+    names = list(frame.index.names) if _has_stubs(frame) else []
+    head = [
+        ", ".join(filter(None, map(spell, label))) if isinstance(label, tuple) else label
+        for label in frame.columns
+    ]
+    columns = [frame.index.get_level_values(place) for place in range(len(names))]
+    columns += [values for _, values in frame.items()]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_csv_cell, names + head))
+    writer.writerows(zip(*map(_csv_column, columns), strict=True))
+    return text.getvalue()
+
+
+def _csv_column(values: Any) -> Any:
+    """Spell each distinct value once: a tidy table of a large grid repeats most of them."""
+    codes, distinct = pd.factorize(values)
+    return np.array([*map(_csv_cell, distinct.tolist()), ""], dtype=object)[codes]
