@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test install
+.PHONY: demo designs test install
 
 install: $(READY)
 
@@ -23,3 +23,6 @@ test: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -q -n auto
+
+designs: $(READY)
+	$(BIN)/python -m mcsim.study._designs

@@ -1,7 +1,7 @@
 """What a reader must be told before taking a result for the paper's, or a test for the textbook's.
 
-`_designs.json` pins the design of each paper's table and figure, so that a change is noticed
-whether it came from an override, a user's config or an edit to a shipped file.
+`experiments/<paper>/designs.json` pins the design of each table and figure, so that a change is
+noticed whether it came from an override, a user's config or an edit to a shipped file.
 """
 
 import json
@@ -9,14 +9,12 @@ import re
 import zlib
 from collections.abc import Collection
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from mcsim._core.files import shipped
 from mcsim.store import config_of
-
-DESIGNS = Path(__file__).with_name("_designs.json")
 
 _VARIANT = re.compile(r'"mcsim\.papers\.|"as_published": true')
 _MOST_NAMED = 3
@@ -63,14 +61,17 @@ def _plain(node: Any, without: Collection[str]) -> Any:
 
 
 @cache
-def _pinned() -> dict[str, dict[str, str]]:
-    designs: dict[str, dict[str, str]] = json.loads(DESIGNS.read_text(encoding="utf-8"))
-    return designs
+def pinned_designs() -> dict[str, dict[str, str]]:
+    return {
+        f"{file.parent.name}/{name}": design
+        for file in sorted(shipped("experiments").glob("*/designs.json"))
+        for name, design in json.loads(file.read_text(encoding="utf-8")).items()
+    }
 
 
 def altered(dataset: xr.Dataset) -> list[str]:
     """The config keys that differ from the paper's, if the result bears its cells or its title."""
-    config, designs = config_of(dataset), _pinned()
+    config, designs = config_of(dataset), pinned_designs()
     by_title = (design for design in designs.values() if design["title"] == config.get("title"))
     pinned = designs.get(str(config.get("published"))) or next(by_title, None)
     if pinned is None:

@@ -1,33 +1,19 @@
 """Run as a script, this file pins the papers' designs anew."""
 
 import json
-import re
 
 import pytest
 
 import mcsim
 from mcsim.cli import main
-from mcsim.config import compose, group_options
-from mcsim.config._grid import read_grid
-from mcsim.config._template import Template
 from mcsim.report import html, scoreboard
-from mcsim.report._caveats import DESIGNS, altered, fingerprint
+from mcsim.report._caveats import altered, pinned_designs
+from mcsim.study._designs import shipped_designs
 from mcsim.study._reproduce import request_for
 from mcsim.study._request import Request
 
 TABLE = "maneesoonthorn/table2"
 VARIANTS = "As-published variants, not the textbook tests"
-
-
-def shipped_designs():
-    names = [name for name in group_options("experiment") if re.search("/(table|figure)", name)]
-    designs = {}
-    for name in names:
-        config = compose([f"experiment={name}"])
-        grid = read_grid(config)
-        stored = Template(config, list(grid)).stored() | grid  # as in a result, but builds no cell
-        designs[name] = {"title": stored["title"]} | fingerprint(stored)
-    return designs
 
 
 @pytest.fixture
@@ -43,8 +29,7 @@ def result_of(make):
 
 
 def test_the_pinned_designs_are_the_shipped_ones():
-    pinned = json.loads(DESIGNS.read_text(encoding="utf-8"))
-    assert pinned == shipped_designs(), f"if the change is meant, run: python {__file__}"
+    assert pinned_designs() == shipped_designs(), "if the change is meant, run: make designs"
 
 
 @pytest.mark.parametrize(
@@ -106,8 +91,3 @@ def test_every_view_names_the_as_published_variants(result_of, tmp_path, capsys)
         assert "altered" not in text.partition("base64")[0]
     assert VARIANTS not in mcsim.table(result, select={"test": "mine"})
     assert VARIANTS not in mcsim.table(result_of("battery=textbook"))
-
-
-if __name__ == "__main__":
-    text = json.dumps(shipped_designs(), indent=1, ensure_ascii=False)
-    DESIGNS.write_text(f"{text}\n", encoding="utf-8")

@@ -1,0 +1,29 @@
+"""Pin the design of each paper's tables and figures beside its cells: `make designs`."""
+
+import json
+import re
+from itertools import groupby
+
+from mcsim._core.files import shipped
+from mcsim.config import compose, group_options
+from mcsim.config._grid import read_grid
+from mcsim.config._template import Template
+from mcsim.report._caveats import fingerprint
+
+
+def shipped_designs() -> dict[str, dict[str, str]]:
+    names = [name for name in group_options("experiment") if re.search("/(table|figure)", name)]
+    designs = {}
+    for name in names:
+        config = compose([f"experiment={name}"])
+        grid = read_grid(config)
+        stored = Template(config, list(grid)).stored() | grid  # as in a result, but builds no cell
+        designs[name] = {"title": stored["title"]} | fingerprint(stored)
+    return designs
+
+
+if __name__ == "__main__":
+    for paper, own in groupby(shipped_designs().items(), lambda item: item[0].partition("/")[0]):
+        pins = {name.partition("/")[2]: design for name, design in own}
+        text = json.dumps(pins, indent=1, ensure_ascii=False)
+        (shipped("experiments") / paper / "designs.json").write_text(f"{text}\n", encoding="utf-8")
