@@ -8,17 +8,33 @@ from mcsim._core.errors import InputError
 
 _DECIMAL = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"\s*([+-]?{_DECIMAL})\s*(?:(%)|/\s*({_DECIMAL}))?\s*")
+_MARKS = {  # UTF-32 first, because its little-endian mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
+    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
+    (codecs.BOM_UTF8,): "utf-8-sig",
+}
+
+
+def encoding_of(start: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, or None if they are in a code page."""
+    for marks, encoding in _MARKS.items():
+        if start.startswith(marks):
+            return encoding
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
+    return None if text.count("\ufffd") > beyond_ascii / 10 else "utf-8"
 
 
 def read_text(path: Path) -> str:
-    """A small file of numbers, in UTF-8 or marked UTF-16. Labels in a code page may be garbled."""
+    """A small file in any Unicode encoding. Labels in a code page may be garbled."""
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"path={path} cannot be read: {error.strerror}") from None
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    return data.decode("utf-8-sig", errors="replace")
+    return data.decode(encoding_of(data) or "utf-8", errors="replace")
 
 
 def as_typed(text: str) -> str | int | float:

@@ -1,7 +1,6 @@
 """Find the table in a text file: compression, encoding, separator, title and header."""
 
 import bz2
-import codecs
 import csv
 import gzip
 import io
@@ -20,6 +19,7 @@ from typing import IO, Any
 import pandas as pd
 
 from mcsim._core.errors import InputError
+from mcsim._core.text import encoding_of
 from mcsim.prices.files._names import role_of
 from mcsim.prices.files._numbers import MISSING, NUMBER
 from mcsim.prices.files._spellings import spelling_of
@@ -31,11 +31,6 @@ _CHUNK_ROWS = 250_000
 # In order of preference: commas and spaces also occur inside the cells of other tables.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_MARKS = {  # UTF-32 first, because its little-endian mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
-    (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
-    (codecs.BOM_UTF8,): "utf-8-sig",
-}
 
 
 @dataclass(frozen=True)
@@ -188,17 +183,10 @@ def _checked(encoding: str) -> str:
 def _encoding_of(path: Path) -> str:
     with _open_bytes(path) as file:
         start = file.read(1 << 18)
-    for marks, encoding in _MARKS.items():
-        if start.startswith(marks):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd:
+    encoding = encoding_of(start) or GUESSED_ENCODING
+    if b"\0" in start and encoding in ("utf-8", GUESSED_ENCODING):
         raise InputError("it holds NUL bytes, so it is not plain text; export the prices as CSV")
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
-    beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
-    return GUESSED_ENCODING if text.count("\ufffd") > beyond_ascii / 10 else "utf-8"
+    return encoding
 
 
 @contextmanager
