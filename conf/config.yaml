@@ -15,6 +15,7 @@ description: ""
 replications: 10000
 days: 1
 seed: 0
+generator: numpy
 grid: []
 
 metrics: [rejection_rate]

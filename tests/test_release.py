@@ -8,7 +8,7 @@ import release_facts as now
 RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(now.FOLDER.glob("*.json"))}
 
 # Results that a release had wrong: (release, experiment, test).
-CORRECTED = set()
+CORRECTED = {("b3e8ea4", "survey/jumps", "lm")}  # its history broke at the join
 
 
 def pinned(part):

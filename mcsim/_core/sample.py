@@ -1,11 +1,12 @@
 """What a process delivers: returns, and the truth behind them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mcsim._core.checks import Floats, Ints, as_returns
+from mcsim._core.checks import Bools, Floats, Ints, as_returns
 from mcsim._core.jit import summing_kernel
 from mcsim._core.streams import Streams
 
@@ -30,6 +31,11 @@ class JumpEvents(NamedTuple):
     def where(self, keep: np.ndarray) -> "JumpEvents":
         return JumpEvents(*(column[keep] for column in self))
 
+    def cut(self, axis: str, kept: range) -> "JumpEvents":
+        """Those on the `kept` paths or days, numbered by their place among them."""
+        place = (getattr(self, axis) - kept.start) * kept.step
+        return self._replace(**{axis: place}).where((place >= 0) & (place < len(kept)))
+
     def interval(self, intervals: int) -> Ints:
         """The interval of each jump, in a day of this many."""
         return (self.time * intervals).astype(np.int64)
@@ -51,6 +57,14 @@ class Sample:
         The correlation of the first two assets' diffusive shocks.
     intensity
         The expected number of jumps on each day, `(path, day)`, summed over the sources.
+    traded
+        Whether the asset traded in each interval, of the shape of `returns`; None where it always
+        does.
+    bursts
+        The drift and volatility bursts of each source, by its name. `time` is the centre of a
+        burst and `size` its strength. They are no jumps.
+    history
+        The days before these on the same paths, where a test that looks back was given any.
     """
 
     returns: Floats
@@ -58,6 +72,9 @@ class Sample:
     variance: Floats | None = None
     correlation: float = np.nan
     intensity: Floats | None = None
+    traded: Bools | None = None
+    bursts: Mapping[str, JumpEvents] = field(default_factory=dict)
+    history: "Sample | None" = None
 
     @property
     def assets(self) -> int:
@@ -80,13 +97,27 @@ class Sample:
 
     def paths(self, start: int, stop: int) -> "Sample":
         """The sample cut to these paths."""
-        jumps = self.jumps.where((self.jumps.path >= start) & (self.jumps.path < stop))
-        return replace(
-            self,
-            returns=self.returns[start:stop],
-            jumps=jumps._replace(path=jumps.path - start),
-            variance=None if self.variance is None else self.variance[start:stop],
-            intensity=None if self.intensity is None else self.intensity[start:stop],
+        history = self.history and self.history.paths(start, stop)
+        return replace(self._cut("path", slice(start, stop)), history=history)
+
+    def _days(self, kept: slice) -> "Sample":
+        return self._cut("day", kept)
+
+    def _cut(self, axis: str, kept: slice) -> "Sample":
+        index = (kept,) if axis == "path" else (slice(None), kept)
+        numbers = range(self.returns.shape[len(index) - 1])[kept]
+
+        def cut(array: Any) -> Any:
+            return None if array is None else array[index]
+
+        return Sample(
+            cut(self.returns),
+            self.jumps.cut(axis, numbers),
+            cut(self.variance),
+            self.correlation,
+            cut(self.intensity),
+            cut(self.traded),
+            {name: events.cut(axis, numbers) for name, events in self.bursts.items()},
         )
 
 
@@ -123,6 +154,12 @@ class Simulator(Protocol):
         """The size of a day's working arrays, from which blocks are sized."""
 
     def simulate(self, streams: Streams, paths: int, days: int) -> Sample: ...
+
+    def with_history(self, streams: Streams, sample: Sample, days: int) -> Sample:
+        """What a test that looks back reads: `days` of history, and days that continue it.
+
+        `sample` came from `simulate` on these streams. Its days are kept where that is possible.
+        """
 
     def without_jumps(self) -> "Simulator":
         """The matching null: the same process with no jump in its prices."""

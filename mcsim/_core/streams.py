@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 _T = TypeVar("_T")
+GENERATORS = ("numpy", "vector")
 _CACHE_BYTES = 200_000_000
 
 
@@ -48,6 +49,7 @@ class Streams:
     seed: int
     unit: int = 0
     scope: tuple[str, ...] = ()
+    generator: str = "numpy"
     _cache: _Cache = field(default_factory=_Cache, repr=False, compare=False)
 
     def rng(self, name: str) -> np.random.Generator:

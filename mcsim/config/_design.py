@@ -13,6 +13,7 @@ from mcsim._core.checks import check_choice, check_count, check_flag
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import PathLike
 from mcsim._core.sample import Simulator
+from mcsim._core.streams import GENERATORS
 from mcsim._core.text import read_text
 from mcsim.config._battery import read_entry, read_levels, read_metrics
 from mcsim.config._build import Builder, build, construct, target_of
@@ -63,6 +64,7 @@ def set_up(config: DictConfig, tests: Mapping[str, Callable[..., Any]] | None = 
         seed=check_count("seed", setting("seed"), at_least=0),
         null_days=check_count("null_days", setting("null_days"), at_least=100),
         baseline=baseline,
+        generator=check_choice("generator", setting("generator"), GENERATORS),
     )
     _check_battery(experiment)
     settings = construct(Settings, setting("runner"), "runner")

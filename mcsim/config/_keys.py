@@ -11,7 +11,8 @@ from mcsim.config._template import references, resolve
 
 # The keys of conf/config.yaml. Every other top-level key is a parameter of the experiment.
 RESERVED = (
-    *("name", "title", "description", "replications", "days", "seed", "grid", "dgp", "battery"),
+    *("name", "title", "description", "replications", "days", "seed", "generator", "grid"),
+    *("dgp", "battery"),
     *("metrics", "levels", "baseline", "null_days", "null_cell", "trace", "summary", "view"),
     *("published", "quick", "output", "overwrite", "runner", "solve"),
 )

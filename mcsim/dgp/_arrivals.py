@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -97,6 +97,7 @@ class Poisson:
 
     intensity: PerAsset
     first_only: bool = False
+    has_independent_days: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         per_asset(self, "intensity", at_least=0, at_most=_MAX_INTENSITY)
@@ -141,6 +142,7 @@ class StateDependent:
 
     base: float
     slope: float
+    has_independent_days: ClassVar[bool] = True  # given the variance
 
     def __post_init__(self) -> None:
         number(self, "base", at_least=0)
@@ -168,6 +170,7 @@ class FixedCount:
 
     count: int = 1
     time: float | None = None
+    has_independent_days: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         count(self, "count", at_least=0, at_most=10_000)

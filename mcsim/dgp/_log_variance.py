@@ -77,6 +77,10 @@ class LogVariance:
     def fastest_reversion(self) -> float:
         return float(np.max(self.reversion))
 
+    @property
+    def has_independent_days(self) -> bool:
+        return self.start == "day"
+
     def daily_sd(self, assets: int) -> Floats:
         return spread(self.sigma, assets)
 

@@ -14,6 +14,7 @@ from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Calendar
 from mcsim.dgp._correlation import Correlation, CorrelationMatrix, Equicorrelation
 from mcsim.dgp._frictions import Friction
+from mcsim.dgp._history import drawn_apart, from_one_path
 from mcsim.dgp._jumps import Jumps
 from mcsim.dgp._parts import check_lengths, count, number, require_method, settle
 from mcsim.dgp._patterns import Pattern
@@ -186,6 +187,11 @@ class Process:
             variance = np.broadcast_to(coarse, returns.shape).reshape(shape)
         pair = correlation.of_first_pair() if self.assets > 1 else np.nan
         return Sample(frozen(returns.reshape(shape)), events, variance, pair, intensity)
+
+    def with_history(self, streams: Streams, sample: Sample, days: int) -> Sample:
+        parts = [self.volatility, *(source.arrivals for source in self.jumps.values())]
+        independent = all(getattr(part, "has_independent_days", False) for part in parts)
+        return (drawn_apart if independent else from_one_path)(self, streams, sample, days)
 
     def _continuous(
         self, streams: Streams, layout: Layout

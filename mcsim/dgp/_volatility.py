@@ -62,6 +62,7 @@ class ConstantVolatility:
     """Brownian prices with daily standard deviation `sigma`."""
 
     sigma: PerAsset = 0.01
+    has_independent_days: ClassVar[bool] = True
     step_weight: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:

@@ -29,9 +29,9 @@ class PairedDifference(MeanOfOutcomes):
     """The rejection rate less that of the test named by `baseline`, on the same days."""
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
-        if trial.rival is None or trial.rival.is_daily != trial.is_daily:
+        if trial.pair is None or trial.pair[1].is_daily != trial.is_daily:
             return None
-        own, other = trial.rejections(level), trial.rival.rejections(level)
+        own, other = (one.rejections(level) for one in trial.pair)
         return None if own is None or other is None else Outcomes(own - other)
 
 

@@ -27,7 +27,7 @@ class Trial:
     """What a metric sees. Arrays come out as `(path, day, ...)`, without the warm-up.
 
     A test of a whole path has one answer where others have one a day. `critical` holds the
-    simulated null's thresholds, and `rival` the trial against which differences are taken.
+    simulated null's thresholds, and `pair` this test's trial and the baseline's on the same days.
     """
 
     answer: TestResult | Floats
@@ -37,7 +37,7 @@ class Trial:
     warmup: int
     levels: tuple[float, ...]
     critical: Floats | None = None
-    rival: "Trial | None" = None
+    pair: "tuple[Trial, Trial] | None" = None
     _kept: dict[tuple[str, float], Any] = field(default_factory=dict)
 
     @property

@@ -30,6 +30,7 @@ class Block:
     """The first `paths` replications of unit number `unit`, which has `unit_size`."""
 
     seed: int
+    generator: str
     scope: tuple[str, ...]
     unit: int
     unit_size: int
@@ -44,7 +45,7 @@ def evaluate(block: Block) -> list[tuple[Floats, ...]]:
     """The scores of every task, in order."""
     if block.code != own_code():
         raise McsimError("a worker has another version of mcsim, NumPy, SciPy or numba than this")
-    streams = Streams(block.seed, block.unit, block.scope)
+    streams = Streams(block.seed, block.unit, block.scope, block.generator)
     scores = []
     for job in block.jobs:
         culprit = "dgp"
@@ -74,57 +75,71 @@ def _explained(culprit: str, error: Exception, where: str) -> McsimError:
     )
 
 
-def simulate_paths(
-    process: Simulator, streams: Streams, unit_size: int, paths: int, days: int
-) -> Sample:
-    """The whole unit is drawn even where less is needed, so that a path never depends on that."""
-    sample = process.simulate(streams, unit_size, days)
-    return sample if paths == unit_size else sample.paths(0, paths)
-
-
 class _Bench:
     """One sample, with what its battery shares: prepared returns, truths and rivals' answers."""
 
     def __init__(self, block: Block, job: Job, streams: Streams) -> None:
         self._block, self._process, self._streams = block, job.process, streams
-        self._sample = self._simulate(streams, block.days)
+        # The whole unit is drawn even where less is needed, so that a path never depends on that.
+        self._unit = job.process.simulate(streams, block.unit_size, block.days)
+        self._samples: dict[int, Sample] = {}
         self._prepared: dict[tuple[Any, ...], Floats] = {}
-        self._truths: dict[tuple[str, int], Truth] = {}
-        self._answers: dict[Entry, TestResult | Floats] = {}
-        self._rivals = {task.rival for task in job.tasks if task.rival}
-
-    def _simulate(self, streams: Streams, days: int) -> Sample:
-        block = self._block
-        return simulate_paths(self._process, streams, block.unit_size, block.paths, days)
+        self._truths: dict[tuple[int, str, int], Truth] = {}
+        self._answers: dict[tuple[Entry, int], TestResult | Floats] = {}
+        self._paired = {task.rival for task in job.tasks if task.rival}
 
     def trial(self, task: Task) -> Trial:
+        history = task.entry.warmup(self._process.intervals)
+        trial = self._trial(task, history)
+        if task.rival is not None:
+            # Both tests must read the same days, and those go with the longer history.
+            longest = max(history, task.rival.warmup(self._process.intervals))
+            own = self._trial(task, longest) if longest > history else trial
+            trial.pair = (own, self._trial(Task(task.rival, task.levels), longest))
+        return trial
+
+    def _trial(self, task: Task, history: int) -> Trial:
         entry = task.entry
-        asset = entry.read_asset(self._process.assets)
-        warmup = entry.warmup(self._process.intervals)
-        answer = self._answers.get(entry)
+        asset, needed = (
+            entry.read_asset(self._process.assets),
+            entry.warmup(self._process.intervals),
+        )
+        answer = self._answers.get((entry, history))
         if answer is None:
             rng = self._streams.rng(f"battery.{entry.label}") if entry.randomised else None
-            answer = ask(entry, self._returns(entry, asset, warmup), rng)
-            if entry in self._rivals:
-                self._answers[entry] = answer
-        about = (entry.traits.event or ("cojump" if asset is None else "jump"), asset or 0)
-        if about not in self._truths:
-            self._truths[about] = Truth(self._sample, *about)
+            answer = ask(entry, self._returns(entry, asset, history, needed), rng)
+            if entry in self._paired:
+                self._answers[entry, history] = answer
+        event = entry.traits.event or ("cojump" if asset is None else "jump")
+        if (about := (history, event, asset or 0)) not in self._truths:
+            self._truths[about] = Truth(self._sample(history), event, asset or 0)
         return Trial(
             answer,
             entry.traits,
             self._truths[about],
             self._block.paths,
-            warmup if entry.traits.span == "trailing" else 0,
+            needed if entry.traits.span == "trailing" else 0,
             task.levels,
             task.critical,
-            None if task.rival is None else self.trial(Task(task.rival, task.levels)),
         )
 
-    def _returns(self, entry: Entry, asset: int | None, warmup: int) -> Floats:
-        key = (asset, entry.intervals, warmup, entry.prefilter)
+    def _sample(self, history: int) -> Sample:
+        if history not in self._samples:
+            sample, paths = self._unit, self._block.paths
+            if history:
+                sample = self._process.with_history(self._streams, sample, history)
+            whole = paths == self._block.unit_size
+            self._samples[history] = sample if whole else sample.paths(0, paths)
+        return self._samples[history]
+
+    def _returns(self, entry: Entry, asset: int | None, history: int, needed: int) -> Floats:
+        """The days that go with `history`, behind the `needed` days before them."""
+        key = (asset, entry.intervals, history, needed, entry.prefilter)
         if key not in self._prepared:
-            returns = self._after_warmup(warmup)
+            sample = self._sample(history)
+            returns = sample.returns
+            if needed and sample.history:
+                returns = np.concatenate([sample.history.returns[:, -needed:], returns], axis=1)
             if asset is not None and returns.ndim == 4:
                 returns = returns[:, :, asset]
             returns = coarsen(returns, entry.intervals or returns.shape[-1])
@@ -132,16 +147,6 @@ class _Bench:
                 returns = _filtered(entry, returns)
             self._prepared[key] = frozen(np.ascontiguousarray(returns))
         return self._prepared[key]
-
-    def _after_warmup(self, days: int) -> Floats:
-        """The sample behind `days` earlier days of the same process, from streams of their own."""
-        if days == 0:
-            return self._sample.returns
-        if (days,) not in self._prepared:
-            earlier = self._simulate(self._streams.within("warm-up"), days).returns
-            # Its days run backwards, so that it ends in the state from which the sample starts.
-            self._prepared[(days,)] = np.concatenate([earlier[:, ::-1], self._sample.returns], 1)
-        return self._prepared[(days,)]
 
 
 def _filtered(entry: Entry, returns: Floats) -> Floats:

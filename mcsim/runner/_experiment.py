@@ -120,6 +120,7 @@ class Experiment:
     seed: int = 0
     null_days: int = 50_000
     baseline: str | None = None
+    generator: str = "numpy"
 
     @property
     def labels(self) -> list[str]:

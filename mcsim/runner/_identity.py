@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import Field, fields, is_dataclass
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -39,10 +39,19 @@ def describe(value: Any) -> str:
     if is_dataclass(value) and type(value).__module__.startswith("mcsim."):
         # A grid's cells share most of their parts, and a frozen part's text cannot change.
         if "_description" not in vars(value):
-            state = {part.name: getattr(value, part.name) for part in fields(value) if part.compare}
+            state = {part.name: getattr(value, part.name) for part in _stated(value)}
             vars(value)["_description"] = _name(type(value)) + describe(state)
         return str(vars(value)["_description"])
     return _name(type(value))
+
+
+def _stated(part: Any) -> list[Field[Any]]:
+    """A field added after a release counts only when it is set, so that old ids still match."""
+    return [
+        field
+        for field in fields(part)
+        if field.compare and (getattr(part, field.name) or not field.metadata.get("added"))
+    ]
 
 
 def _name(named: Any) -> str:

@@ -6,8 +6,12 @@ from mcsim.runner._experiment import Cell, Experiment
 from mcsim.runner._schedule import unit_of
 
 
-def replay_cell(experiment: Experiment, cell: Cell, replication: int) -> Sample:
+def replay_cell(experiment: Experiment, cell: Cell, replication: int, history: int = 0) -> Sample:
+    """With `history`, what a test that needs so many earlier days reads."""
     size = unit_of(cell.process, experiment.days)
     unit, path = divmod(replication, size)
-    sample = cell.process.simulate(Streams(experiment.seed, unit), size, experiment.days)
+    streams = Streams(experiment.seed, unit, generator=experiment.generator)
+    sample = cell.process.simulate(streams, size, experiment.days)
+    if history:
+        sample = cell.process.with_history(streams, sample, history)
     return sample.paths(path, path + 1)

@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 from omegaconf import DictConfig
 
-from mcsim._core.checks import check_count
+from mcsim._core.checks import check_choice, check_count
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.sample import Sample
 from mcsim.config import Setup
@@ -77,6 +77,7 @@ def compute(setup: Setup, command: str, folder: Path | None) -> xr.Dataset:
     dataset.attrs = provenance(
         "experiment", name=setup.name, config=setup.stored, command=command, seed=experiment.seed
     )
+    dataset.attrs["generator"] = experiment.generator
     if setup.trace:
         dataset = with_trace(dataset, experiment, setup.trace)
     return setup.summary(dataset) if setup.summary else dataset
@@ -101,12 +102,15 @@ def replay(
     *,
     cell: Mapping[str, Any] | None = None,
     replication: int = 0,
+    test: str | None = None,
     config_dir: ConfigDirs = (),
     **keys: Any,
 ) -> Sample:
     """The exact sample that `run`, with the same arguments, draws for a cell and replication.
 
     `cell` gives a value for each dimension that has several; replications count from 0.
+    With `test`, a label in the battery, it is the sample that this test reads: one that looks
+    back finds the earlier days in its `history`.
 
     Examples
     --------
@@ -126,4 +130,7 @@ def replay(
         if point.get(name) not in values:
             raise InputError(f"cell needs {name}, with one of the values {values}")
     found = next(one for one in design.cells if one.point == point)
-    return replay_cell(design, found, check_count("replication", replication, at_least=0))
+    replication = check_count("replication", replication, at_least=0)
+    histories = {entry.label: entry.warmup(found.process.intervals) for entry in found.entries}
+    history = 0 if test is None else histories[check_choice("test", test, histories)]
+    return replay_cell(design, found, replication, history)
