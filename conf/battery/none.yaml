@@ -1,0 +1,1 @@
+# No tests: an experiment that says `override /battery: none` runs only its own.
