@@ -11,6 +11,10 @@ LOGGER = logging.getLogger("mcsim.market")
 class Notes(list[str]):
     """Each note is logged as it is made, and kept so that the result can carry it."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.decisions: list[dict[str, str]] = []
+
     def tell(self, message: str) -> None:
         self.append(message)
         LOGGER.info("%s", message)

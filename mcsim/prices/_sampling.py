@@ -72,6 +72,7 @@ class Sampled:
     """Arrays are `(day, asset, interval)`, with NaN where an asset has no return.
 
     `prices` are those at each interval's end. `bars` holds open, high and low, if any asset has.
+    `traded` is true where an asset has a price of its own in the interval, not only a carried one.
     """
 
     assets: list[str]
@@ -81,6 +82,12 @@ class Sampled:
     bars: dict[str, Floats]
     sources: list[str]
     notes: Notes
+    traded: Bools
+
+    @property
+    def decisions(self) -> list[dict[str, str]]:
+        """Each question about the prices, its answer, the evidence and the flag that forces it."""
+        return self.notes.decisions
 
 
 def sample(
@@ -133,6 +140,7 @@ def sample(
         {key: stacked(key) for key in bars},
         prices.sources,
         notes,
+        stacked("traded") > 0,
     )
 
 
@@ -246,7 +254,7 @@ def _on_grid(rows: Series, grid: Grid) -> dict[str, Floats]:
     opening = rows.get("open", price)[following]
     start = np.where(carried, price[first - 1], np.where(opened & (opening > 0), opening, np.nan))
     end = np.where(np.isfinite(start), price[stop - 1], np.nan)
-    sampled = {"return": np.log(end) - np.log(start), "price": end}
+    sampled = {"return": np.log(end) - np.log(start), "price": end, "traded": stop > first}
     if "open" in rows:
         spans = np.stack([first, stop], axis=-1).ravel()
         for key, extreme in {"open": None, "high": np.maximum, "low": np.minimum}.items():
