@@ -107,11 +107,22 @@ def traits_of(function: Callable[..., Any]) -> Traits:
     return getattr(getattr(function, "func", function), "mcsim_traits", Traits())
 
 
-def is_randomised(function: Callable[..., Any]) -> bool:
+def asked_for(function: Callable[..., Any], options: Mapping[str, Any]) -> frozenset[str]:
+    """Which of `rng`, `traded` and `truth` the function is to be handed beside its returns."""
     try:
-        return "rng" in inspect.signature(function).parameters
+        parameters = inspect.signature(function).parameters
     except ValueError:  # a compiled function that does not say
-        return False
+        return frozenset()
+    unset = {
+        name
+        for name, parameter in parameters.items()
+        if parameter.default is None and name not in options
+    }
+    return frozenset(parameters.keys() & {"rng"} | unset & {"traded", "truth"})
+
+
+def is_randomised(function: Callable[..., Any]) -> bool:
+    return "rng" in asked_for(function, {})
 
 
 def warmup_days(function: Callable[..., Any], intervals: int, options: Mapping[str, Any]) -> int:

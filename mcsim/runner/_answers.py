@@ -4,23 +4,40 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
+from mcsim.metrics import Truth
 from mcsim.runner._experiment import Entry
 
 
-def ask(entry: Entry, returns: Floats, rng: np.random.Generator | None) -> TestResult | Floats:
-    """The entry's answer on returns `(path, day, ...)`."""
+def ask(
+    entry: Entry,
+    returns: Floats,
+    rng: np.random.Generator | None,
+    *,
+    traded: Bools | None = None,
+    truth: Truth | None = None,
+) -> TestResult | Floats:
+    """The entry's answer on returns `(path, day, ...)`. It is handed only what it asks for."""
     traits = entry.traits
-    options = {**entry.options, "rng": rng} if rng is not None else entry.options
+    if "truth" in entry.asks and truth is None:
+        raise InputError("it takes the truth, which only a simulation has")
+    if "traded" not in entry.asks:
+        traded = None
+    if traded is not None and traded.shape != returns.shape:
+        raise InputError("it takes traded, so _prefilter_ must keep the number of returns")
     if traits.span == "day":
         returns = returns.reshape(-1, *returns.shape[2:])
+        traded = None if traded is None else traded.reshape(returns.shape)
     shape = returns.shape[: 2 if traits.span == "trailing" else 1]
-    if entry.one_day:
-        answer: Any = [_pvalues(entry.function(day, **options)) for day in returns]
-    else:
-        answer = entry.function(returns, **options)
+
+    def call(rows: Any) -> Any:
+        offered = {"rng": rng, "traded": None if traded is None else traded[rows], "truth": truth}
+        handed = {name: offered[name] for name in entry.asks}
+        return entry.function(returns[rows], **{**entry.options, **handed})
+
+    answer = [_pvalues(call(day)) for day in range(len(returns))] if entry.one_day else call(...)
     if isinstance(answer, TestResult):
         _check_shape(np.shape(answer.pvalue), shape, returns)
         _check_shape(np.shape(answer.statistic), shape, returns)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError, McsimError, TooFewReturnsError
 from mcsim._core.result import TestResult
 from mcsim._core.sample import Sample, Simulator, coarsen
@@ -75,6 +75,15 @@ def _explained(culprit: str, error: Exception, where: str) -> McsimError:
     )
 
 
+class _View(NamedTuple):
+    """What an entry reads: the days that go with `history`, behind the `needed` days before."""
+
+    asset: int | None
+    intervals: int | None
+    history: int
+    needed: int
+
+
 class _Bench:
     """One sample, with what its battery shares: prepared returns, truths and rivals' answers."""
 
@@ -104,15 +113,21 @@ class _Bench:
             entry.read_asset(self._process.assets),
             entry.warmup(self._process.intervals),
         )
-        answer = self._answers.get((entry, history))
-        if answer is None:
-            rng = self._streams.rng(f"battery.{entry.label}") if entry.randomised else None
-            answer = ask(entry, self._returns(entry, asset, history, needed), rng)
-            if entry in self._paired:
-                self._answers[entry, history] = answer
         event = entry.traits.event or ("cojump" if asset is None else "jump")
         if (about := (history, event, asset or 0)) not in self._truths:
             self._truths[about] = Truth(self._sample(history), event, asset or 0)
+        answer = self._answers.get((entry, history))
+        if answer is None:
+            view = _View(asset, entry.intervals, history, needed)
+            answer = ask(
+                entry,
+                self._returns(view, entry),
+                self._streams.rng(f"battery.{entry.label}") if entry.randomised else None,
+                traded=self._traded(view) if "traded" in entry.asks else None,
+                truth=self._truths[about],
+            )
+            if entry in self._paired:
+                self._answers[entry, history] = answer
         return Trial(
             answer,
             entry.traits,
@@ -132,21 +147,30 @@ class _Bench:
             self._samples[history] = sample if whole else sample.paths(0, paths)
         return self._samples[history]
 
-    def _returns(self, entry: Entry, asset: int | None, history: int, needed: int) -> Floats:
-        """The days that go with `history`, behind the `needed` days before them."""
-        key = (asset, entry.intervals, history, needed, entry.prefilter)
-        if key not in self._prepared:
-            sample = self._sample(history)
-            returns = sample.returns
-            if needed and sample.history:
-                returns = np.concatenate([sample.history.returns[:, -needed:], returns], axis=1)
-            if asset is not None and returns.ndim == 4:
-                returns = returns[:, :, asset]
-            returns = coarsen(returns, entry.intervals or returns.shape[-1])
+    def _returns(self, view: _View, entry: Entry) -> Floats:
+        if (key := (view, entry.prefilter)) not in self._prepared:
+            returns = self._read("returns", view)
+            returns = coarsen(returns, view.intervals or returns.shape[-1])
             if entry.prefilter is not None:
                 returns = _filtered(entry, returns)
             self._prepared[key] = frozen(np.ascontiguousarray(returns))
         return self._prepared[key]
+
+    def _traded(self, view: _View) -> Bools | None:
+        if self._sample(view.history).traded is None:
+            return None
+        traded = self._read("traded", view)
+        if view.intervals is not None:
+            traded = traded.reshape(*traded.shape[:-1], view.intervals, -1).any(axis=-1)
+        return frozen(np.ascontiguousarray(traded))
+
+    def _read(self, name: str, view: _View) -> Any:
+        sample = self._sample(view.history)
+        values = getattr(sample, name)
+        if view.needed and sample.history:
+            earlier = getattr(sample.history, name)[:, -view.needed :]
+            values = np.concatenate([earlier, values], axis=1)
+        return values[:, :, view.asset] if view.asset is not None and values.ndim == 4 else values
 
 
 def _filtered(entry: Entry, returns: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 from mcsim._core.checks import check_assets, check_count, check_flag
 from mcsim._core.errors import InputError
 from mcsim._core.sample import Simulator
-from mcsim._core.traits import Traits, is_randomised, traits_of, warmup_days
+from mcsim._core.traits import Traits, asked_for, traits_of, warmup_days
 from mcsim.metrics import Metric
 from mcsim.runner._identity import describe, digest
 from mcsim.runner._user_code import user_code
@@ -41,14 +41,20 @@ class Entry:
             raise InputError(f"_prefilter_={self.prefilter!r} must name a function")
         if check_flag("_one_day_", self.one_day) and self.traits.span != "day":
             raise InputError("_one_day_=true is for a function that reads a single day")
+        if self.one_day and "truth" in self.asks:
+            raise InputError("_one_day_=true cannot be used by a function that takes the truth")
 
     @cached_property
     def traits(self) -> Traits:
         return traits_of(self.function)
 
     @cached_property
+    def asks(self) -> frozenset[str]:
+        return asked_for(self.function, self.options)
+
+    @property
     def randomised(self) -> bool:
-        return is_randomised(self.function)
+        return "rng" in self.asks
 
     @cached_property
     def design(self) -> str:

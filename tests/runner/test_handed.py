@@ -1,0 +1,68 @@
+"""What a battery's function may ask for beside its returns."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+from closed_form import run_z
+
+import mcsim
+from mcsim._core.sample import Sample
+from mcsim.metrics import METRICS
+from mcsim.runner import Cell, Entry, Experiment, Settings, ask, execute
+
+
+@dataclass(frozen=True)
+class Thin:
+    """Two assets whose returns are positive where they trade, and zero elsewhere."""
+
+    assets = 2
+    intervals = values_per_day = 6
+
+    def simulate(self, streams, paths, days):
+        traded = streams.rng("trades").random((paths, days, 2, 6)) < 0.3
+        return Sample(traded * 1.0, traded=traded)
+
+    def with_history(self, streams, sample, days):
+        earlier = self.simulate(streams.within("earlier"), len(sample.returns), days)
+        return replace(sample, history=earlier)
+
+
+@pytest.mark.parametrize(
+    ("traits", "settings", "shape"),
+    [
+        ({}, {}, (15, 2, 6)),
+        ({}, {"asset": 1, "intervals": 3}, (15, 3)),
+        ({}, {"asset": 1, "one_day": True}, (6,)),
+        ({"span": "trailing", "warmup": lambda n, **_: 2}, {"asset": 1, "intervals": 2}, (5, 5, 2)),
+    ],
+)
+def test_traded_is_prepared_as_the_returns_are(traits, settings, shape):
+    @mcsim.declare(kind="measure", **traits)
+    def count(returns, traded=None):
+        assert traded.shape == shape
+        np.testing.assert_array_equal(traded, returns > 0, strict=True)
+        return traded.sum(axis=-1 if settings else (-1, -2))
+
+    cell = Cell({}, Thin(), (Entry("count", count, **settings),))
+    experiment = Experiment({}, (cell,), {"mean": METRICS["mean"]()}, (0.05,), 5, days=3)
+    assert execute(experiment, Settings(progress=False), title="")["estimate"].item() > 0
+
+
+def test_an_option_of_the_same_name_is_left_alone():
+    def own(returns, traded=None, truth="mine"):
+        assert (traded, truth) == (3, "mine")
+        return np.full(len(returns), 0.5)
+
+    ask(Entry("own", own, {"traded": 3}), np.ones((1, 2, 3)), None, traded=np.ones((1, 2, 3), bool))
+
+
+def test_an_oracle_is_handed_the_truth_and_needs_a_simulation():
+    def oracle(returns, traded=None, truth=None):
+        assert traded is None
+        assert truth is not None
+        return np.full(len(returns), 0.5)
+
+    run_z(tests={"oracle": oracle}, jump_size=0, replications=10)
+    with pytest.raises(mcsim.InputError, match="only a simulation has"):
+        ask(Entry("oracle", oracle), np.ones((1, 2, 3)), None)
