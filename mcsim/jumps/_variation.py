@@ -5,26 +5,18 @@ from math import pi
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, as_returns, check_choice, check_flag
+from mcsim._core.checks import Floats, as_returns, check_choice, check_count, check_flag
 from mcsim._core.traits import declare
 from mcsim.jumps._results import VariationResult, variation_result
-from mcsim.measures import (
-    bipower_variation,
-    local_variance,
-    med_rq,
-    med_rv,
-    min_rq,
-    min_rv,
-    quadpower_quarticity,
-    tripower_quarticity,
-)
+from mcsim.measures import local_variance, med_rq, med_rv, min_rq, min_rv
+from mcsim.measures._multipower import multipower
 from mcsim.measures._sums import sum_of_squares
 from mcsim.measures._threshold import threshold_multipower
 
 # The asymptotic variance of RV less the robust measure, in units of quarticity / n.
 _BIPOWER, _MINIMUM, _MEDIAN = pi**2 / 4 + pi - 5, 1.81, 0.96
 
-_QUARTICITIES = {"tripower": tripower_quarticity, "quadpower": quadpower_quarticity}
+_QUARTICITY_TERMS = {"tripower": 3, "quadpower": 4}
 _GAPS = {
     "ratio": lambda total, robust: 1 - robust / total,
     "linear": lambda total, robust: total / robust - 1,
@@ -40,6 +32,7 @@ def bns(
     max_adjust: bool = True,
     quarticity: str = "tripower",
     finite_sample: bool = True,
+    lag: int = 1,
 ) -> VariationResult:
     """Barndorff-Nielsen–Shephard test: realized variance against bipower variation.
 
@@ -60,6 +53,10 @@ def bns(
         Q is "tripower" or "quadpower" quarticity.
     finite_sample
         False drops the factors n/(n - 1) of BV and n/(n - 2) or n/(n - 3) of Q.
+    lag
+        How far apart the returns in each product lie. 2 gives the staggered test of Huang and
+        Tauchen, which independent Gaussian noise in the price does not bias. Zero returns and
+        fat-tailed noise still make it reject far too often.
 
     Returns
     -------
@@ -73,10 +70,11 @@ def bns(
     >>> bns(returns).reject(0.01)
     array([0., 1.])
     """
-    measure = _QUARTICITIES[check_choice("quarticity", quarticity, _QUARTICITIES)]
-    array = as_returns(returns, at_least=4 if quarticity == "quadpower" else 3)
-    robust = bipower_variation(array, finite_sample=finite_sample)
-    fourth = measure(array, finite_sample=finite_sample)
+    terms = _QUARTICITY_TERMS[check_choice("quarticity", quarticity, _QUARTICITY_TERMS)]
+    lag = check_count("lag", lag)
+    array = as_returns(returns, at_least=terms * lag)
+    robust = multipower(array, 1.0, 2, finite_sample, lag)
+    fourth = multipower(array, 4 / terms, terms, finite_sample, lag)
     return _compare(array, robust, fourth, _BIPOWER, form, max_adjust)
 
 
@@ -115,7 +113,6 @@ def cpr(
     (1, 0)
     """
     array = as_returns(returns, at_least=4)
-    finite_sample = check_flag("finite_sample", finite_sample)
     variance = local_variance(array, threshold=threshold, window=window, passes=passes)
     return cpr_given_variance(array, variance, threshold, form, max_adjust, finite_sample)
 

@@ -7,10 +7,20 @@ from mcsim._core.traits import declare
 from mcsim.measures._sums import absolute_moment, run_mean, sum_of_squares
 
 
-def multipower_scale(n: int, power: float, terms: int, finite_sample: bool = True) -> float:
-    """What turns a mean product of `terms` adjacent |r|^power into an integrated power of σ."""
-    runs = 1.0 if finite_sample else (n - terms + 1) / n
+def multipower_scale(
+    n: int, power: float, terms: int, finite_sample: bool = True, lag: int = 1
+) -> float:
+    """What turns a mean product of `terms` values of |r|^power into an integrated power of σ."""
+    runs = 1.0 if check_flag("finite_sample", finite_sample) else (n - (terms - 1) * lag) / n
     return runs * (n ** (power / 2) / absolute_moment(power)) ** terms
+
+
+def multipower(
+    returns: Floats, power: float, terms: int, finite_sample: bool = True, lag: int = 1
+) -> Floats:
+    """`multipower_variation` of checked returns, from runs whose terms lie `lag` apart."""
+    scale = multipower_scale(returns.shape[-1], power, terms, finite_sample, lag)
+    return scale * run_mean(returns, power, terms, lag)
 
 
 @declare(
@@ -67,10 +77,7 @@ def multipower_variation(
     """
     power = check_number("power", power, above=0, at_most=20)
     terms = check_count("terms", terms, at_most=50)
-    finite_sample = check_flag("finite_sample", finite_sample)
-    array = as_returns(returns, at_least=terms)
-    scale = multipower_scale(array.shape[-1], power, terms, finite_sample)
-    return scale * run_mean(array, power, terms)
+    return multipower(as_returns(returns, at_least=terms), power, terms, finite_sample)
 
 
 @declare(

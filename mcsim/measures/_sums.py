@@ -59,23 +59,32 @@ def _plain_sums(returns: Floats) -> Floats:
     return out
 
 
+def run_mean(returns: Floats, power: float, terms: int, lag: int = 1) -> Floats:
+    """The mean, over all runs of `terms` returns `lag` apart, of the product of their |r|^power."""
+    return _run_mean(returns, power, terms, lag)
+
+
 @shared
-def run_mean(returns: Floats, power: float, terms: int) -> Floats:
-    """The mean, over all runs of `terms` adjacent returns, of the product of their |r|^power."""
-    return capped_run_mean(returns, power, terms, np.empty((0, returns.shape[-1])), 0.0, 0.0)
+def _run_mean(returns: Floats, power: float, terms: int, lag: int) -> Floats:
+    return capped_run_mean(returns, power, terms, np.empty((0, returns.shape[-1])), 0.0, 0.0, lag)
 
 
 def capped_run_mean(
-    returns: Floats, power: float, terms: int, variance: Floats, cutoff: float, stand_in: float
+    returns: Floats,
+    power: float,
+    terms: int,
+    variance: Floats,
+    cutoff: float,
+    stand_in: float,
+    lag: int = 1,
 ) -> Floats:
     """`run_mean` with `stand_in` local standard deviations for each return beyond `cutoff`.
 
     `variance` may cover only the end of each day; the returns before it are left out.
     """
     out = np.empty(returns.shape[:-1])
-    _fill_run_mean(
-        by_day(returns), float(power), terms, by_day(variance), cutoff, stand_in, out.reshape(-1)
-    )
+    days, local = by_day(returns), by_day(variance)
+    _fill_run_mean(days, float(power), terms, lag, local, cutoff, stand_in, out.reshape(-1))
     return out
 
 
@@ -140,25 +149,25 @@ def _raise(sizes: Floats, power: float) -> None:
 
 
 @summing_kernel
-def _sum_of_runs(x: Floats, terms: int) -> float:
-    """The sum of the products of `terms` adjacent values."""
-    total = 0.0
+def _mean_of_runs(x: Floats, terms: int, lag: int) -> float:
+    """The mean product of `terms` values `lag` apart. Unsigned indices let the loops vectorise."""
+    runs, total, at = x.size - (terms - 1) * lag, 0.0, np.uint64
     if terms == 2:
-        for j in range(x.size - 1):
-            total += x[j] * x[j + 1]
+        for j in range(runs):
+            total += x[j] * x[at(j + lag)]
     elif terms == 3:
-        for j in range(x.size - 2):
-            total += x[j] * x[j + 1] * x[j + 2]
+        for j in range(runs):
+            total += x[j] * x[at(j + lag)] * x[at(j + 2 * lag)]
     elif terms == 4:
-        for j in range(x.size - 3):
-            total += x[j] * x[j + 1] * x[j + 2] * x[j + 3]
+        for j in range(runs):
+            total += x[j] * x[at(j + lag)] * x[at(j + 2 * lag)] * x[at(j + 3 * lag)]
     else:
-        for j in range(x.size - terms + 1):
+        for j in range(runs):
             product = x[j]
-            for lag in range(1, terms):
-                product *= x[j + lag]
+            for term in range(1, terms):
+                product *= x[at(j + term * lag)]
             total += product
-    return total
+    return _finite_or_nan(total) / runs
 
 
 @summing_kernel
@@ -177,6 +186,7 @@ def _fill_run_mean(
     returns: Floats,
     power: float,
     terms: int,
+    lag: int,
     variance: Floats,
     cutoff: float,
     stand_in: float,
@@ -197,7 +207,7 @@ def _fill_run_mean(
                 within = sizes[j] ** 2 <= cutoff**2 * variance[day, j]
                 sizes[j] = sizes[j] if within else stand_in * math.sqrt(variance[day, j])
         _raise(sizes, power)
-        out[day] = _finite_or_nan(_sum_of_runs(sizes, terms)) / (n - terms + 1)
+        out[day] = _mean_of_runs(sizes, terms, lag)
 
 
 @summing_kernel

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 import univariate_reference as reference
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 from univariate_reference import gaussian_days, multipower, rough_days
@@ -29,6 +30,30 @@ DAILY = {
     "jo": jumps.jo,
 }
 ALL = {**DAILY, "lm": partial(jumps.lm, window=60)}
+
+
+@pytest.mark.parametrize(("quarticity", "terms"), [("tripower", 3), ("quadpower", 4)])
+@pytest.mark.parametrize(("lag", "finite_sample"), [(2, True), (5, False)])
+def test_staggered_bns(quarticity, terms, lag, finite_sample):
+    r = rough_days(78)
+
+    def staggered(p, q):
+        runs = sliding_window_view(abs(r) ** p, (q - 1) * lag + 1, axis=1)[..., ::lag].prod(2)
+        total = runs.mean(1) if finite_sample else runs.sum(1) / 78
+        return 78 ** (p * q / 2) * total / stats.halfnorm.expect(lambda x: x**p) ** q
+
+    expected = reference.ratio_statistic(r, staggered(1, 2), staggered(4 / terms, terms))
+    result = jumps.bns(r, quarticity=quarticity, lag=lag, finite_sample=finite_sample)
+    assert_allclose(result.statistic, expected, atol=1e-6)
+
+
+def test_staggered_bns_on_a_noisy_day():
+    """The p-value is that of a separate NumPy implementation."""
+    rng, sd = np.random.default_rng(7), 0.01 / np.sqrt(23_400)
+    prices = np.append(0, np.cumsum(sd * rng.standard_normal(23_400)))
+    prices += 2 * sd * rng.standard_normal(23_401)
+    prices[12_000:] += 0.002
+    assert jumps.bns(np.diff(prices), lag=2).pvalue == pytest.approx(0.7055, abs=5e-5)
 
 
 def test_cpr():
@@ -208,6 +233,7 @@ def test_the_far_tail_survives(name):
     [
         (jumps.bns, "form", "Ratio"),
         (jumps.bns, "quarticity", "quad"),
+        (jumps.bns, "lag", 0),
         (jumps.cpr, "max_adjust", "no"),
         (jumps.asj, "step", 1),
         (jumps.pz, "power", 1),
