@@ -9,8 +9,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result(parser)
     parser.add_argument(
         "--kind",
-        help="curves, dots, heatmap, surface, nested, trace, discrepancy, size_power, density, qq "
-        "or published; default: what suits the result",
+        help="curves, dots, heatmap, surface, nested, trace, discrepancy, size_power, density, qq, "
+        "published or league; default: what suits the result",
     )
     parser.add_argument("--x", metavar="DIM", help="the dimension along the axis")
     parser.add_argument("--y", metavar="DIM", help="the second one, for a heat map or surface")

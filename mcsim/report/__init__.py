@@ -9,6 +9,7 @@ from mcsim.report.figures._plot import plot
 from mcsim.report.figures._surfaces import plot_heatmap, plot_surface
 from mcsim.report.figures._trace import plot_trace
 from mcsim.report.page._page import html
+from mcsim.report.ranking._rank import rank
 from mcsim.report.tables._table import table
 
 __all__ = [
@@ -26,6 +27,7 @@ __all__ = [
     "plot_size_power",
     "plot_surface",
     "plot_trace",
+    "rank",
     "scoreboard",
     "table",
 ]

@@ -9,7 +9,7 @@ import xarray as xr
 from mcsim._core.errors import InputError
 from mcsim.report._select import dimensions, varying_grid
 from mcsim.report._view import view_of
-from mcsim.report.figures import _agreement, _curves, _laws, _surfaces, _trace
+from mcsim.report.figures import _agreement, _curves, _laws, _league, _surfaces, _trace
 from mcsim.report.figures._panel import numeric_grid
 
 _MANY_LEVELS = 20
@@ -20,7 +20,8 @@ class Kind:
     """How to draw one panel, and how a figure is made of such panels.
 
     `roles` gives a dimension to each of the `options`, and `prepare` keeps the metrics that the
-    kind reads. `covers` lists any further dimensions that one panel shows whole.
+    kind reads. `covers` lists any further dimensions that one panel shows whole. A kind that
+    `is_whole` draws its own figure from the dataset.
     """
 
     draw: Callable[..., Any]
@@ -31,6 +32,7 @@ class Kind:
     score_axis: str | None = None  # shared by the panels of one metric
     under_null: bool = False
     is_wide: bool = False
+    is_whole: bool = False
 
 
 def _all_but_metric(dataset: xr.Dataset) -> list[str]:
@@ -59,6 +61,7 @@ KINDS = {
     "published": Kind(
         _agreement.plot_published, prepare=_agreement.with_published, covers=_all_but_metric
     ),
+    "league": Kind(_league.league_figure, is_whole=True),
 }
 
 

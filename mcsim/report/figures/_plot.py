@@ -66,7 +66,7 @@ def plot(
         A `.png`, `.pdf` or `.svg` file to write as well.
     kind
         `curves`, `dots`, `heatmap`, `surface`, `nested`, `trace`, `discrepancy`, `size_power`,
-        `density`, `qq` or `published`.
+        `density`, `qq`, `published` or `league`.
     x, y, lines, panels
         The dimensions along the axes, with a colour for each value, and with a panel for each.
         One that fits nowhere is held at a single value, which the title gives.
@@ -142,6 +142,12 @@ def figure_of(dataset: xr.Dataset, options: dict[str, Any], select: Selection) -
 
     name = check_choice("kind", options["kind"], KINDS)
     kind, given = KINDS[name], {role: options.get(role) for role in KINDS[name].options}
+    if kind.is_whole:
+        if unused := options.keys() & {"panels", "log"}:
+            raise InputError(f"{unused.pop()} does not apply to kind={name}; leave it out")
+        dataset = narrow_by_default(dataset, options.get("select", {}), but=select)
+        whole: Figure = kind.draw(narrow(dataset, select))
+        return whole
     panels = [dim for dim in listed(options.get("panels", [])) if dim in dimensions(dataset)]
     # The table's selection would hide published cells, or starve a plot over the levels.
     stored = dict(view_of(dataset).select) if name != "published" else {}
