@@ -1,13 +1,13 @@
 """Reading the keys `battery`, `metrics` and `levels`."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcsim._core.checks import check_choice, check_number
 from mcsim._core.errors import InputError, suggest
-from mcsim.config._build import Builder, check_options, construct, locate
-from mcsim.metrics import METRICS, Metric, PairedDifference
+from mcsim.config._build import Builder, check_options, construct, locate, target_of
+from mcsim.metrics import METRICS, FunctionMetric, Metric, PairedDifference
 from mcsim.runner import Entry
 
 _SETTINGS = ("_target_", "_asset_", "_intervals_", "_prefilter_", "_levels_", "_one_day_")
@@ -53,16 +53,17 @@ def read_entry(label: str, node: Any, levels: tuple[float, ...], builder: Builde
     return entry
 
 
-def read_metrics(given: Any, baseline: str | None) -> dict[str, Metric]:
-    """Each item is a name, or a mapping with `name`, the options, and perhaps a `label`."""
+def read_metrics(given: Any, baseline: str | None, *, imports: bool = True) -> dict[str, Metric]:
+    """Each item is a name, or a mapping with `name` or `_target_`, options and perhaps a `label`.
+
+    Without `imports`, a user's function is left alone, and its metric serves only to be compared.
+    """
     metrics: dict[str, Metric] = {}
     for item in given if isinstance(given, list) else [given]:
-        options = dict(item) if isinstance(item, Mapping) else {"name": item}
-        name = check_choice("metrics", options.pop("name", None), METRICS)
-        label = str(options.pop("label", name))
+        label, metric = _read_metric(item, imports)
         if label in metrics:
             raise InputError(f"metrics holds {label} twice; give one of them a label")
-        metrics[label] = construct(METRICS[name], options, f"metrics.{label}")
+        metrics[label] = metric
     paired = any(isinstance(metric, PairedDifference) for metric in metrics.values())
     if paired and baseline is None:
         raise InputError("the metric paired_difference needs a baseline, as in baseline=bns")
@@ -71,3 +72,36 @@ def read_metrics(given: Any, baseline: str | None) -> dict[str, Metric]:
     if not metrics:
         raise InputError("metrics is empty; name one, as in metrics=[rejection_rate]")
     return metrics
+
+
+def _read_metric(item: Any, imports: bool) -> tuple[str, Metric]:
+    is_function = callable(item) or (isinstance(item, str) and "." in item)
+    key = "_target_" if is_function else "name"
+    options = dict(item) if isinstance(item, Mapping) else {key: item}
+    if "_target_" not in options:
+        name = check_choice("metrics", options.pop("name", None), METRICS)
+        label = str(options.pop("label", name))
+        return label, construct(METRICS[name], options, f"metrics.{label}")
+    target = options.pop("_target_")
+    name = target_of(target, "metric") if callable(target) else str(target)
+    label = str(options.pop("label", name.rpartition(".")[2]))
+    if label in METRICS:  # tables and rankings would take it for that one
+        raise InputError(f"metrics.{label} has the name of a shipped metric; give it another label")
+    written, key = {"_target_": name, **options}, f"metrics.{label}"
+    if not imports:
+        return label, FunctionMetric(written)
+    function = locate(target, f"{key}._target_")
+    options = Builder().options(options, key, skip=())
+    _check_metric_function(function, options, key)
+    return label, FunctionMetric(written, function, options)
+
+
+def _check_metric_function(function: Callable[..., Any], options: dict[str, Any], key: str) -> None:
+    if "alpha" in options:
+        raise InputError(f"{key}.alpha comes from levels; set it there, as in levels=0.05")
+    signature = inspect.signature(function)
+    level = {"alpha": 0.05} if "alpha" in signature.parameters else {}
+    try:
+        signature.bind("answer", "truth", **level, **options)
+    except TypeError as error:
+        raise InputError(f"{key} cannot be called as f(answer, truth, ...): {error}") from None

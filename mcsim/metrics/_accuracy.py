@@ -1,4 +1,4 @@
-"""How far estimates lie from the truth: of daily measures, and of a jump's size and sign."""
+"""How far estimates lie from the truth: of daily measures, and of a jump's size, sign and time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,9 +33,7 @@ class Bias(MeanOfOutcomes):
         check_flag("relative", self.relative)
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
-        estimand = trial.traits.estimand
-        truth = trial.truth.value(estimand) if estimand and trial.is_daily else None
-        if truth is None:
+        if (truth := trial.estimand) is None:
             return None
         with np.errstate(all="ignore"):
             return Outcomes(trial.value / truth - 1 if self.relative else trial.value - truth)
@@ -91,6 +89,39 @@ class SignAccuracy(MeanOfOutcomes):
             return None
         agreement = trial.by_day(sign) * trial.truth.jump_size
         return Outcomes(np.where(np.isnan(agreement), np.nan, agreement > 0), trial.truth.days)
+
+
+@dataclass(frozen=True)
+class TimingError(MeanOfOutcomes):
+    """The time from a flagged interval to the nearest true jump, in days times `scale`.
+
+    It is averaged over a day's flags, and then over the jump days on which any is raised.
+    """
+
+    scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("scale", self.scale, above=0)
+
+    def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
+        flagged = trial.result.flagged(level) if trial.result and trial.is_daily else None
+        if flagged is None:
+            return None
+        days, events = trial.truth.days, trial.truth.events
+        path, day, interval = np.nonzero(trial.by_interval(flagged) * days[..., None])
+        # Days lie three apart on one axis, so that the nearest jump is one of the same day.
+        slot = path * days.shape[1] + day
+        moments = 3 * slot + (interval + 0.5) / flagged.shape[-1]
+        jumps = np.sort(3 * (events.path * days.shape[1] + events.day) + events.time)
+        jumps = np.concatenate([[-np.inf], jumps, [np.inf]])
+        after = np.searchsorted(jumps, moments)
+        distance = np.minimum(jumps[after] - moments, moments - jumps[after - 1])
+        total, flags = (
+            np.bincount(slot, weights, days.size).reshape(days.shape)
+            for weights in (distance, None)
+        )
+        mean = np.where(flags > 0, self.scale * total / np.maximum(flags, 1), np.nan)
+        return Outcomes(mean, (flags > 0) | (days & np.isnan(trial.value)))
 
 
 def _sizes_one_jump(trial: Trial) -> bool:

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from mcsim._core.checks import Floats
+from mcsim._core.estimate import Estimate
 from mcsim._core.result import TestResult
 from mcsim._core.traits import Traits
 from mcsim.metrics._truth import Truth
+from mcsim.metrics._view import TruthView
 
 
 def evidence_of(result: TestResult) -> Floats:
@@ -28,9 +30,10 @@ class Trial:
 
     A test of a whole path has one answer where others have one a day. `critical` holds the
     simulated null's thresholds, and `pair` this test's trial and the baseline's on the same days.
+    `view` is the truth in the shape of the answer, for a user's metric.
     """
 
-    answer: TestResult | Floats
+    answer: TestResult | Estimate | Floats
     traits: Traits
     truth: Truth
     paths: int
@@ -38,6 +41,7 @@ class Trial:
     levels: tuple[float, ...]
     critical: Floats | None = None
     pair: "tuple[Trial, Trial] | None" = None
+    view: TruthView | None = None
     _kept: dict[tuple[str, float], Any] = field(default_factory=dict)
 
     @property
@@ -52,7 +56,7 @@ class Trial:
     def null_holds(self) -> bool:
         return bool(self.truth.days.all()) if self.traits.event_is_null else not self.truth.happened
 
-    def by_day(self, values: Floats) -> Floats:
+    def by_day(self, values: Floats | Estimate) -> Floats:
         return np.asarray(values, dtype=np.float64).reshape(self.paths, -1)[:, self.warmup :]
 
     def by_interval(self, values: Floats) -> Floats:
@@ -64,6 +68,12 @@ class Trial:
         """A measure's estimate, or a test's statistic."""
         answer = self.answer
         return self.by_day(answer.statistic if isinstance(answer, TestResult) else answer)
+
+    @property
+    def estimand(self) -> Floats | None:
+        """What a measure estimates on each day, where it says so and the process knows it."""
+        estimand = self.traits.estimand
+        return self.truth.value(estimand) if estimand and self.is_daily else None
 
     def rejections(self, level: float) -> Floats | None:
         """1, 0 or NaN for each day."""

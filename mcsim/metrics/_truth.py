@@ -13,16 +13,16 @@ class Truth:
     """The days and intervals that hold an `event`; a "jump" is one in `asset`."""
 
     def __init__(self, sample: Sample, event: Event, asset: int) -> None:
-        self._sample, self._event, self._asset = sample, event, asset
+        self.sample, self._event, self._asset = sample, event, asset
         self._intervals: dict[int, Bools] = {}
         self._values: dict[Estimand, Floats | None] = {}
 
     @cached_property
-    def _events(self) -> JumpEvents:
-        jumps, assets = self._sample.jumps, self._sample.assets
+    def events(self) -> JumpEvents:
+        jumps, assets = self.sample.jumps, self.sample.assets
         if self._event == "jump":
             return jumps if assets == 1 else jumps.where(jumps.asset == self._asset)
-        moment = jumps.path * self._sample.returns.shape[1] + jumps.day + jumps.time
+        moment = jumps.path * self.sample.returns.shape[1] + jumps.day + jumps.time
         _, moment = np.unique(moment, return_inverse=True)
         moves = np.sort(moment * assets + jumps.asset)
         distinct = moves[np.diff(moves, prepend=-1) > 0]  # two sources may hit one asset at once
@@ -32,8 +32,8 @@ class Truth:
     @cached_property
     def days(self) -> Bools:
         """`(path, day)`."""
-        marked = np.zeros(self._sample.returns.shape[:2], bool)
-        marked[self._events.path, self._events.day] = True
+        marked = np.zeros(self.sample.returns.shape[:2], bool)
+        marked[self.events.path, self.events.day] = True
         return marked
 
     @cached_property
@@ -42,13 +42,13 @@ class Truth:
 
     @property
     def happened(self) -> bool:
-        return self._events.size.size > 0
+        return self.events.size.size > 0
 
     def intervals(self, intervals: int) -> Bools:
         """`(path, day, interval)`, in a day of this many intervals."""
         if intervals not in self._intervals:
-            marked = np.zeros((*self._sample.returns.shape[:2], intervals), bool)
-            marked[self._events.path, self._events.day, self._events.interval(intervals)] = True
+            marked = np.zeros((*self.sample.returns.shape[:2], intervals), bool)
+            marked[self.events.path, self.events.day, self.events.interval(intervals)] = True
             self._intervals[intervals] = marked
         return self._intervals[intervals]
 
@@ -58,8 +58,8 @@ class Truth:
         return self._daily_sum(1)
 
     def _daily_sum(self, power: int) -> Floats:
-        own = self._events.where(self._events.asset == self._asset)
-        total = np.zeros(self._sample.returns.shape[:2])
+        own = self.events.where(self.events.asset == self._asset)
+        total = np.zeros(self.sample.returns.shape[:2])
         np.add.at(total, (own.path, own.day), own.size**power)
         return total
 
@@ -70,7 +70,7 @@ class Truth:
         return self._values[estimand]
 
     def _compute(self, estimand: Estimand) -> Floats | None:
-        sample = self._sample
+        sample = self.sample
         if sample.variance is None:
             return None
         if estimand in ("covariance", "correlation"):
@@ -84,3 +84,11 @@ class Truth:
         if estimand == "jump_share":
             return self._daily_sum(2) / (self._daily_sum(2) + variance.sum(axis=-1))
         return variance.sum(axis=-1)
+
+
+def jump_returns(sample: Sample, intervals: int) -> Floats:
+    """The sum of the jumps in each return, at this many returns a day."""
+    jumps = sample.jumps
+    total = np.zeros((*sample.returns.shape[:2], sample.assets, intervals))
+    np.add.at(total, (jumps.path, jumps.day, jumps.asset, jumps.interval(intervals)), jumps.size)
+    return total.reshape(*sample.returns.shape[:-1], intervals)
