@@ -23,6 +23,7 @@ from mcsim.measures._periodicity import (
     remove_coperiodicity,
     remove_periodicity,
 )
+from mcsim.measures._preaveraged import preaveraged_bipower_variation, preaveraged_variance
 from mcsim.measures._range import (
     bar_fhll_variance,
     bar_range_variance,
@@ -48,6 +49,7 @@ from mcsim.measures._scales import (
 )
 from mcsim.measures._share import jump_share
 from mcsim.measures._smoothed import smoothed_realized_variance
+from mcsim.measures._stale import kr_bipower_variation, kr_variance
 from mcsim.measures._threshold import threshold_bipower_variation, truncated_variance
 
 __all__ = [
@@ -61,6 +63,8 @@ __all__ = [
     "fhll_covariance",
     "fhll_variance",
     "jump_share",
+    "kr_bipower_variation",
+    "kr_variance",
     "local_variance",
     "med_rq",
     "med_rv",
@@ -71,6 +75,8 @@ __all__ = [
     "multipower_variation",
     "noise_variance",
     "periodicity_factors",
+    "preaveraged_bipower_variation",
+    "preaveraged_variance",
     "quadpower_quarticity",
     "realized_corange",
     "realized_covariance",

@@ -1,0 +1,152 @@
+"""The test for a burst of drift: a fast, continuous move such as a flash crash."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim._core.checks import Bools, Floats, as_returns, check_count, check_level, check_number
+from mcsim._core.jit import summing_kernel
+from mcsim._core.result import TestResult
+from mcsim._core.traits import declare
+from mcsim.jumps._autoregressive_maximum import chance_beyond
+from mcsim.jumps._windows import SECONDS, check_length
+from mcsim.measures._preaveraging import batches, preaverages
+from mcsim.measures._sums import by_day
+
+_TESTS_IN_A_BANDWIDTH, _BANDWIDTHS_BEFORE_TESTING = 5, 3
+
+
+@dataclass(frozen=True, eq=False)
+class _BurstResult(TestResult):
+    """A test's t stands for the intervals since the test before it. The last is at the close."""
+
+    scores: Floats = field(repr=False)
+    coefficient: float = field(repr=False)
+    step: int = field(repr=False)
+    intervals: int = field(repr=False)
+
+    def interval_statistic(self) -> Floats:
+        return self._spread(self.scores, np.nan)
+
+    def flagged(self, alpha: float = 0.05) -> Bools:
+        chance = chance_beyond(np.abs(self.scores), self.coefficient, self.scores.shape[-1])
+        return self._spread(chance <= check_level(alpha), False)
+
+    def _spread(self, values: np.ndarray, untested: float) -> np.ndarray:
+        out = np.full((*values.shape[:-1], self.intervals), untested)
+        out[..., -self.step * values.shape[-1] :] = np.repeat(values, self.step, axis=-1)
+        return out
+
+
+@declare(
+    assets="one",
+    source="Christensen, Oomen and Renò (2022)",
+    exempt={"direction": "a jump is not its alternative, and swells its variance as much"},
+)
+def drift_burst(
+    returns: ArrayLike,
+    *,
+    bandwidth: int | None = None,
+    variance_ratio: float = 5.0,
+    window: int | None = None,
+) -> TestResult:
+    """Christensen–Oomen–Renò test for a drift burst. By design it does not react to a jump.
+
+    t is the recent drift over its standard error: a sum of pre-averaged returns with weights
+    exp(-age/h), against their Parzen long-run variance with weights exp(-age/h'). It is taken five
+    times in each h, from 3h into the day until the close. The statistic is max |t|, whose null law
+    is taken to be that of a Gaussian AR(1). The test is conservative, more so under heavy noise,
+    and free of the unit of the returns. The fixed number of lags and the AR(1)'s fixed coefficient
+    are ours, as is an allowance for the morning's short history.
+
+    Parameters
+    ----------
+    returns
+        Log returns, `(..., interval)`, at least 390 a day.
+    bandwidth
+        h, in returns. By default n/78: five minutes of a day of six and a half hours.
+    variance_ratio
+        h'/h. A smaller one makes the test more conservative.
+    window
+        The k returns in a pre-average; the variance has 2(k - 1) lags. By default 10 √(n/23,400),
+        from 2, which averages nothing, up to 10.
+
+    Returns
+    -------
+    A `TestResult`. `interval_statistic` is the t at the end of each stretch between tests, and
+    `flagged` marks the stretches whose t rejects the day.
+
+    Examples
+    --------
+    >>> returns = np.random.default_rng(1).normal(0, 6.5e-5, (2, 23400))
+    >>> returns[0, 12000] -= 0.02  # a jump
+    >>> returns[1, 12000:12600] -= 0.02 / 600  # the same fall in ten minutes
+    >>> drift_burst(returns).reject(0.01)
+    array([0., 1.])
+    """
+    array = as_returns(returns)
+    n = array.shape[-1]
+    if bandwidth is None:
+        bandwidth = round(check_length("drift_burst", array, "bandwidth") / 78)
+    h = check_count("bandwidth", bandwidth, at_least=_TESTS_IN_A_BANDWIDTH)
+    slow = h * check_number("variance_ratio", variance_ratio, at_least=1)
+    if window is None:
+        window = min(max(round(10 * math.sqrt(n / SECONDS)), 2), 10, h)
+    k = check_count("window", window, at_least=2, at_most=h)
+    as_returns(array, at_least=(_BANDWIDTHS_BEFORE_TESTING + 1) * h)
+
+    step = round(h / _TESTS_IN_A_BANDWIDTH)
+    times = np.arange(n, _BANDWIDTHS_BEFORE_TESTING * h - 1, -step)[::-1]
+    history = h / slow * np.expm1(-2 * times / h) / np.expm1(-2 * times / slow)
+    lags = np.arange(2 * (k - 1))
+    taps = np.where(lags, 2, 1) * _parzen(lags / len(lags)) * np.exp(-lags / slow)
+    scores = np.full((len(by_day(array)), len(times)), np.nan)
+    for numbers, days, _ in batches(array, k):
+        scores[numbers] = _scores(preaverages(days, k), taps, history, step, h, slow)
+    scores[~scores.any(axis=-1)] = np.nan  # the price never moved
+    scores = scores.reshape(*array.shape[:-1], len(times))
+    statistic, coefficient = np.abs(scores).max(axis=-1), math.exp(-step / h)
+    pvalue = chance_beyond(statistic, coefficient, len(times))
+    return _BurstResult(statistic, pvalue, scores, coefficient, step, n, tail="upper")
+
+
+def _parzen(u: Floats) -> Floats:
+    return np.where(u <= 0.5, 1 - 6 * u**2 + 6 * u**3, 2 * (1 - u) ** 3)
+
+
+@summing_kernel
+def _scores(
+    averages: Floats, taps: Floats, history: Floats, step: int, fast: int, slow: float
+) -> Floats:
+    """t at the end of each of the day's last stretches; 0 until the price has moved."""
+    days, count = averages.shape
+    stretches = max(-(-count // step), history.size)
+    out = np.empty((days, history.size))
+    padded, echo = np.zeros(taps.size + stretches * step), np.empty(stretches * step)
+    x = padded[taps.size :]
+    ages = np.arange(step - 1.0, -1.0, -1.0)
+    drift_weights, variance_weights = np.exp(-ages / fast), np.exp(-2 * ages / slow)
+    drift_decay, variance_decay = math.exp(-step / fast), math.exp(-2 * step / slow)
+    for day in range(days):
+        moved = x[x.size - count :]
+        for i in range(count):
+            moved[i] = averages[day, i]
+        echo[:] = 0.0
+        for lag in range(0, taps.size, 2):  # two lags a pass, for half the loads and stores
+            near, far = padded[taps.size - lag :], padded[taps.size - lag - 1 :]
+            a, b = taps[lag], taps[lag + 1]
+            for i in range(echo.size):
+                echo[i] += a * near[i] + b * far[i]
+        drift = variance = 0.0
+        for stretch in range(stretches):
+            drift, variance = drift * drift_decay, variance * variance_decay
+            for j in range(step):
+                i = np.uint64(stretch * step + j)
+                drift += drift_weights[j] * x[i]
+                variance += variance_weights[j] * x[i] * echo[i]
+            test = stretch - (stretches - history.size)
+            if test >= 0:
+                out[day, test] = drift / math.sqrt(variance * history[test]) if variance else 0.0
+    return out
