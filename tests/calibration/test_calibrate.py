@@ -1,7 +1,5 @@
 """`calibrate` recovers a process, and critical values from it have the right size."""
 
-from unittest import mock
-
 import numpy as np
 import pytest
 from price_frames import prices_of
@@ -9,7 +7,6 @@ from price_frames import prices_of
 from mcsim import InputError, McsimWarning, calibrate, detect, dgp
 from mcsim.calibration._mixture import _rounding_variance
 from mcsim.config import process_from_file
-from mcsim.runner import simulate_nulls
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -90,17 +87,6 @@ def test_the_variance_that_rounding_adds(sd):
     added = np.rint(rng.uniform(-0.5, 0.5, len(moves)) + moves) ** 2 - moves**2
     error = added.std() / np.sqrt(len(added))
     assert _rounding_variance(1, sd**2) == pytest.approx(added.mean(), abs=4 * error)
-
-
-def test_one_simulation_serves_every_asset_and_the_cojump_tests():
-    parts = {"assets": 3, "frictions": {"stale": dgp.StalePrices([0, 0.3, 0])}}
-    with mock.patch("mcsim.study._null.simulate_nulls", wraps=simulate_nulls) as simulation:
-        found = detect(
-            simulate(300, **parts), tests="bns,coexceedance", alpha=0.05, null=dgp.Process(**parts)
-        )
-    assert simulation.call_count == 1
-    shares = [*found["bns_reject"].mean("day"), found["coexceedance_reject"].mean()]
-    np.testing.assert_allclose(shares, 0.05, atol=3.5 * np.sqrt(0.05 * 0.95 / 300))
 
 
 def test_calibrated_critical_values_restore_the_size_under_stale_prices(tmp_path):

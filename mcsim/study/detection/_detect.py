@@ -1,30 +1,28 @@
 """Daily measures, jump tests and jump times for users' own prices."""
 
-import math
-import zlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from datetime import timedelta
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.stats import false_discovery_control
 
 from mcsim import measures
-from mcsim._core.checks import Bools, Floats, check_choice, check_count, check_flag, check_level
-from mcsim._core.errors import InputError
+from mcsim._core.checks import check_choice, check_count, check_flag, check_level
 from mcsim._core.files import PathLike
 from mcsim.dgp import Process
 from mcsim.prices import Sampled, Source, read_sampled
 from mcsim.prices._health import warn_of_zeros
 from mcsim.prices._hours import step_text
-from mcsim.prices._notes import Notes, count
-from mcsim.runner import Entry
+from mcsim.prices._notes import count
 from mcsim.store import provenance
 from mcsim.study.detection import _ragged as ragged
 from mcsim.study.detection._battery import Tests, battery, on_several
-from mcsim.study.detection._null import SimulatedNull
+from mcsim.study.detection._judge import Judge
+from mcsim.study.detection._null import SimulatedNull, null_days, read_null
+from mcsim.study.detection._preparation import Preparation, noisy_pattern_allowed
 
 _MEASURES = {
     "rv": measures.realized_variance,
@@ -35,8 +33,7 @@ _MEASURES = {
     "trv": measures.truncated_variance,
     "tpq": measures.tripower_quarticity,
 }
-_DAILY, _INTRADAY = ("day", "asset"), ("day", "asset", "interval")
-_NULL_DAYS, _NULL_REJECTIONS, _MOST_NULL_DAYS = 20_000, 20, 2_000_000
+DAILY, INTRADAY = ("day", "asset"), ("day", "asset", "interval")
 
 Variables = dict[str, tuple[Any, np.ndarray]]
 
@@ -87,7 +84,7 @@ def detect(
         The test that dates the jumps: "abd", or "lm", which cannot judge the first days.
     null
         A config file from `calibrate`, or a process. P-values then come from simulating it
-        without its jumps.
+        without its jumps, and for a co-jump test also with jumps in too few assets.
     seed
         For the randomised tests and the simulated null.
     **reading
@@ -114,48 +111,78 @@ def detect(
     sampled = read_sampled(
         prices, every=every, hours=hours, bar_stamps=bar_stamps, only=only, **reading
     )
-    notes, grid = sampled.notes, sampled.grid
+    notes, preparation = sampled.notes, Preparation(periodicity=bool(periodicity))
+    variables = measured(sampled)
+    with nullcontext() if null is None else noisy_pattern_allowed():
+        tested = preparation.of_data(sampled)
+    if tested.factors is not None:
+        variables["periodicity"] = (INTRADAY, tested.factors)
+    entries = battery(tests, locate, tested.filtered)
+    singles = [entry for entry in entries if not on_several(entry)]
+    joint = [entry for entry in entries if on_several(entry)]
 
-    variables = _measures(sampled, notes)
-    tested = sampled.returns
-    if periodicity:
-        factors = _periodicity(sampled)
-        variables["periodicity"] = (_INTRADAY, factors)
-        tested = tested / factors
-    entries = battery(tests, locate, tested)
-    simulated = None
+    simulated = described = None
     if null is None:
         warn_of_zeros(sampled, notes)
     else:
-        level = alpha / len(grid.days) if correction else alpha
-        days = min(max(_NULL_DAYS, math.ceil(_NULL_REJECTIONS / level)), _MOST_NULL_DAYS)
-        simulated = SimulatedNull(null, sampled, entries, flat=periodicity, days=days, seed=seed)
-        notes.tell(f"p-values come from {days:,} simulated days without jumps")
-    judge = _Judge(sampled, tested, alpha, correction, simulated, seed)
-    singles = [entry for entry in entries if not on_several(entry)]
-    joint = [entry for entry in entries if on_several(entry)]
-    variables |= judge.each_asset(singles, locate) | judge.together(joint, notes)
+        days = null_days(alpha / len(sampled.grid.days) if correction else alpha)
+        process, described = read_null(null, sampled)
+        simulated = SimulatedNull(process, sampled, entries, preparation, days=days, seed=seed)
+        lone = ", and for co-jump tests also with lone ones" * bool(joint and process.covers_panel)
+        notes.tell(f"p-values come from {days:,} simulated days without jumps{lone}")
+        if joint and not process.covers_panel:
+            notes.warn("the null describes other assets, so co-jump tests keep their own p-values")
+    judge = Judge(sampled.assets, tested, alpha, correction, simulated, seed)
+    variables |= by_asset([judge.one_asset(singles, locate, a) for a in range(len(judge.assets))])
+    variables |= {name: ("day", values) for name, values in judge.together(joint).items()}
 
+    options = {
+        "bar_stamps": bar_stamps, "alpha": alpha, "correction": correction,
+        "periodicity": bool(periodicity), "locate": locate,
+        "tests": [entry.label for entry in singles],
+        "cojump_tests": [entry.label for entry in joint], "null": described,
+    }  # fmt: skip
+    return detection(sampled, variables, "detect", options, reading, seed)
+
+
+def by_asset(found: Sequence[Mapping[str, np.ndarray]]) -> Variables:
+    """Each asset's variables, side by side."""
+    stacked = {name: np.stack([own[name] for own in found], axis=1) for name in found[0]}
+    return {name: (INTRADAY[: values.ndim], values) for name, values in stacked.items()}
+
+
+def detection(
+    sampled: Sampled,
+    variables: Variables,
+    name: str,
+    options: Mapping[str, Any],
+    reading: Mapping[str, Any],
+    seed: int,
+) -> xr.Dataset:
+    """The dataset of the command `name`, which says how the prices were read and tested."""
+    grid = sampled.grid
     config = {
         "prices": sampled.sources, "every": step_text(grid.step), "hours": str(grid.hours),
-        "tz": grid.zone and str(grid.zone), "bar_stamps": bar_stamps, "alpha": alpha,
-        "correction": correction, "periodicity": bool(periodicity), "locate": locate,
-        "tests": [entry.label for entry in singles],
-        "cojump_tests": [entry.label for entry in joint],
-        "null": simulated and (simulated.config or repr(null)),
-        "reading": {key: str(value) for key, value in reading.items() if value is not None},
+        "tz": grid.zone and str(grid.zone), **options,
+        "reading": {
+            key: str(value) for key, value in reading.items()
+            if value is not None and value is not False
+        },
     }  # fmt: skip
     coordinates = {
         "day": grid.days.astype("datetime64[ns]"),
         "asset": sampled.assets,
-        "interval": np.arange(1, tested.shape[-1] + 1),
+        "interval": np.arange(1, sampled.returns.shape[-1] + 1),
         "time": (("day", "interval"), grid.local_ends()),
     }
-    attributes = provenance("detection", name="detect", config=config, command="", seed=seed)
-    return xr.Dataset(variables, coordinates, attributes | {"notes": "\n".join(notes)})
+    attributes = provenance("detection", name=name, config=config, command="", seed=seed)
+    attributes["notes"] = "\n".join(sampled.notes)
+    attributes["decisions"] = json.dumps(sampled.decisions, ensure_ascii=False)
+    return xr.Dataset(variables, coordinates, attributes)
 
 
-def _measures(sampled: Sampled, notes: Notes) -> Variables:
+def measured(sampled: Sampled) -> Variables:
+    """The daily measures, with the returns and prices behind them."""
     returns = sampled.returns
     present = np.isfinite(returns)
     daily = {"n_returns": present.sum(axis=-1)}
@@ -166,7 +193,7 @@ def _measures(sampled: Sampled, notes: Notes) -> Variables:
     if sampled.bars:
         first, high, low, last = np.log([*sampled.bars.values(), sampled.prices])
         if (broken := (high < np.maximum(first, last)) | (low > np.minimum(first, last))).any():
-            notes.warn(
+            sampled.notes.warn(
                 f"in {count(broken.sum(), 'interval')} the open or close lies outside the low and "
                 "the high; those days have no range measures"
             )
@@ -175,106 +202,6 @@ def _measures(sampled: Sampled, notes: Notes) -> Variables:
         daily["fhllv"] = ragged.measure(
             measures.bar_fhll_variance, first, high, low, last, present=present
         )
-    variables: Variables = {name: (_DAILY, values) for name, values in daily.items()}
-    return variables | {"returns": (_INTRADAY, returns), "prices": (_INTRADAY, sampled.prices)}
-
-
-def _periodicity(sampled: Sampled) -> Floats:
-    """Each asset's factors, estimated on its complete days and applied by the time of day."""
-    grid = sampled.grid
-    exists, intervals = grid.end > grid.start, len(grid.usual_ends)
-    ordinary = exists & (exists.sum(axis=1) == intervals)[:, None]
-    factors = []
-    for asset, name in enumerate(sampled.assets):
-        try:
-            returns = sampled.returns[:, asset][ordinary].reshape(-1, intervals)
-            factors.append(measures.periodicity_factors(returns)[grid.slots()])
-        except InputError as error:
-            raise InputError(f"periodicity of {name}: {error}") from None
-    return np.stack(factors, axis=1)
-
-
-@dataclass(frozen=True)
-class _Judge:
-    """Runs tests on the `tested` returns, and turns their p-values into decisions."""
-
-    sampled: Sampled
-    tested: Floats
-    alpha: float
-    correction: str | None
-    null: SimulatedNull | None
-    seed: int
-
-    def each_asset(self, entries: list[Entry], locator: str) -> Variables:
-        assets = [self._one_asset(entries, locator, a) for a in range(len(self.sampled.assets))]
-        stacked = {name: np.stack([found[name] for found in assets], axis=1) for name in assets[0]}
-        return {name: (_INTRADAY[: values.ndim], values) for name, values in stacked.items()}
-
-    def together(self, entries: list[Entry], notes: Notes) -> Variables:
-        null = self.null if entries else None
-        if null and not null.covers_panel:
-            notes.warn("the null describes other assets, so co-jump tests keep their own p-values")
-            null = None
-        answers = {entry.label: self._answer(entry, self.tested, "") for entry in entries}
-        found = self._decide(entries, answers, null, None)
-        return {name: ("day", values) for name, values in found.items()}
-
-    def _one_asset(self, entries: list[Entry], locator: str, asset: int) -> dict[str, np.ndarray]:
-        name, returns = self.sampled.assets[asset], self.sampled.returns[:, asset]
-        answers = {e.label: self._answer(e, self.tested[:, asset], name) for e in entries}
-        found = self._decide(entries, answers, self.null, asset)
-        found["jumps"] = np.zeros(returns.shape, np.int8)
-        for entry in entries:
-            own, rejected = answers[entry.label], found[f"{entry.label}_reject"]
-            size = own.size
-            if own.flagged is not None:
-                flagged = self._flagged(own, rejected == 1)
-                size = np.sum(returns, axis=-1, where=flagged) + 0 * rejected
-                if entry.label == locator:
-                    found["jumps"][flagged] = np.sign(returns[flagged])
-            elif self.tested is not self.sampled.returns:  # a size is that of the price's own move
-                size = self._answer(entry, returns, name).size
-            found[f"{entry.label}_size"] = size + 0.0  # no negative zero
-        return found
-
-    def _answer(self, entry: Entry, returns: Floats, asset: str) -> ragged.Answers:
-        # A stream of its own, so that an answer does not depend on the other tests or assets.
-        rng = np.random.default_rng([self.seed, zlib.crc32(f"{entry.label} {asset}".encode())])
-        return ragged.answer(entry, returns, self.alpha, rng)
-
-    def _decide(
-        self,
-        entries: list[Entry],
-        answers: dict[str, ragged.Answers],
-        null: SimulatedNull | None,
-        asset: int | None,
-    ) -> dict[str, np.ndarray]:
-        found = {}
-        for entry in entries:
-            label, result = entry.label, answers[entry.label].result
-            pvalue = null.pvalues(entry, result, asset) if null else result.pvalue
-            found[f"{label}_statistic"], found[f"{label}_pvalue"] = result.statistic, pvalue
-            if null:
-                found[f"{label}_asymptotic"] = result.pvalue
-            if self.correction:
-                found[f"{label}_adjusted"] = pvalue = _adjusted(pvalue, self.correction)
-            found[f"{label}_reject"] = np.where(np.isnan(pvalue), np.nan, pvalue <= self.alpha)
-        return found
-
-    def _flagged(self, answers: ragged.Answers, rejected: Bools) -> Bools:
-        assert answers.flagged is not None
-        scores = np.abs(answers.interval_statistic)
-        if (self.null is None and self.correction is None) or np.isnan(scores).all():
-            return answers.flagged & rejected[:, None]
-        # The test's own critical value no longer holds: use the least score that rejected a day.
-        least = np.fmax.reduce(scores[rejected], axis=1).min(initial=np.inf)
-        return (scores >= least) & rejected[:, None]
-
-
-def _adjusted(pvalues: Floats, correction: str) -> Floats:
-    """Undefined days are not counted as tests."""
-    defined = ~np.isnan(pvalues)
-    adjusted = np.minimum(pvalues * defined.sum(), 1)
-    if correction == "fdr" and defined.any():
-        adjusted[defined] = false_discovery_control(pvalues[defined].clip(0, 1))
-    return adjusted
+    variables: Variables = {name: (DAILY, values) for name, values in daily.items()}
+    intraday = {"returns": returns, "prices": sampled.prices, "traded": sampled.traded}
+    return variables | {name: (INTRADAY, values) for name, values in intraday.items()}

@@ -41,22 +41,24 @@ def measure(function: Callable[..., Floats], *arrays: Floats, present: Bools) ->
     return out.reshape(present.shape[:-1])
 
 
-def answer(entry: Entry, returns: Floats, alpha: float, rng: np.random.Generator) -> Answers:
+def answer(
+    entry: Entry, returns: Floats, traded: Bools, alpha: float, rng: np.random.Generator
+) -> Answers:
     """Run a test on `(day, interval)`, or on the common intervals of `(day, asset, interval)`."""
     several = returns.ndim == 3
-    by_interval = returns.swapaxes(1, 2) if several else returns[..., None]
+    by_interval = _assets_last(returns)
     present = np.isfinite(by_interval.sum(axis=-1))
+    usable = present & (np.nan_to_num(by_interval) != 0).any(axis=(1, 2))[:, None]
     statistic, pvalue, size = np.full((3, len(returns)), np.nan)
     scores, flagged, tail = np.full(present.shape, np.nan), None, None
     for days, intervals in equal_days(present):
-        if entry.traits.span == "trailing":
-            history = warmup_days(entry.function, intervals.shape[1], entry.options)
-            batch = _with_history(by_interval, present, days, intervals, history)
-        else:
-            batch = by_interval[days[:, None], intervals][:, None]
-        batch = np.ascontiguousarray(batch.swapaxes(-1, -2) if several else batch[..., 0])
+        history = warmup_days(entry.function, intervals.shape[1], entry.options)
+        batch = _with_history(returns, usable, days, intervals, history)
+        trades = None
+        if "traded" in entry.asks:
+            trades = _with_history(traded, usable, days, intervals, history) == 1
         try:
-            result = ask(entry, batch, rng if entry.randomised else None)
+            result = ask(entry, batch, rng if entry.randomised else None, traded=trades)
         except TooFewReturnsError:
             continue
         except InputError as error:
@@ -75,14 +77,21 @@ def answer(entry: Entry, returns: Floats, alpha: float, rng: np.random.Generator
     return Answers(TestResult(statistic, pvalue, tail=tail), size, flagged, scores)
 
 
+def _assets_last(values: np.ndarray) -> np.ndarray:
+    return values.swapaxes(1, 2) if values.ndim == 3 else values[..., None]
+
+
 def _with_history(
-    by_interval: Floats, present: Bools, days: Ints, intervals: Ints, history: int
+    values: np.ndarray, usable: Bools, days: Ints, intervals: Ints, history: int
 ) -> Floats:
-    """Each day after the returns that precede it, cut into `history` days of its own length."""
-    usable = present & (np.nan_to_num(by_interval) != 0).any(axis=(1, 2))[:, None]
+    """Each day after the usable values before it, cut into `history` days of its own length."""
+    by_interval = _assets_last(values)
     length, assets = intervals.shape[1], by_interval.shape[-1]
-    stream = np.concatenate([np.full((history * length, assets), np.nan), by_interval[usable]])
-    earlier = np.cumsum(usable.sum(axis=1)) - usable.sum(axis=1)
-    past = stream[earlier[days, None] + np.arange(history * length)]
-    whole = np.concatenate([past, by_interval[days[:, None], intervals]], axis=1)
-    return whole.reshape(len(days), history + 1, length, assets)
+    whole = by_interval[days[:, None], intervals]
+    if history:
+        stream = np.concatenate([np.full((history * length, assets), np.nan), by_interval[usable]])
+        earlier = np.cumsum(usable.sum(axis=1)) - usable.sum(axis=1)
+        past = stream[earlier[days, None] + np.arange(history * length)]
+        whole = np.concatenate([past, whole], axis=1)
+    whole = whole.reshape(len(days), history + 1, length, assets)
+    return np.ascontiguousarray(whole.swapaxes(-1, -2) if values.ndim == 3 else whole[..., 0])
