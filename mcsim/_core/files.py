@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mcsim._core.errors import InputError, McsimError
+from mcsim._core.locks import held
 
 PathLike = str | os.PathLike[str]
 
@@ -17,8 +18,19 @@ def shipped(folder: str) -> Path:
     return package / folder if (package / folder).is_dir() else package.parent / folder
 
 
+def as_path(path: PathLike) -> Path:
+    """A user's path. Only a shell would have expanded `~`, and not every shell does."""
+    return Path(os.path.expanduser(path))
+
+
 def check_writable(path: Path) -> None:
-    """Make the file's folder and prove that a file can be made there."""
+    """Make the file's folder, and prove that the file can be made and no run is writing it."""
+    with _writable(path):
+        pass
+
+
+@contextmanager
+def _writable(path: Path) -> Iterator[None]:
     try:
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder; name a file")
@@ -30,24 +42,29 @@ def check_writable(path: Path) -> None:
         in_the_way = isinstance(error, FileExistsError | NotADirectoryError)
         cause = "a file stands where a folder is needed" if in_the_way else error.strerror
         raise InputError(f"cannot write {path}: {cause}; choose another output") from None
+    with held(path):
+        yield
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch file that takes the place of `path` only once it is whole."""
     path = Path(path).resolve() if Path(path).is_symlink() else Path(path)
-    check_writable(path)
     scratch = _sibling(path)
-    try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        os.replace(scratch, path)
-    except OSError as error:
-        raise McsimError(f"cannot write {path}: {error.strerror or error}") from error
-    finally:
-        scratch.unlink(missing_ok=True)
+    with _writable(path):
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            os.replace(scratch, path)
+        except OSError as error:
+            # The folder has just been written to, so this is Windows guarding an open file.
+            in_use = isinstance(error, PermissionError) and path.exists()
+            hint = "; close it in any other program, or choose another output" * in_use
+            raise McsimError(f"cannot write {path}: {error.strerror or error}{hint}") from error
+        finally:
+            scratch.unlink(missing_ok=True)
 
 
 def _sibling(path: Path) -> Path:
-    return path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+    return path.parent / f".partial-{uuid.uuid4().hex[:12]}{path.suffix}"

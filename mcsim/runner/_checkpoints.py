@@ -4,14 +4,16 @@ Each file holds the series that changed since the one before, under keys that di
 the seed and the code. A file goes once all that it holds has been saved again.
 """
 
+import io
 import time
-import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from mcsim._core.files import replacing
+from mcsim._core.seal import is_intact, sealed
 from mcsim.runner._identity import own_code
 from mcsim.runner._schedule import State
 
@@ -39,9 +41,7 @@ class Checkpoints:
             if path != self._path():
                 self._outdated.append(path)
                 continue
-            try:
-                states = _read(path)
-            except (OSError, ValueError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile):
+            if (states := _read(path)) is None:
                 self.damaged.append(path)
                 continue
             self._found.update(states)
@@ -98,26 +98,34 @@ class Checkpoints:
 
     def _remove(self, paths: list[Path]) -> None:
         for path in paths:
-            path.unlink(missing_ok=True)
+            with suppress(OSError):  # Windows keeps a file that a scanner has open
+                path.unlink()
             self._holds.pop(path, None)
 
 
 def _write(path: Path, states: dict[str, State]) -> None:
     totals = [total for state in states.values() for total in state.totals]
-    with replacing(path) as scratch:
+    with replacing(path) as scratch, io.BytesIO() as archive:
         np.savez(
-            scratch,
+            archive,
             keys=np.array(list(states), dtype="S"),
             replications=[state.replications for state in states.values()],
             metrics=[len(state.totals) for state in states.values()],
             sizes=[total.size for total in totals],
             values=np.concatenate(totals),
         )
+        scratch.write_bytes(sealed(archive.getvalue()))
 
 
-def _read(path: Path) -> dict[str, State]:
-    """The archive's checksums expose a file that was cut short or altered."""
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+def _read(path: Path) -> dict[str, State] | None:
+    """None for a file that is unreadable, cut short or altered."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    if not is_intact(data):
+        return None
+    with np.load(io.BytesIO(data), allow_pickle=False) as saved:
         keys, replications, metrics = (
             saved[n].tolist() for n in ("keys", "replications", "metrics")
         )

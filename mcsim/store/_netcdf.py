@@ -1,7 +1,12 @@
-"""Results on disk: netCDF files that plain xarray opens and that never run anything."""
+"""Results on disk: netCDF files that plain xarray opens and that never run anything.
+
+Python reads and writes the user's file, and the netCDF library sees only its bytes. The library
+fails on file systems without locks, on a full disk, and on accented folders under Windows.
+"""
 
 import functools
 import json
+import tempfile
 import threading
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -9,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from xarray.backends import NetCDF4DataStore
 
 from mcsim import __version__
-from mcsim._core.errors import InputError, McsimError
-from mcsim._core.files import PathLike, replacing
+from mcsim._core.errors import InputError
+from mcsim._core.files import PathLike, as_path, replacing
+from mcsim._core.seal import is_intact, sealed
 
 FORMAT_VERSION = 1
 _POSTERIOR = "posterior"  # the group in which ArviZ looks for draws
@@ -50,22 +57,38 @@ def config_of(dataset: xr.Dataset) -> dict[str, Any]:
 
 def load(path: PathLike) -> xr.Dataset:
     """Read a result whole into memory. Nothing that the file names is imported or run."""
-    path = Path(path)
+    path = as_path(path)
     if not path.is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path} does not exist")
     try:
-        with _LOCK:
-            dataset = xr.load_dataset(path, engine="netcdf4")
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if is_intact(data) is False:
+        raise InputError(
+            f"{path} is damaged: it does not match its checksum; copy it or run it again"
+        )
+    try:
+        with _LOCK, _opened("result", "r", memory=data) as root:
+            dataset = xr.open_dataset(NetCDF4DataStore(root)).load()
             _check_format(dataset, path)
             if dataset.attrs.pop("groups", "") == _POSTERIOR:
-                draws = xr.load_dataset(path, engine="netcdf4", group=_POSTERIOR)
+                draws = xr.open_dataset(NetCDF4DataStore(root, group=_POSTERIOR)).load()
                 dataset = dataset.assign(draws.data_vars)
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"{path} is not an mcsim result, or is damaged: {error}") from None
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{path} is not an mcsim result, or is damaged: {cause}") from None
+    dataset.set_close(None)
     # Kept encodings would cut longer labels to the old width at the next save.
     return dataset.drop_encoding()
+
+
+def _opened(name: str, mode: Any, memory: Any = None) -> Any:
+    import netCDF4  # a run that saves nothing need not wait for it
+
+    return netCDF4.Dataset(name, mode, memory=memory)
 
 
 def _check_format(dataset: xr.Dataset, path: Path) -> None:
@@ -80,26 +103,41 @@ def _check_format(dataset: xr.Dataset, path: Path) -> None:
 
 def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a result. If the write fails, a previous file at `path` stays whole."""
-    if not overwrite and Path(path).exists():
+    path = as_path(path)
+    if not overwrite and path.exists():
         raise InputError(f"{path} exists; choose another output, or ask to overwrite it")
-    dataset = dataset.drop_encoding()
-    draws = [name for name, values in dataset.items() if {"chain", "draw"} <= set(values.dims)]
     with replacing(path) as scratch, _LOCK:
-        try:
-            if draws:
-                root = dataset.drop_dims(["chain", "draw"]).assign_attrs(groups=_POSTERIOR)
-                _write(root, scratch)
-                _write(dataset[draws].drop_attrs(deep=False), scratch, _POSTERIOR)
-            else:
-                _write(dataset, scratch)
-        except RuntimeError as error:  # how the netCDF library reports a full disk
-            raise McsimError(f"cannot write {path}: {error}; is the disk full?") from error
+        scratch.write_bytes(sealed(_encoded(dataset.drop_encoding())))
 
 
-def _write(dataset: xr.Dataset, path: Path, group: str | None = None) -> None:
-    encoding = {
-        name: {"zlib": True, "complevel": 4}
-        for name, values in dataset.items()
-        if values.dtype.kind in "fiub" and values.size > 256
-    }
-    dataset.to_netcdf(path, "a" if group else "w", engine="netcdf4", group=group, encoding=encoding)
+def _encoded(dataset: xr.Dataset) -> bytes:
+    try:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            file = Path(folder, "result.nc")
+            _write(dataset, _opened(str(file), "w"))
+            return file.read_bytes()
+    except (OSError, RuntimeError):
+        # Second best: a file made in memory sorts its variables, and cannot be edited in place.
+        return bytes(_write(dataset, _opened("result", "w", memory=0)))
+
+
+def _write(dataset: xr.Dataset, root: Any) -> Any:
+    """Fill and close an open file. One in memory gives its bytes."""
+    groups: dict[str | None, xr.Dataset] = {None: dataset}
+    if draws := [name for name, data in dataset.items() if {"chain", "draw"} <= set(data.dims)]:
+        groups = {
+            None: dataset.drop_dims(["chain", "draw"]).assign_attrs(groups=_POSTERIOR),
+            _POSTERIOR: dataset[draws].drop_attrs(deep=False),
+        }
+    try:
+        for group, part in groups.items():
+            encoding = {
+                name: {"zlib": True, "complevel": 4}
+                for name, values in part.items()
+                if values.dtype.kind in "fiub" and values.size > 256
+            }
+            store = NetCDF4DataStore(root, group=group, mode="w")
+            part.compute().dump_to_store(store, encoding=encoding)
+    finally:
+        memory = root.close()
+    return memory

@@ -1,25 +1,21 @@
 """Guarding an output file: one run at a time, and no result lost without being asked."""
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
-from filelock import FileLock, Timeout
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import check_writable
+from mcsim._core.locks import checkpoint_folder, held
 from mcsim.config import Setup, read_metrics
 from mcsim.metrics import SizeAdjustedPower
 from mcsim.runner import design_ids
 from mcsim.store import config_of, load
 
 Loss = Callable[[xr.Dataset], str | None]
-
-
-def checkpoint_folder(output: Path) -> Path:
-    return output.with_name(output.name + ".checkpoints")
 
 
 @contextmanager
@@ -37,23 +33,11 @@ def claimed(output: Path, overwrite: bool, loss: Loss) -> Iterator[Path]:
         yield folder
 
 
-def held(output: Path) -> AbstractContextManager[object]:
-    """Refuse an output that a run is writing, and keep runs from it meanwhile."""
-    if not checkpoint_folder(output).is_dir():
-        return nullcontext()
-    try:
-        return FileLock(checkpoint_folder(output) / "lock").acquire(timeout=0)
-    except Timeout:
-        raise InputError(
-            f"another run is writing {output}; wait for it, or choose another output"
-        ) from None
-
-
 def _refuse_loss(output: Path, loss: Loss) -> None:
     try:
         reason = loss(load(output))
-    except InputError:
-        reason = "it is not a result that this mcsim can read"
+    except (InputError, KeyError):
+        reason = "it is damaged, or not a result that this mcsim can read"
     if reason:
         raise InputError(
             f"output={output} exists, and {reason}; choose another output, or add overwrite=true"
@@ -69,6 +53,9 @@ def loss_by(setups: list[Setup]) -> Loss:
             return f"it holds the {old.attrs['kind']} {old.attrs['experiment']}"
         if not set(old.attrs["seed"].split(",")) <= {str(s.experiment.seed) for s in setups}:
             return f"it was run with seed={old.attrs['seed']}"
+        generator = old.attrs.get("generator", "numpy")
+        if not set(generator.split(",")) <= {setup.experiment.generator for setup in setups}:
+            return f"it was run with generator={generator}"
         levels = {level for setup in setups for level in setup.experiment.levels}
         if "alpha" in old.dims and (gone := set(old["alpha"].values.tolist()) - levels):
             return f"it holds alpha={min(gone)}, which this run does not"
@@ -82,7 +69,7 @@ def _lost_scores(old: xr.Dataset, setups: list[Setup]) -> str | None:
     if before["baseline"] not in (None, *(setup.experiment.baseline for setup in setups)):
         return f"it holds differences from baseline={before['baseline']}"
     kept = [metric for setup in setups for metric in setup.experiment.metrics.items()]
-    for label, metric in read_metrics(before["metrics"], before["baseline"]).items():
+    for label, metric in read_metrics(before["metrics"], before["baseline"], imports=False).items():
         if (label, metric) not in kept:
             return f"it holds the metric {label}, which this run does not give in the same form"
         fewer = before["null_days"] > max(setup.experiment.null_days for setup in setups)
@@ -111,8 +98,10 @@ def _lost_cells(old: xr.Dataset, setups: list[Setup]) -> str | None:
             np.repeat(processes, tests.shape[1]).tolist(), tests.ravel().tolist(), strict=True
         )
         planned |= {pair: max(count, planned.get(pair, 0)) for pair in pairs}
-    held = xr.broadcast(old["process_id"], old["test_id"], old["replications"])
-    for process, test, count in zip(*(part.values.ravel().tolist() for part in held), strict=True):
+    stored = xr.broadcast(old["process_id"], old["test_id"], old["replications"])
+    for process, test, count in zip(
+        *(part.values.ravel().tolist() for part in stored), strict=True
+    ):
         if count and (process, test) not in planned:
             return "it holds cells or tests that this run would not give again"
         if count > planned.get((process, test), 0):

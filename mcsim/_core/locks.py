@@ -1,0 +1,49 @@
+"""One writer at a time for an output file."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from mcsim._core.errors import InputError, McsimWarning
+
+_PATIENCE = 0.1  # seconds; another writer may only be looking
+_ours: ContextVar[frozenset[Path]] = ContextVar("ours", default=frozenset())
+
+
+def checkpoint_folder(output: Path) -> Path:
+    output = output.resolve() if output.is_symlink() else output
+    return output.with_name(output.name + ".checkpoints")
+
+
+@contextmanager
+def held(output: Path) -> Iterator[None]:
+    """Refuse an output that a run is writing, and keep runs from it meanwhile.
+
+    The holder may hold it again. Only a run makes the folder in which the lock lies.
+    """
+    lock = checkpoint_folder(output).resolve() / "lock"
+    with ExitStack() as stack:
+        if lock not in _ours.get() and lock.parent.is_dir():
+            _acquire(lock, output, stack)
+            stack.callback(_ours.reset, _ours.set(_ours.get() | {lock}))
+        yield
+
+
+def _acquire(lock: Path, output: Path, stack: ExitStack) -> None:
+    from filelock import FileLock, Timeout  # slow to import, and most commands never need it
+
+    try:
+        stack.enter_context(FileLock(lock).acquire(timeout=_PATIENCE))
+    except Timeout:
+        raise InputError(
+            f"another run is writing {output}; wait for it, or choose another output"
+        ) from None
+    except (OSError, NotImplementedError) as error:
+        cause = getattr(error, "strerror", None) or "no locks on this file system"
+        warnings.warn(
+            f"{output} cannot be locked ({cause}); let nothing else write it meanwhile",
+            McsimWarning,
+            stacklevel=1,
+        )
