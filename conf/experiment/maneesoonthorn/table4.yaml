@@ -24,19 +24,19 @@ replications: 1
 metrics: [record]
 summary:
   _target_: mcsim.inference.summarise_draws
-  truth:
-    mu: ${calc:250*${dgp.drift}}
-    gamma: ${dgp.variance_premium}
-    rho: ${dgp.volatility.leverage}
-    kappa: ${dgp.volatility.kappa}
-    theta: ${dgp.volatility.theta}
-    sigma_v: ${dgp.volatility.sigma}
-    mu_p: ${dgp.jumps.price.size.mu}
-    sigma_p: ${dgp.jumps.price.size.sigma}
-    pi_p: ${dgp.jumps.price.size.negative}
-    delta0_p: ${dgp.jumps.price.arrivals.intensity}
-    alpha_p: ${dgp.jumps.price.arrivals.decay}
-    beta_p: ${dgp.jumps.price.arrivals.excitation}
+  truth:  # from_dgp is the value that the simulated process gives the daily model's parameter
+    mu: from_dgp
+    gamma: from_dgp
+    rho: from_dgp
+    kappa: from_dgp
+    theta: from_dgp
+    sigma_v: from_dgp
+    mu_p: from_dgp
+    sigma_p: from_dgp
+    pi_p: from_dgp
+    delta0_p: from_dgp
+    alpha_p: from_dgp
+    beta_p: from_dgp
 
 published: maneesoonthorn/table4
 quick: {burn_in: 200, draws: 200, thin: 1}

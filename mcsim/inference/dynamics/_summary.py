@@ -10,6 +10,8 @@ import xarray as xr
 from mcsim._core.checks import Floats, check_choice, check_number
 from mcsim._core.errors import InputError, import_extra
 from mcsim.inference.dynamics._chain import PARAMETERS
+from mcsim.inference.dynamics._truth import daily_truth
+from mcsim.store import config_of
 
 _STATISTICS = ("estimate", "sd", "lower", "upper", "r_hat", "ess")
 _IDENTITY = ("replications", "process_id", "test_id")
@@ -21,7 +23,9 @@ def import_arviz() -> ModuleType:
         return import_extra("arviz", "inference")
 
 
-def summarise_draws(dataset: xr.Dataset, *, truth: Mapping[str, float] | None = None) -> xr.Dataset:
+def summarise_draws(
+    dataset: xr.Dataset, *, truth: Mapping[str, float | str] | None = None
+) -> xr.Dataset:
     """Turn the recorded draws of `jump_dynamics` into a posterior dataset: a config's `summary`.
 
     Every replication gets its posterior means, 95% HPD intervals, R-hat and effective sample
@@ -32,7 +36,8 @@ def summarise_draws(dataset: xr.Dataset, *, truth: Mapping[str, float] | None = 
     dataset
         An experiment whose metric is `record`, with `chain` as a grid dimension.
     truth
-        The values behind the simulation, by parameter.
+        The values behind the simulation, by parameter. `from_dgp` stands for the value that the
+        experiment's process gives the daily model's parameter, or for none if it gives none.
     """
     if "record" not in dataset or dataset.sizes.get("record_1") != len(PARAMETERS):
         raise InputError(
@@ -42,10 +47,13 @@ def summarise_draws(dataset: xr.Dataset, *, truth: Mapping[str, float] | None = 
     if "chain" not in dataset.dims:
         dataset = dataset.expand_dims(chain=1)
     posterior = posterior_dataset(dataset["record"].rename(record_0="draw", record_1="parameter"))
-    known = {
-        check_choice("truth", name, PARAMETERS): check_number(f"truth.{name}", value)
-        for name, value in (truth or {}).items()
-    }
+    known, derived = {}, daily_truth(config_of(dataset).get("dgp"))
+    for name, value in (truth or {}).items():
+        check_choice("truth", name, PARAMETERS)
+        is_derived = value == "from_dgp"
+        known[name] = (
+            derived.get(name, np.nan) if is_derived else check_number(f"truth.{name}", value)
+        )
     posterior["true"] = ("parameter", [known.get(p, np.nan) for p in posterior["parameter"].values])
     identity = dataset.isel(chain=0, drop=True)[[name for name in _IDENTITY if name in dataset]]
     return posterior.assign(identity).assign_attrs(dataset.attrs, kind="posterior")
