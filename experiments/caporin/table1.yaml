@@ -7,9 +7,5 @@ rules:
   - {where: {bandwidth: 5}, at: {test: ckr_narrow}}
   - where: {test: jt_joint}
     reason: >-
-      The paper does not print this test's tuning. Our window of 8 leaves out jumps in 17 of the 80
-      intervals, and each of those rejects.
-  - where: {test: jt_disjoint}
-    reason: >-
-      The paper does not print this test's tuning or critical region, and ours rests on a
-      simplified limit law.
+      The paper does not print this test's tuning, and its window may be shorter. Ours, of 8, leaves
+      out jumps in 17 of the 80 intervals, and each of those rejects.

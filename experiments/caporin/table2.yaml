@@ -5,7 +5,3 @@ close: {absolute: 0.05}
 rules:
   - {where: {bandwidth: 6.5}, at: {test: ckr_wide}}
   - {where: {bandwidth: 5}, at: {test: ckr_narrow}}
-  - where: {test: jt_disjoint}
-    reason: >-
-      The paper does not print this test's tuning or critical region, and ours rests on a
-      simplified limit law.

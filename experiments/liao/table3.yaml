@@ -11,5 +11,5 @@ rules:
   - {where: {intervals: 48, subintervals: 3}, at: {thinning: 3}}
   - where: {intervals: 24, subintervals: 6}
     reason: >-
-      Six does not divide the 20 steps of an interval. The printed values match five subintervals
-      (thinning=4), which the paper may have used.
+      Six does not divide the 20 steps of an interval, and the paper may have used five. With
+      thinning=4, which gives five, the values are nearer the printed ones.

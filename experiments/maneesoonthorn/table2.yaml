@@ -10,7 +10,7 @@ rules:
   - where: {test: pz2, metric: [ndj, sde]}
     reason: &pz >-
       The published PZ size changes with the level of the variance, which a scale-free statistic
-      cannot do; the paper's own statistic appears to depend on the unit of returns (inferred).
+      cannot do; the paper's own statistic appears to depend on the unit of returns.
   - {where: {test: pz4, metric: [dj, ndj, sde]}, reason: *pz}
   - where: {model: H1, test: jo, metric: dj}
-    reason: The printed 0.9801 is probably 0.9081, as the same row's SCD is 0.9079 (inferred).
+    reason: The printed 0.9801 is probably 0.9081, as the same row's SCD is 0.9079.

@@ -10,5 +10,5 @@ rules:
   - where: {test: pz2, metric: [ndj, sde]}
     reason: &pz >-
       The published PZ size changes with the level of the variance, which a scale-free statistic
-      cannot do; the paper's own statistic appears to depend on the unit of returns (inferred).
+      cannot do; the paper's own statistic appears to depend on the unit of returns.
   - {where: {test: pz4, metric: [dj, ndj, sde]}, reason: *pz}

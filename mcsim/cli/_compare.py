@@ -2,19 +2,34 @@
 
 import argparse
 import sys
+from pathlib import Path
 
+from mcsim._core.errors import InputError
 from mcsim.cli._viewing import add_result, add_text_output, emit, selection, text_format
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result(parser)
+    add_published(parser)
     add_text_output(parser)
 
 
-def main(args: argparse.Namespace) -> None:
-    from mcsim.report.comparison._compare import closing_notes, compare, comparison_text
+def add_published(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--published",
+        metavar="CSV",
+        help="your own printed table, or a shipped one's name; default: the result's own",
+    )
 
-    frame, format = compare(args.file, select=selection(args)), text_format(args)
+
+def main(args: argparse.Namespace) -> None:
+    from mcsim.report.comparison._compare import compare
+    from mcsim.report.comparison._text import closing_notes, comparison_text
+
+    if args.published and args.output and args.output.resolve() == Path(args.published).resolve():
+        raise InputError(f"{args.output} is the published table itself; choose another output")
+    frame = compare(args.file, select=selection(args), published=args.published)
+    format = text_format(args)
     emit(comparison_text(frame, format), args)
     if format == "csv" or args.output:
         print(*closing_notes(frame), sep="\n", file=sys.stderr)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from mcsim.cli._compare import add_published
 from mcsim.cli._viewing import add_output
 
 
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "results", nargs="+", type=Path, metavar="FILE_OR_DIR", help="results, or folders of them"
     )
+    add_published(parser)
     add_output(parser, "the page; default: beside the result, or report.html in the folder")
 
 
@@ -27,7 +29,7 @@ def main(args: argparse.Namespace) -> None:
     output = args.output or (
         first / "report.html" if first.is_dir() else first.with_suffix(".html")
     )
-    html(_announced(args.results), output, overwrite=args.overwrite)
+    html(_announced(args.results), output, overwrite=args.overwrite, published=args.published)
     print(output)
 
 

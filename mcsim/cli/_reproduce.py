@@ -7,7 +7,10 @@ from pathlib import Path
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "papers", nargs="*", metavar="PAPER", help="as liao or liao/table3; by default all"
+        "papers",
+        nargs="*",
+        metavar="PAPER",
+        help="as liao, standard or liao/table3; by default all",
     )
     parser.add_argument("--quick", action="store_true", help="run a small version of each")
     parser.add_argument(
@@ -25,12 +28,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    from mcsim.report.comparison._scoreboard import with_total
     from mcsim.report.tables._formats import render
-    from mcsim.study._reproduce import default_folder, reproduce, with_total
+    from mcsim.study._reproduce import default_folder, reproduce
 
     folder = args.output or default_folder(args.quick)
     options = {name: getattr(args, name) for name in ("quick", "without", "overwrite", "n_jobs")}
     board = reproduce(args.papers, output=folder, **options)
     if len(board):
         print(render(with_total(board)), end="", flush=True)
-    print(f"The reasons are in {folder / 'scoreboard.md'}", file=sys.stderr)
+        print(f"The reasons are in {folder / 'scoreboard.md'}", file=sys.stderr)
+    else:
+        print(f"The results are in {folder}; none has published cells", file=sys.stderr)

@@ -8,15 +8,18 @@ import xarray as xr
 from mcsim.report._caveats import altered
 from mcsim.report._select import dimensions, has_scores
 from mcsim.report._view import view_of
-from mcsim.report.comparison._published import Cell
+from mcsim.report.comparison._published import Published
 from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
 
 
-def departures(dataset: xr.Dataset, cells: list[Cell]) -> list[str]:
-    """The config keys that change the design behind the published cells."""
-    printed = {f"battery.{cell.at.get('test')}" for cell in cells}
-    return [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
+def departure_from(dataset: xr.Dataset, table: Published) -> str:
+    """How the run changes the design behind a shipped table's cells, if it does."""
+    printed = {f"battery.{cell.at.get('test')}" for cell in table.cells}
+    keys = [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
+    if not (keys and table.is_shipped):
+        return ""
+    return f"the run departs from the paper's design ({', '.join(keys)})"
 
 
 def design_in_words(dataset: xr.Dataset) -> dict[str, str]:

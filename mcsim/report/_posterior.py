@@ -1,4 +1,4 @@
-"""A posterior as a table, beside the published estimates, and as a figure."""
+"""A posterior as a table and as a figure, each with the published estimates."""
 
 import math
 import warnings
@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim.report._design import departures
 from mcsim.report._view import title_of
-from mcsim.report.comparison._published import Published, published_name, read_published
+from mcsim.report.comparison._csv import printed_number
+from mcsim.report.comparison._published import Published, published_of
 from mcsim.report.tables._formats import drawn, spell
 
 if TYPE_CHECKING:
@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
-_PRINTED = {"value": "published", "hpd_lower": "published_lower", "hpd_upper": "published_upper"}
-_WIDTH_IN_SD = 3.92  # of a 95% interval
+_PRINTED = ["published", "published_lower", "published_upper"]
 
 
 def convergence_warning(dataset: xr.Dataset) -> str | None:
@@ -52,19 +51,20 @@ def table_frame(dataset: xr.Dataset) -> pd.DataFrame:
     posterior mean, its bias, the intervals' coverage, and the worst R-hat and effective size.
     """
     warn_unless_converged(dataset)
-    frame = _scores(dataset)
+    frame = scores_of(dataset)
+    if dataset.sizes["replication"] > 1:
+        frame = frame.drop(columns=["hpd_lower", "hpd_upper"])
     digits = 2 - np.floor(np.log10(frame.pop("sd"))).astype(int)
     for name in {"estimate", "hpd_lower", "hpd_upper", "bias", "mcse"} & set(frame):
         frame[name] = [round(x, int(n)) for x, n in zip(frame[name], digits, strict=True)]
     frame = frame.round({"r_hat": 4, "coverage": 3, "coverage_mcse": 3})
     diagnostics = frame.pop("r_hat"), frame.pop("ess").astype(int)
-    if (source := published_name(dataset)) is not None:
-        printed = _printed(read_published(source))
-        frame = frame.join(printed[[*_PRINTED.values()]], on=["parameter", "test"])
+    if (table := published_of(dataset)) is not None:
+        frame = frame.join(printed_intervals(table)[_PRINTED], on=["parameter", "test"])
     return pd.concat([frame, *diagnostics], axis=1).dropna(axis=1, how="all").reset_index(drop=True)
 
 
-def _scores(dataset: xr.Dataset) -> pd.DataFrame:
+def scores_of(dataset: xr.Dataset) -> pd.DataFrame:
     """Each cell's scores over its replications, unrounded. A path that was not fitted is NaN."""
     dataset = _with_test(dataset)
     over, estimate = "replication", dataset["estimate"]
@@ -73,9 +73,8 @@ def _scores(dataset: xr.Dataset) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # reductions over nothing but NaN
         columns = {"true": true, "estimate": estimate.mean(over)}
-        if dataset.sizes[over] == 1:
-            columns |= {f"hpd_{end}": dataset[end].mean(over) for end in ("lower", "upper")}
-        else:
+        columns |= {f"hpd_{end}": dataset[end].mean(over) for end in ("lower", "upper")}
+        if dataset.sizes[over] > 1:
             inside = (dataset["lower"] <= true) & (true <= dataset["upper"])
             coverage = (inside.sum(over) / count).where(true.notnull())
             padded = (coverage * count + 2) / (count + 4)  # Agresti-Coull: never an error of zero
@@ -102,44 +101,21 @@ def _with_test(dataset: xr.Dataset) -> xr.Dataset:
     return dataset if "test" in dataset.dims else dataset.expand_dims("test")
 
 
-def _printed(published: Published) -> pd.DataFrame:
-    cells = published.factors.assign(
-        value=[cell.value for cell in published.cells],
-        reason=[cell.reason for cell in published.cells],
-    )
-    cells = cells.astype(dict.fromkeys(_PRINTED, float)).rename(columns=_PRINTED)
-    return cells.set_index(["parameter", "test"])[[*_PRINTED.values(), "reason"]]
-
-
-def compare_frame(dataset: xr.Dataset) -> pd.DataFrame:
-    """A row for each published posterior mean, with a verdict as for any other table."""
-    for dim in set(dataset["estimate"].dims) - {"parameter", "test", "replication"}:
-        if dataset.sizes[dim] > 1:
-            raise InputError(f"the paper's table has no dimension {dim}; select one value of it")
-    warn_unless_converged(dataset)
-    published = read_published(str(published_name(dataset)))
-    printed = _printed(published)
-    ours = _scores(dataset).set_index(["parameter", "test"]).reindex(printed.index)
-    frame = printed[["published"]].assign(
-        estimate=ours["estimate"], mcse=ours["mcse" if "mcse" in ours else "sd"]
-    )
-    paper_error = (printed["published_upper"] - printed["published_lower"]) / _WIDTH_IN_SD
-    frame["z"] = (frame["estimate"] - frame["published"]) / np.hypot(frame["mcse"], paper_error)
-    outcomes = [frame["z"].isna(), frame["z"].abs() <= 3]
-    frame["verdict"] = np.select(outcomes, ["not run", "agree"], "differs")
-    frame["reason"] = np.select(outcomes, ["the result has no such cell", ""], printed["reason"])
-
-    notes = [
-        f"Compared with the {published.version}, which fitted one simulated path of its own. "
-        "The sampling error of an estimate from one path is taken from its posterior's spread."
-    ]
-    if changes := departures(dataset, published.cells):
-        departure = f"the run departs from the paper's design ({' '.join(changes)})"
-        frame.loc[frame["verdict"] == "differs", "reason"] = departure
-        notes += [f"Note that {departure}."]
-    frame = frame.reset_index()
-    frame.attrs["notes"] = notes
-    return frame
+def printed_intervals(table: Published) -> pd.DataFrame:
+    """Each printed mean and interval, with half the last digit of its more precise end."""
+    rows = []
+    for cell in table.cells:
+        if lacking := {"parameter", "test", "hpd_lower", "hpd_upper"} - cell.at.keys():
+            raise InputError(f"{table.name} needs the column {min(lacking)} for a posterior")
+        where = f"{table.name}, line {cell.line}"
+        ends = [printed_number(cell.at[end], where) for end in ("hpd_lower", "hpd_upper")]
+        (lower, upper), decimals = zip(*ends, strict=True)
+        rounding = 0.5 * 10.0 ** -max(decimals)
+        rows.append((cell.at["parameter"], cell.at["test"], cell.value, lower, upper, rounding))
+    frame = pd.DataFrame(rows, columns=["parameter", "test", *_PRINTED, "rounding"])
+    if frame.duplicated(["parameter", "test"]).any():
+        raise InputError(f"{table.name} has two rows for one parameter and test; keep one of them")
+    return frame.set_index(["parameter", "test"])
 
 
 def figure(dataset: xr.Dataset) -> "Figure":
@@ -149,8 +125,8 @@ def figure(dataset: xr.Dataset) -> "Figure":
     warn_unless_converged(dataset)
     first = _with_test(dataset).isel(replication=0)
     first = first.stack(fit=[dim for dim in first["estimate"].dims if dim != "parameter"])
-    name = published_name(dataset)
-    printed = None if name is None else _printed(read_published(name))
+    table = published_of(dataset)
+    printed = None if table is None else printed_intervals(table)
     parameters, fits = first["parameter"].values.tolist(), first.indexes["fit"]
     columns = min(4, len(parameters))
     rows = math.ceil(len(parameters) / columns)
@@ -194,7 +170,7 @@ def _draw_parameter(
         interval = [float(fit[name]) for name in ("lower", "estimate", "upper")]
         _draw_interval(axes, place, interval, "#0072B2", "Posterior mean and 95% HPD interval")
         if printed is not None and (parameter, test) in printed.index:
-            mean, lower, upper = printed.loc[(parameter, test), [*_PRINTED.values()]]
+            mean, lower, upper = printed.loc[(parameter, test), _PRINTED]
             _draw_interval(axes, place + 0.22, [lower, mean, upper], "#D55E00", "Published")
     if "true" in own and own["true"].notnull().any():
         axes.axvline(float(own["true"].max()), color="black", linestyle=":", label="True value")

@@ -1,25 +1,35 @@
-"""Every paper's experiments, with their tables, figures and one scoreboard."""
+"""Every paper's and design's experiments, with their tables, figures and one scoreboard."""
 
+import json
+import platform
 import re
 import sys
 import time
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
+from mcsim import __version__
 from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
 from mcsim._core.files import PathLike, replacing
 from mcsim.config import group_options, resolve
-from mcsim.report import compare, plot, scoreboard, table
-from mcsim.report.comparison._compare import comparison_text, has_published
-from mcsim.report.tables._formats import render
+from mcsim.report import plot, scoreboard
+from mcsim.report.comparison._scoreboard import each_result
+from mcsim.study._pages import result_page, scoreboard_page
 from mcsim.study._request import Request
 from mcsim.study._run import run_setup
 
 _MARK = "<!-- Written by mcsim reproduce -->\n"
+_CONSTRAINTS_MARK = "# Written by mcsim reproduce"
+_LIBRARIES = (  # those that can change a number, a file or a figure
+    *("arviz", "arviz-stats", "hydra-core", "joblib", "llvmlite", "matplotlib", "netCDF4"),
+    *("numba", "numpy", "omegaconf", "pandas", "scipy", "xarray"),
+)
 
 
 def reproduce(
@@ -31,15 +41,16 @@ def reproduce(
     overwrite: bool = False,
     n_jobs: int = -1,
 ) -> pd.DataFrame:
-    """Run the papers' experiments and return the scoreboard. An interrupted run carries on.
+    """Run the experiments that lie in folders, and return the scoreboard. A stopped run resumes.
 
     Each experiment leaves `<paper>/<experiment>.nc`, its table and comparison as `.md`, and its
-    figure as `.png`. The scoreboard covers all the results in the folder.
+    figure as `.png`. The scoreboard covers all the results in the folder that have published cells,
+    and `constraints.txt` lists the versions of the libraries.
 
     Parameters
     ----------
     papers, without
-        Papers (`liao`) or experiments (`liao/table3`) to run, by default all, and to leave out.
+        Folders (`liao`) or experiments (`liao/table3`) to run, by default all, and to leave out.
     quick
         Run a small version of each.
     output
@@ -65,14 +76,16 @@ def reproduce(
             warnings.warn(f"{name} is left out: {error}", McsimWarning, stacklevel=2)
             continue
         dataset = run_setup(setup, request.command())
-        _write_page(folder / f"{name}.md", _page(dataset))
+        _write(folder / f"{name}.md", _MARK + result_page(dataset))
         plot(dataset, folder / f"{name}.png", overwrite=overwrite)
         seconds = time.monotonic() - started
         print(f"[{number}/{len(names)}] {name} ({seconds:.0f} s)", file=sys.stderr)
     if not any(folder.rglob("*.nc")):
         raise InputError("none of the chosen experiments can run without that extra")
-    board = scoreboard(folder)
-    _write_page(folder / "scoreboard.md", _scoreboard_page(board))
+    results = list(each_result(folder))
+    board = scoreboard(results)
+    _write(folder / "scoreboard.md", _MARK + scoreboard_page(board, results))
+    _write_constraints(folder / "constraints.txt", results, overwrite)
     return board
 
 
@@ -100,39 +113,34 @@ def _matching(wanted: str | Sequence[str]) -> list[str]:
         matches = [name for name in known if word.rstrip("/") in (name, name.partition("/")[0])]
         if not matches:
             hint = suggest(word, known if "/" in word else _papers())
-            raise InputError(f"{word} is not a paper or one of its experiments; {hint}")
+            raise InputError(f"{word} is not a folder of experiments, or one in it; {hint}")
         found += matches
     return list(dict.fromkeys(found))
 
 
-def _page(dataset: xr.Dataset) -> str:
-    parts = [table(dataset, "markdown")]
-    if has_published(dataset):
-        parts += ["## Beside the published cells\n", comparison_text(compare(dataset), "markdown")]
-    return "\n".join([*parts, f"```text\n{dataset.attrs['command']}\n```\n"])
-
-
-def with_total(board: pd.DataFrame) -> pd.DataFrame:
-    """The scoreboard's counts, and a last row that adds them up."""
-    counts = board.drop(columns="why").set_index("table")
-    return pd.concat([counts, counts.sum().to_frame("all").T]).rename_axis("table")
-
-
-def _scoreboard_page(board: pd.DataFrame) -> str:
-    parts = [
-        "# Scoreboard\n",
-        "A cell agrees within three combined standard errors plus rounding. What counts as close "
-        "is set for each table in `experiments/`.\n",
-        render(with_total(board), "markdown"),
+def _write_constraints(path: Path, results: list[xr.Dataset], overwrite: bool) -> None:
+    is_ours = not path.is_file() or path.read_bytes().startswith(_CONSTRAINTS_MARK.encode())
+    if not (is_ours or overwrite):
+        warnings.warn(f"{path} is kept, as mcsim did not make it", McsimWarning, stacklevel=3)
+        return
+    versions = {}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    lines = [
+        f"{_CONSTRAINTS_MARK}, version {__version__}, on Python {platform.python_version()}.",
+        "# To install these versions, add -c constraints.txt to pip install.",
+        *(f"{library}=={version}" for library, version in versions.items()),
     ]
-    for name, why in zip(board["table"], board["why"], strict=True):
-        if why:
-            reasons = pd.DataFrame([line.split(" × ", 1) for line in why.splitlines()])
-            reasons.columns = ["cells", "why they do not agree"]
-            parts += [f"## {name}\n", render(reasons, "markdown")]
-    return "\n".join(parts)
+    for result in results:  # the folder may hold results of earlier runs
+        own = json.loads(result.attrs.get("versions", "{}"))
+        if others := [
+            f"{name} {own[name]}" for name in own if versions.get(name, own[name]) != own[name]
+        ]:
+            lines += [" ".join(f"# {result.attrs['experiment']} used {', '.join(others)}.".split())]
+    _write(path, "\n".join(lines) + "\n")
 
 
-def _write_page(path: Path, text: str) -> None:
+def _write(path: Path, text: str) -> None:
     with replacing(path) as scratch:
-        scratch.write_bytes((_MARK + text).encode())
+        scratch.write_bytes(text.encode())

@@ -5,24 +5,27 @@ import pytest
 import xarray as xr
 from scipy import stats
 
+from mcsim._core.intervals import Z95
 from mcsim.report.comparison import _published
 from mcsim.store import provenance
 
 
-def _result(coords, estimate, mcse=0.01, *, replications=1000, command="", **config):
+def _result(coords, estimate, mcse=0.01, *, replications=1000, command="", is_rate=None, **config):
     shape = [len(values) for values in coords.values()]
     estimate = xr.DataArray(np.broadcast_to(estimate, shape).astype(float), coords)
     zero = xr.zeros_like(estimate)
     variables = {
         "estimate": estimate,
         "mcse": zero + mcse,
-        "lower": estimate - 1.96 * mcse,
-        "upper": estimate + 1.96 * mcse,
+        "lower": estimate - Z95 * mcse,
+        "upper": estimate + Z95 * mcse,
         "size_verdict": zero * np.nan,
         "n_trials": estimate.notnull() * replications,
         "n_undefined": zero.astype(int),
         "replications": zero.isel(alpha=0, metric=0, drop=True).astype(int) + replications,
     }
+    if is_rate is not None:
+        variables["is_rate"] = ("metric", [is_rate] * len(coords["metric"]))
     name = config.get("published", "made_up")
     command = f"mcsim run experiment={name} {command}".strip()
     attrs = provenance("experiment", name=name, config=config, command=command, seed=0)

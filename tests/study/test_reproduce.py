@@ -1,5 +1,6 @@
 import sys
 
+import numpy as np
 import pytest
 
 import mcsim
@@ -14,7 +15,19 @@ def test_a_quick_reproduction_writes_each_result_and_a_scoreboard(command, here)
         assert all((here / f"out/{name}.{kind}").is_file() for kind in ("nc", "md", "png"))
     assert "caporin/table3" in (here / "out/scoreboard.md").read_text()
     assert mcsim.load("out/caporin/table3.nc").attrs["command"].endswith("replications=1000")
+    assert f"numpy=={np.__version__}" in (here / "out/constraints.txt").read_text().splitlines()
     assert "100% of the work" in command(*words)[2]
+
+
+def test_results_without_cells_and_textbook_runs_have_their_pages(here):
+    (here / "constraints.txt").write_text("mine")
+    with pytest.warns(mcsim.McsimWarning, match="constraints.txt is kept"):
+        board = mcsim.reproduce("caporin/table5_textbook", quick=True, output=here)
+    assert board.empty
+    assert "| caporin/table5_textbook | 44 |" in (here / "scoreboard.md").read_text().replace(
+        "\\", ""
+    )
+    assert (here / "constraints.txt").read_text() == "mine"
 
 
 def test_unknown_names_and_foreign_files_are_refused(here):

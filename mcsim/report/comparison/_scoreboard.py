@@ -3,6 +3,7 @@
 import os
 import re
 import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,10 +15,19 @@ from mcsim._core.errors import InputError, McsimWarning
 from mcsim.report._caveats import altered
 from mcsim.report._select import Result, opened
 from mcsim.report.comparison._compare import compare, has_published
+from mcsim.report.comparison._text import reasons_of
+from mcsim.report.comparison._verdicts import MISSES
 
 Results = Result | Iterable[Result]
 
-COLUMNS = ("table", "cells", "agree", "close", "differ", "not_run", "unexplained", "why")
+COLUMNS = (
+    *("table", "cells", "agree", "close", "differ", "not_run", "unexplained", "inconclusive"),
+    *("shown", "inferred", "pools", "pools_agree", "why"),
+)
+_READING_ORDER = [
+    *("cells", "agree", "inconclusive", "close", "differ", "not_run"),
+    *("shown", "inferred", "unexplained", "pools", "pools_agree"),
+]
 
 
 def each_result(results: Results) -> Iterator[xr.Dataset]:
@@ -62,9 +72,10 @@ def scoreboard(results: Results) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        The columns are `table`, `cells`, `agree`, `close`, `differ` and `not_run`; `unexplained`,
-        the close or differing cells without a known reason; and `why`, the reasons with their
-        counts, one on each line.
+        `table` and its `cells`, which are counted under `agree`, `close`, `differ`, `not_run` or
+        `inconclusive`. The close and differing cells are counted again by their reason: `shown`,
+        `inferred` or `unexplained`. `pools` counts the checks on the means of weak cells, and
+        `pools_agree` those that agree. `why` has the reasons with their counts, one on each line.
     """
     rows = [
         score(dataset, compare(dataset))
@@ -74,10 +85,19 @@ def scoreboard(results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def score(dataset: xr.Dataset, comparison: pd.DataFrame) -> tuple[Any, ...]:
-    verdicts = comparison["verdict"].value_counts()
-    counts = [int(verdicts.get(name, 0)) for name in ("agree", "close", "differs", "not run")]
-    reasons = comparison["reason"][comparison["verdict"].isin(["close", "differs"])].value_counts()
-    why = "\n".join(f"{count} × {reason}" for reason, count in reasons.items())
+def score(dataset: xr.Dataset, comparison: pd.DataFrame) -> dict[str, Any]:
+    """A table's row of the scoreboard."""
+    words = {"differs": "differ", "not run": "not_run", "absent": "unexplained"}
+    counts = Counter(words.get(w, w) for w in (*comparison["verdict"], *comparison["basis"]))
+    pools = [pool["verdict"] for pool in comparison.attrs.get("pooled", [])]
+    counts.update(cells=len(comparison), pools=len(pools), pools_agree=pools.count("agree"))
+    reasons = reasons_of(comparison)[comparison["verdict"].isin(MISSES)].value_counts()
+    why = "\n".join(f"{count} × {' '.join(text.split())}" for text, count in reasons.items())
     name = dataset.attrs.get("experiment", "") + (" (altered design)" if altered(dataset) else "")
-    return (name, len(comparison), *counts, int(reasons.get("unexplained", 0)), why)
+    return {"table": name, **{column: counts[column] for column in _READING_ORDER}, "why": why}
+
+
+def with_total(board: pd.DataFrame) -> pd.DataFrame:
+    """The scoreboard's counts for reading, and a last row that adds them up."""
+    counts = board.set_index("table")[_READING_ORDER].rename(columns=lambda c: c.replace("_", " "))
+    return pd.concat([counts, counts.sum().to_frame("all").T]).rename_axis("table")

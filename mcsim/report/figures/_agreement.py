@@ -31,7 +31,7 @@ def plot_published(result: Result, ax: "Axes", *, select: Selection | None = Non
     """Draw each cell's estimate against its published value, marked by its verdict."""
     dataset = selected(result, select)
     frame = compare(dataset).dropna(subset="estimate")
-    for verdict, (colour, marker) in VERDICT_LOOKS.items():
+    for verdict, (colour, marker) in ({"inconclusive": ("0.6", "^")} | VERDICT_LOOKS).items():
         cells = frame[frame["verdict"] == verdict]
         ax.plot(
             cells["published"], cells["estimate"], marker, color=colour, markersize=4.5,

@@ -7,6 +7,7 @@ import xarray as xr
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
+from mcsim._core.intervals import Z95
 from mcsim.report._select import Result, Selection, narrow, varying_grid
 from mcsim.report._view import view_of
 from mcsim.report.figures._panel import (
@@ -110,7 +111,7 @@ def plot_discrepancy(
     panel, lines = _lines(with_rates(selected(result, select)), lines)
     view, levels = view_of(panel), panel["alpha"].values
     if (count := int(panel["replications"].max())) and panel["n_trials"].max() <= count:
-        noise = 1.96 * np.sqrt(levels * (1 - levels) / count)
+        noise = Z95 * np.sqrt(levels * (1 - levels) / count)
         ax.fill_between(levels, -noise, noise, color="0.85", linewidth=0)
     ax.axhline(0, **GUIDE)
     for own, look, label in series(panel, lines, view):

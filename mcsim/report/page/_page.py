@@ -20,8 +20,10 @@ from mcsim.report._caveats import caveats
 from mcsim.report._design import design_in_words
 from mcsim.report._select import has_scores, kind_of
 from mcsim.report._view import title_of
-from mcsim.report.comparison._compare import compare, count_verdicts, has_published, readable
-from mcsim.report.comparison._scoreboard import COLUMNS, Results, each_result, score
+from mcsim.report.comparison._compare import compare, has_published
+from mcsim.report.comparison._places import with_published
+from mcsim.report.comparison._scoreboard import Results, each_result, score, with_total
+from mcsim.report.comparison._text import RULES, closing_notes, readable
 from mcsim.report.figures._kinds import default_plots
 from mcsim.report.figures._plot import SIGNATURE, check_replaceable, figure_of, own_figure
 from mcsim.report.tables._formats import html_table
@@ -39,14 +41,15 @@ _CLASSES = {
     "differs": "poor",
     "oversized": "poor",
 }
-_VERDICTS = (
-    "A cell agrees if it lies within three standard errors, the paper's and this run's combined, "
-    "plus the paper's rounding. It is close if it lies within a tolerance set for its table. "
-    "A short run has large errors, and so agrees more easily."
-)
 
 
-def html(results: Results, output: PathLike | None = None, *, overwrite: bool = False) -> str:
+def html(
+    results: Results,
+    output: PathLike | None = None,
+    *,
+    overwrite: bool = False,
+    published: PathLike | None = None,
+) -> str:
     """One self-contained page: each result's design, figures, table, comparison and command.
 
     Parameters
@@ -57,14 +60,19 @@ def html(results: Results, output: PathLike | None = None, *, overwrite: bool = 
         A file to write the page to as well.
     overwrite
         Replace an `output` that mcsim did not write. Its own pages are always replaced.
+    published
+        For one result: a CSV file of your own to compare it with, or a shipped table's name.
     """
     if output is not None:
         if Path(output).suffix.lower() not in (".html", ".htm"):
             raise InputError(f"output={output} must end in .html")
         check_replaceable(Path(output), overwrite)
     titles, sections = [], []
-    scores: list[tuple[Any, ...]] = []
-    for number, dataset in enumerate(each_result(results)):
+    scores: list[dict[str, Any]] = []
+    for number, result in enumerate(each_result(results)):
+        if number and published is not None:
+            raise InputError(f"published={published} belongs to one result; name only that one")
+        dataset = with_published(result, published)
         titles.append(title_of(dataset) or kind_of(dataset))
         parts = [_design(dataset), *_figures(dataset), _part(dataset, partial(_tables, dataset))]
         if has_published(dataset):
@@ -118,17 +126,15 @@ def _folded(summary: str, content: str) -> str:
     return f"<details>{_tag('summary', summary)}{content}</details>"
 
 
-def _scoreboard(scores: list[tuple[Any, ...]]) -> str:
+def _scoreboard(scores: list[dict[str, Any]]) -> str:
     if not scores:
         return ""
-    frame = pd.DataFrame(scores, columns=COLUMNS).set_index("table")
     reasons = "".join(
-        _tag("dt", name) + "".join(_tag("dd", line) for line in why.splitlines())
-        for name, why in frame.pop("why").items()
-        if why
+        _tag("dt", row["table"]) + "".join(_tag("dd", line) for line in row["why"].splitlines())
+        for row in scores
+        if row["why"]
     )
-    frame = pd.concat([frame, frame.sum().to_frame("all").T]).rename_axis("table")
-    table = _table(frame.rename(columns={"not_run": "not run"}), [_VERDICTS])
+    table = _table(with_total(pd.DataFrame(scores)), [RULES])
     why = _folded("Why cells do not agree", f"<dl>{reasons}</dl>") if reasons else ""
     return _tag("h2", "Scoreboard") + table + why
 
@@ -176,18 +182,19 @@ def _tables(dataset: xr.Dataset) -> str:
     )
 
 
-def _comparison(dataset: xr.Dataset, scores: list[tuple[Any, ...]]) -> str:
+def _comparison(dataset: xr.Dataset, scores: list[dict[str, Any]]) -> str:
     frame = compare(dataset)
     scores.append(score(dataset, frame))
+    *notes, count = closing_notes(frame)
     parts = [
         _tag("h3", "Against the published cells"),
-        _tag("p", " ".join([f"{count_verdicts(frame)}.", *frame.attrs.get("notes", [])])),
-        f"<ul>{''.join(_tag('li', line) for line in scores[-1][-1].splitlines())}</ul>",
+        _tag("p", " ".join([f"{count}.", *notes])),
+        f"<ul>{''.join(_tag('li', line) for line in scores[-1]['why'].splitlines())}</ul>",
     ]
     if has_scores(dataset) and frame["estimate"].notnull().any():
         parts.append(_picture(partial(figure_of, dataset, {"kind": "published"}, {})))
     shown, notes = readable(frame)
-    return "\n".join([*parts, _folded("Cell by cell", _table(shown, [_VERDICTS, *notes]))])
+    return "\n".join([*parts, _folded("Cell by cell", _table(shown, [RULES, *notes]))])
 
 
 def _provenance(dataset: xr.Dataset) -> str:

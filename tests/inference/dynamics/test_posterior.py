@@ -10,10 +10,11 @@ import xarray as xr
 
 import mcsim
 from mcsim import InputError, McsimWarning
+from mcsim._core.intervals import Z95
 from mcsim.inference import PARAMETERS, jump_dynamics, summarise_draws
 from mcsim.inference.dynamics import _dynamics
 from mcsim.inference.dynamics._summary import import_arviz
-from mcsim.report._posterior import compare_frame, figure, table_frame
+from mcsim.report._posterior import figure, table_frame
 from mcsim.store import provenance
 
 pytestmark = pytest.mark.filterwarnings(
@@ -107,8 +108,8 @@ def test_bad_input_is_refused(returns, scale, days, options, message):
 def test_table4_finds_the_process_behind_it(table4):
     result = mcsim.load(table4).isel(replication=0)
     fit = result.sel(test="medrv", parameter=list(PARAMETERS[:12]))
-    published = [0.2, -7.9, 0, 0.03, 0.02, 0.02, 1, 0.5, 0.5, 0.105, 0.094, 0.059]
-    np.testing.assert_allclose(fit["true"], published)
+    true = [0.2, -7.9, 0, 0.02955, 0.02, 0.0197, 1, 0.5, 0.5, 0.0893, 0.0929, 0.0512]
+    np.testing.assert_allclose(fit["true"], true, atol=5e-5)
     assert (abs(fit["estimate"] - fit["true"]) < 4 * fit["sd"]).all()
     asj = result.sel(test="asj", parameter="beta")
     assert abs(asj["estimate"] - 0.043) < 4 * asj["sd"] < 0.1  # its power in Table 2
@@ -135,15 +136,33 @@ def test_the_csv_has_true_and_published_values_and_diagnostics(table4):
 def test_the_comparison_covers_every_published_cell(table4):
     frame = mcsim.compare(table4).set_index(["parameter", "test"])
     assert len(frame) == 80
-    assert set(frame["verdict"]) == {"agree", "differs"}
+    assert "not run" not in set(frame["verdict"])
+    assert frame.loc[("beta", "bns"), "verdict"] == "differs"  # 0.99 against 0.82
     assert "jump days only" in frame.loc[("sigma_mp", "bns"), "reason"]
 
 
 def test_z_combines_both_posterior_spreads():
-    frame = compare_frame(made_up(independent_draws() + 5, published="maneesoonthorn/table5"))
+    frame = mcsim.compare(made_up(independent_draws() + 5, published="maneesoonthorn/table5"))
     mu = frame.iloc[0]
-    assert mu["z"] == pytest.approx((mu["estimate"] - 0.237) / np.hypot(mu["mcse"], 0.204 / 3.92))
+    assert mu["z"] == pytest.approx(
+        (mu["estimate"] - 0.237) / np.hypot(mu["mcse"], 0.204 / 2 / Z95)
+    )
     assert frame["verdict"][:2].tolist() == ["differs", "not run"]
+
+
+@pytest.mark.parametrize(
+    ("mean", "sd", "verdict"),
+    [
+        (0.25, 0.05, "agree"),
+        (0.25, 0.2, "inconclusive"),
+        (0.30, 0.01, "close"),
+        (0.40, 0.05, "close"),
+        (0.40, 0.01, "differs"),
+    ],
+)
+def test_a_posterior_is_judged_by_both_intervals(mean, sd, verdict):
+    posterior = made_up(mean + sd * independent_draws(), published="maneesoonthorn/table5")
+    assert mcsim.compare(posterior)["verdict"][0] == verdict  # 0.237, from 0.131 to 0.335
 
 
 def test_the_figure_has_a_panel_for_each_parameter(table4):
@@ -156,7 +175,7 @@ def test_the_figure_has_a_panel_for_each_parameter(table4):
 def test_only_a_stuck_chain_brings_the_warning():
     record = independent_draws()
     row = table_frame(made_up(record)).iloc[0]
-    assert row[["hpd_lower", "hpd_upper"]].tolist() == pytest.approx([-1.96, 1.96], abs=0.3)
+    assert row[["hpd_lower", "hpd_upper"]].tolist() == pytest.approx([-Z95, Z95], abs=0.3)
     record[0, ..., 1] += 1
     with pytest.warns(McsimWarning, match=r"1 of 1 fits \(gamma\)"):
         table_frame(made_up(record))
@@ -179,7 +198,7 @@ def test_table5_runs_over_a_grid_and_drops_what_its_model_lacks():
     assert result["parameter"].values.tolist() == list(PARAMETERS[:15])
     assert len(table_frame(result)) == 15 * 4 * 2
     with pytest.raises(InputError, match="no dimension as_published"):
-        compare_frame(result)
+        mcsim.compare(result)
 
 
 def test_a_posterior_of_format_1_still_opens():

@@ -8,6 +8,7 @@ import pytest
 from inference.planted import EFFECTS, har_panel, premium_series
 
 from mcsim import InputError, McsimWarning
+from mcsim._core.intervals import Z95
 from mcsim.inference import (
     certainty_equivalent_loss,
     correlation_har,
@@ -45,7 +46,7 @@ def assert_standard_normal(z):
     z = np.array(z)
     assert np.abs(z.mean(axis=0)).max() < 4 / np.sqrt(len(z))
     assert np.abs(z.std(axis=0) - 1).max() < 4 / np.sqrt(2 * len(z))
-    assert (np.abs(z) < 1.96).mean(axis=0).min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / len(z))
+    assert (np.abs(z) < Z95).mean(axis=0).min() > 0.95 - 4 * np.sqrt(0.95 * 0.05 / len(z))
 
 
 def test_har_intervals_cover_the_planted_effects():

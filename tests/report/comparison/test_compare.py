@@ -28,10 +28,20 @@ def judged(make, paper):
 
 def test_verdicts_allow_for_both_errors_and_the_rounding(judged):
     frame = mcsim.compare(judged)
-    assert list(frame) == ["test", "published", "estimate", "mcse", "z", "verdict", "reason"]
+    assert list(frame) == [
+        "test",
+        "published",
+        "estimate",
+        "mcse",
+        "z",
+        "verdict",
+        "reason",
+        "basis",
+    ]
     assert frame["z"][:3].tolist() == pytest.approx([-3.06, -3.26, -6.26])
     assert frame["verdict"].tolist() == ["agree", "close", "differs", "not run"]
     assert frame["reason"][:3].tolist() == ["", "unexplained", "Why"]
+    assert frame["basis"].tolist() == ["", "absent", "inferred", ""]
 
 
 @pytest.mark.parametrize(
@@ -41,7 +51,7 @@ def test_verdicts_allow_for_both_errors_and_the_rounding(judged):
         ("replications: 1\ndays: 250", 0.2, 0.002),
         ("replications: 20\nerror: floored", 0.2, 1 / 20),
         ("replications: 100\nerror: binomial", 0.2, 0.04),
-        ("replications: 100\nerror: binomial", 0, math.sqrt(0.01 * 0.99 / 100)),
+        ("replications: 100\nerror: binomial", 0, 1 / 100),
     ],
 )
 def test_the_papers_standard_error(make, paper, reading, published, error):
@@ -68,7 +78,7 @@ def test_no_event_in_a_few_trials_is_judged_by_its_interval(make, paper):
     paper("test,value a,0.074 b,0.500")
     result = make(ONE | {"test": ["a", "b"]}, 0, 0, replications=8, published=NAME)
     result["upper"] += 1 - 0.025 ** (1 / 8)
-    assert mcsim.compare(result)["verdict"].tolist() == ["agree", "differs"]
+    assert mcsim.compare(result)["verdict"].tolist() == ["inconclusive", "differs"]
 
 
 def test_renames_rules_and_blanks_find_the_right_score(make, paper):
@@ -129,7 +139,7 @@ def test_the_command_ends_with_the_count_and_keeps_csv_clean(judged, power, tmp_
     assert capsys.readouterr().out.endswith(count)
     assert main(["compare", str(tmp_path / "r.nc"), "--format", "csv"]) == 0
     out, err = capsys.readouterr()
-    assert pd.read_csv(io.StringIO(out)).shape == (4, 7)
+    assert pd.read_csv(io.StringIO(out)).shape == (4, 8)
     assert err.endswith(count)
     with pytest.raises(mcsim.InputError, match="has no published cells"):
         mcsim.compare(power)
@@ -141,7 +151,8 @@ def test_the_scoreboard_counts_a_folder_and_says_what_it_left_out(judged, power,
     (tmp_path / "out" / "broken.nc").write_text("not netCDF")
     with pytest.warns(mcsim.McsimWarning, match="broken.nc"):
         board = scoreboard(tmp_path / "out")
-    assert board.values.tolist() == [[NAME, 4, 1, 1, 1, 1, 1, "1 × unexplained\n1 × Why"]]
+    why = "1 × unexplained\n1 × Inferred: Why"
+    assert board.values.tolist() == [[NAME, 4, 1, 1, 1, 1, 1, 0, 0, 1, 0, 0, why]]
 
 
 @pytest.mark.parametrize(
@@ -150,6 +161,7 @@ def test_the_scoreboard_counts_a_folder_and_says_what_it_left_out(judged, power,
 def test_every_shipped_table_has_a_reading_and_distinct_cells(name):
     published = read_published(name)
     assert not published.factors.duplicated().any()
+    assert all(cell.replications for cell in published.cells)
     assert "expect" not in published.factors
 
 
@@ -158,4 +170,5 @@ def test_a_short_run_of_the_first_paper_finds_all_its_cells_and_most_agree(name)
     frame = mcsim.compare(mcsim.run(name, replications=8)).query("metric != 'sde'")
     assert len(frame) == 120
     assert frame["estimate"].notnull().all()
-    assert frame["verdict"].isin(["agree", "close"]).sum() >= 100
+    assert frame["verdict"].isin(["agree", "close"]).sum() >= 90
+    assert (frame["verdict"] == "differs").sum() <= 20

@@ -1,0 +1,29 @@
+"""The config key `published`, checked before a run and copied into its result."""
+
+import warnings
+
+from mcsim._core.errors import InputError, McsimWarning
+from mcsim.config import Setup
+from mcsim.report.comparison._places import Axes, check_fit
+from mcsim.report.comparison._published import read_published, source_of
+
+
+def keep_published(setup: Setup) -> None:
+    """Refuse a bad table now, and put a user's own into the config that the result will store."""
+    given = setup.stored["published"]
+    if given is None:
+        return
+    source = setup.stored["published"] = given if isinstance(given, dict) else source_of(given)
+    table, design = read_published(source), setup.experiment
+    if table.is_shipped or setup.summary:  # a summary makes dimensions of its own
+        return
+    inner = {"test": design.labels, "alpha": design.levels, "metric": list(design.metrics)}
+    axes = Axes({**design.grid, **inner})
+    check_fit(table, axes, [label for label, metric in design.metrics.items() if metric.is_rate])
+    for dim in (*design.grid, "test"):
+        if len(axes.values[dim]) > 1 and any(dim not in axes.entries(c) for c in table.cells):
+            raise InputError(
+                f"{table.name} has no column {dim}, over which this run varies; add it"
+            )
+    if all(None in axes.place(cell).values() for cell in table.cells):
+        warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)
