@@ -1,0 +1,1 @@
+"""An experiment's samples and their truth, as files for other programs."""
