@@ -16,8 +16,14 @@ from mcsim.jumps._standardised import _kept
 from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
 from mcsim.measures._noise import log_prices, sparse_variance
 from mcsim.measures._preaveraged import less_noise
-from mcsim.measures._preaveraging import batches, for_each_window, local_deviation, preaverages
-from mcsim.measures._sums import by_day
+from mcsim.measures._preaveraging import (
+    batches,
+    check_room,
+    for_each_window,
+    local_deviation,
+    preaverages,
+)
+from mcsim.measures._sums import by_day, sum_of_squares
 
 _FEWEST_BLOCKS = 12  # with fewer, no side window fits in the day
 # The published block is √(n/k) over one of these divisors, by the size q of the noise.
@@ -108,11 +114,11 @@ def lm_preaveraged(
     array = as_returns(returns)
     if block is None:
         check_length("lm_preaveraged", array, "block")
-        as_returns(array, at_least=_FEWEST_BLOCKS * stride)
+        check_room(array, _FEWEST_BLOCKS * stride, f"stride={stride}")
         blocks = _guarded_blocks(array) if guarded else _published_blocks(array, stride)
     else:
         blocks = np.full(array.shape[:-1], check_count("block", block))
-        as_returns(array, at_least=_FEWEST_BLOCKS * int(block) * stride)
+        check_room(array, _FEWEST_BLOCKS * int(block) * stride, f"block={block}")
     scores = _guarded_scores if guarded else _PublishedScores(stride)
 
     def gumbel(days: Floats, block: int) -> Floats:
@@ -132,20 +138,17 @@ def _gumbel_constants(steps: ArrayLike) -> tuple[Floats, Floats]:
     return root - np.log(math.pi * np.log(steps)) / (2 * root), 1 / root
 
 
-def _usual_block(n: int) -> int:
-    return round(15 * (n / SECONDS) ** (1 / 3))
-
-
 def _guarded_blocks(returns: Floats) -> Ints:
     """Ten price changes in a block, or fewer where zeros are rare enough to leave it normal."""
     n, zeros = returns.shape[-1], zeros_per_move(returns)
-    blocks = np.maximum(_usual_block(n), np.round(np.minimum(10 * (1 + zeros), 30 * zeros)))
-    return that_fit("lm_preaveraged", blocks, n / _FEWEST_BLOCKS)
+    wanted = np.maximum(15 * (n / SECONDS) ** (1 / 3), np.minimum(10 * (1 + zeros), 30 * zeros))
+    return that_fit("lm_preaveraged", np.round(wanted), n / _FEWEST_BLOCKS)
 
 
 def _guarded_scores(days: Floats, block: int) -> Floats:
-    steps = preaverages(days, 2 * block)
-    width = max(120 * _usual_block(days.shape[1]), 60 * block)
+    n, steps = days.shape[1], preaverages(days, 2 * block)
+    # Half an hour, or enough blocks to be steady: on a short day fewer, to follow the open.
+    width = max(n // 13, round(60 * block * min(n / SECONDS, 1) ** 0.25))
     scale = local_deviation(steps, width, block, 2 * block, 10 * block)
     return np.divide(steps[:, ::block], scale, out=scale, where=scale > 0)
 
@@ -160,7 +163,7 @@ def _noise_square(returns: Floats, stride: int) -> Floats:
     n = returns.shape[-1]
     with np.errstate(all="ignore"):
         if stride == 1:
-            return np.vecdot(returns, returns) / (2 * n)
+            return sum_of_squares(returns) / (2 * n)
         return sparse_variance(log_prices(returns), stride) * stride / (2 * n)
 
 

@@ -12,7 +12,7 @@ from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.jumps._autoregressive_maximum import chance_beyond
 from mcsim.jumps._windows import SECONDS, check_length
-from mcsim.measures._preaveraging import batches, preaverages
+from mcsim.measures._preaveraging import batches, check_room, preaverages
 from mcsim.measures._sums import by_day
 
 _TESTS_IN_A_BANDWIDTH, _BANDWIDTHS_BEFORE_TESTING = 5, 3
@@ -49,7 +49,7 @@ def drift_burst(
     returns: ArrayLike,
     *,
     bandwidth: int | None = None,
-    variance_ratio: float = 5.0,
+    variance_ratio: float | None = None,
     window: int | None = None,
 ) -> TestResult:
     """Christensen–Oomen–Renò test for a drift burst. By design it does not react to a jump.
@@ -68,7 +68,8 @@ def drift_burst(
     bandwidth
         h, in returns. By default n/78: five minutes of a day of six and a half hours.
     variance_ratio
-        h'/h. A smaller one makes the test more conservative.
+        h'/h. By default 5, rising as n^(-1/6) on days of fewer than 23,400 returns. A smaller one
+        makes the test more conservative, and one far above 10 makes it react to jumps.
     window
         The k returns in a pre-average; the variance has 2(k - 1) lags. By default 10 √(n/23,400),
         from 2, which averages nothing, up to 10.
@@ -91,11 +92,13 @@ def drift_burst(
     if bandwidth is None:
         bandwidth = round(check_length("drift_burst", array, "bandwidth") / 78)
     h = check_count("bandwidth", bandwidth, at_least=_TESTS_IN_A_BANDWIDTH)
+    if variance_ratio is None:
+        variance_ratio = 5 * max(SECONDS / n, 1) ** (1 / 6)
     slow = h * check_number("variance_ratio", variance_ratio, at_least=1)
     if window is None:
         window = min(max(round(10 * math.sqrt(n / SECONDS)), 2), 10, h)
     k = check_count("window", window, at_least=2, at_most=h)
-    as_returns(array, at_least=(_BANDWIDTHS_BEFORE_TESTING + 1) * h)
+    check_room(array, (_BANDWIDTHS_BEFORE_TESTING + 1) * h, f"bandwidth={h}")
 
     step = round(h / _TESTS_IN_A_BANDWIDTH)
     times = np.arange(n, _BANDWIDTHS_BEFORE_TESTING * h - 1, -step)[::-1]

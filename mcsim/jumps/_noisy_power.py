@@ -2,26 +2,31 @@
 
 import functools
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from mcsim._core.checks import Floats, Ints, as_returns, check_choice
+from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
+from mcsim.measures._noise import autocovariance
 from mcsim.measures._preaveraging import (
+    check_room,
     check_window,
     for_each_window,
     local_deviation,
     preaverages,
     squared_weights,
 )
-from mcsim.measures._sums import defined
+from mcsim.measures._sums import defined, sum_of_squares
 
 _FEWEST_WINDOWS = 12
+_FEWEST_RETURNS = 2340  # with fewer, a short window has no power and a long one is oversized
 _CUT = 5.0  # standard deviations
 
 
@@ -39,12 +44,12 @@ def ajl(returns: ArrayLike, *, window: int | None = None, cut: str = "day") -> T
     last factor, and R and D for a finite k, are our own.
 
     It is here as a reference. It rejects too often under dependent noise, coarse ticks and bursts
-    of volatility, whatever the window.
+    of volatility, whatever the window. It warns where it sees the first two.
 
     Parameters
     ----------
     returns
-        Log returns, `(..., interval)`, at least 390 a day.
+        Log returns, `(..., interval)`, at least 2,340 a day.
     window
         k, a multiple of 4. By default 100 √(n/23,400), and longer where many returns are zero.
     cut
@@ -65,7 +70,8 @@ def ajl(returns: ArrayLike, *, window: int | None = None, cut: str = "day") -> T
         windows = _default_windows(array)
     else:
         windows = check_window(window, multiple=4)
-        as_returns(array, at_least=_FEWEST_WINDOWS * windows)
+        check_room(array, _FEWEST_WINDOWS * windows, f"window={window}")
+    _warn_of_frictions(array)
 
     def test(days: Floats, k: int) -> Floats:
         long, short = preaverages(days, k), preaverages(days, k // 2)
@@ -80,9 +86,23 @@ def ajl(returns: ArrayLike, *, window: int | None = None, cut: str = "day") -> T
 
 
 def _default_windows(returns: Floats) -> Ints:
-    n = check_length("ajl", returns, "window")
+    n = check_length("ajl", returns, "window", _FEWEST_RETURNS)
     wanted = np.maximum(100 * math.sqrt(n / SECONDS), 60 * zeros_per_move(returns))
     return that_fit("ajl", 4 * np.round(wanted / 4), n / _FEWEST_WINDOWS)
+
+
+def _warn_of_frictions(returns: Floats) -> None:
+    """Independent noise leaves returns two apart uncorrelated, to within about 1.2/√n."""
+    with np.errstate(all="ignore"):
+        correlation = autocovariance(returns, 2) / sum_of_squares(returns)
+    dependent = np.abs(correlation) * math.sqrt(returns.shape[-1]) > 7
+    if (dependent | (zeros_per_move(returns) > 1.5)).any():
+        warnings.warn(
+            "on some days the noise is dependent or most returns are zero, where ajl rejects too "
+            "often; use lm_preaveraged or preaveraged",
+            McsimWarning,
+            stacklevel=3,
+        )
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from mcsim.jumps._results import VariationResult, variation_result
 from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
 from mcsim.measures import noise_variance
 from mcsim.measures._preaveraging import (
+    check_room,
     check_window,
     for_each_window,
     local_deviation,
@@ -25,7 +26,7 @@ from mcsim.measures._sums import absolute_moment, run_mean
 _NOISE_SHARES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 _LONG_RUN = (0.207, 0.151, 0.113, 0.088, 0.078, 0.072)
 _GROUPS, _WINDOWS_IN_A_BLOCK, _CUT = 15, 10, 4.5
-_FEWEST_WINDOWS = {"normal": 12, "subsampled": 32}
+_FEWEST_WINDOWS = {"normal": 10, "subsampled": 32}
 
 
 @declare(assets="one", source="after Christensen, Oomen and Podolskij (2014)")
@@ -46,7 +47,7 @@ def preaveraged(
     returns
         Log returns, `(..., interval)`, at least 390 a day.
     window
-        k, an even number. By default 60 √(n/23,400), and longer where many returns are zero.
+        k, an even number. By default 60 (n/23,400)^0.45, and longer where many returns are zero.
     variance
         "normal" is our own: the ratio form of `bns`, with the variance that d has for normal Y.
         "subsampled" is simplified from Christensen, Podolskij, Thamrongrat and Veliyev (2017), as
@@ -72,7 +73,7 @@ def preaveraged(
         windows = _default_windows(array, fewest)
     else:
         windows = check_window(window, multiple=2)
-        as_returns(array, at_least=fewest * windows)
+        check_room(array, fewest * windows, f"window={window}")
 
     def test(days: Floats, k: int) -> tuple[Floats, Floats]:
         averages = preaverages(days, k)
@@ -88,7 +89,7 @@ def preaveraged(
 
 def _default_windows(returns: Floats, fewest: int) -> Ints:
     n = check_length("preaveraged", returns, "window")
-    wanted = np.maximum(60 * math.sqrt(n / SECONDS), 30 * zeros_per_move(returns))
+    wanted = np.maximum(60 * (n / SECONDS) ** 0.45, 30 * zeros_per_move(returns))
     return that_fit("preaveraged", 2 * np.round(wanted / 2), n / fewest)
 
 

@@ -32,7 +32,7 @@ def zeros_per_move(returns: Floats) -> Floats:
 
 
 def that_fit(test: str, windows: Floats, longest: float) -> Ints:
-    """The windows, with a warning and 0, for undefined, where stale prices ask for too long one."""
+    """The windows. One that stale prices have made too long is 0, for undefined, and warns."""
     if (windows > longest).any():
         warnings.warn(
             f"{test} is undefined on some days, on which the price changes too seldom for any "

@@ -11,7 +11,13 @@ from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import summing_kernel
 from mcsim._core.traits import declare
 from mcsim.measures._noise import noise_variance
-from mcsim.measures._preaveraging import check_window, for_each_window, preaverages, squared_weights
+from mcsim.measures._preaveraging import (
+    check_room,
+    check_window,
+    for_each_window,
+    preaverages,
+    squared_weights,
+)
 
 _declared = declare(
     kind="measure",
@@ -44,7 +50,8 @@ def preaveraged_variance(returns: ArrayLike, *, window: int | None = None) -> Fl
     >>> print(f"{preaveraged_variance(noisy).mean():.1f} {(noisy**2).sum(axis=-1).mean():.0f}")
     1.0 13
     """
-    return _warn_if_negative("preaveraged_variance", less_noise(returns, window, bipower=False))
+    values = less_noise(as_returns(returns, at_least=4), window, bipower=False)
+    return _warn_if_negative("preaveraged_variance", values)
 
 
 @_declared
@@ -58,25 +65,26 @@ def preaveraged_bipower_variation(returns: ArrayLike, *, window: int | None = No
     --------
     >>> returns = np.random.default_rng(1).normal(0, 23400**-0.5, (50, 23400))
     >>> returns[:, 9000] += 1
-    >>> print(f"{preaveraged_bipower_variation(returns).mean():.0f}")
-    1
+    >>> print(f"{preaveraged_variance(returns).mean():.1f}")
+    2.0
+    >>> print(f"{preaveraged_bipower_variation(returns).mean():.1f}")
+    1.2
     """
-    values = less_noise(returns, window, bipower=True)
+    values = less_noise(as_returns(returns, at_least=4), window, bipower=True)
     return _warn_if_negative("preaveraged_bipower_variation", values)
 
 
-def less_noise(returns: ArrayLike, window: int | None, *, bipower: bool) -> Floats:
-    array = as_returns(returns, at_least=4)
-    n = array.shape[-1]
+def less_noise(returns: Floats, window: int | None, *, bipower: bool) -> Floats:
+    n = returns.shape[-1]
     k = 2 * math.ceil(math.sqrt(n) / 2) if window is None else check_window(window, multiple=2)
-    as_returns(array, at_least=2 * k - 1 if bipower else k)
+    check_room(returns, 2 * k - 1 if bipower else k, f"window={k}")
 
     def mean_product(days: Floats, k: int) -> Floats:
         averages = preaverages(days, k)
         return math.pi / 2 * _mean_product(averages, k) if bipower else _mean_product(averages, 0)
 
-    (mean,) = for_each_window(mean_product, array, k, 1)
-    return n * (mean - noise_variance(array) / k) / squared_weights(k)
+    (mean,) = for_each_window(mean_product, returns, k, 1)
+    return n * (mean - noise_variance(returns) / k) / squared_weights(k)
 
 
 def _warn_if_negative(name: str, values: Floats) -> Floats:

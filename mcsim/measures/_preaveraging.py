@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, Ints, check_count
-from mcsim._core.errors import InputError
+from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.jit import kernel
 from mcsim.measures._sums import by_day, sum_of_squares
 
@@ -23,6 +23,13 @@ def check_window(window: int, *, multiple: int) -> int:
     if window % multiple:
         raise InputError(f"window={window} must be a multiple of {multiple}")
     return window
+
+
+def check_room(returns: Floats, needed: int, setting: str) -> None:
+    if returns.shape[-1] < needed:
+        raise TooFewReturnsError(
+            f"{setting} needs at least {needed:,} returns a day; got {returns.shape[-1]:,}"
+        )
 
 
 def squared_weights(window: int) -> float:
