@@ -17,6 +17,7 @@ from mcsim.measures._multipower import (
 )
 from mcsim.measures._neighbours import med_rq, med_rv, min_rq, min_rv
 from mcsim.measures._noise import noise_variance
+from mcsim.measures._overlaps import hayashi_yoshida
 from mcsim.measures._periodicity import (
     coperiodicity_factors,
     periodicity_factors,
@@ -35,6 +36,7 @@ from mcsim.measures._realized_covariance import (
     realized_corange,
     realized_covariance,
 )
+from mcsim.measures._refresh_kernel import multivariate_kernel
 from mcsim.measures._robust_covariance import (
     bipower_covariance,
     threshold_bipower_correlation,
@@ -62,6 +64,7 @@ __all__ = [
     "coperiodicity_factors",
     "fhll_covariance",
     "fhll_variance",
+    "hayashi_yoshida",
     "jump_share",
     "kr_bipower_variation",
     "kr_variance",
@@ -73,6 +76,7 @@ __all__ = [
     "modulated_bipower_variation",
     "multi_scale_variance",
     "multipower_variation",
+    "multivariate_kernel",
     "noise_variance",
     "periodicity_factors",
     "preaveraged_bipower_variation",
