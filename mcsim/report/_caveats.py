@@ -86,7 +86,10 @@ def altered(dataset: xr.Dataset) -> list[str]:
 
 def departure_notes(dataset: xr.Dataset) -> list[str]:
     keys = altered(dataset)
-    return [f"Not the paper's design: this run changes {', '.join(keys)}."] if keys else []
+    whose = (
+        "standard" if str(dataset.attrs.get("experiment")).startswith("standard/") else "paper's"
+    )
+    return [f"Not the {whose} design: this run changes {', '.join(keys)}."] if keys else []
 
 
 def variant_notes(dataset: xr.Dataset, *, of_tests: bool = True) -> list[str]:

@@ -1,4 +1,4 @@
-"""Pin the design of each paper's tables and figures beside its cells: `make designs`."""
+"""Pin the design of each paper's tables and figures, and of the leagues: `make designs`."""
 
 import json
 import re
@@ -10,9 +10,11 @@ from mcsim.config._grid import read_grid
 from mcsim.config._template import Template
 from mcsim.report._caveats import fingerprint
 
+_PINNED = re.compile("/(table|figure)|^standard/")
+
 
 def shipped_designs() -> dict[str, dict[str, str]]:
-    names = [name for name in group_options("experiment") if re.search("/(table|figure)", name)]
+    names = [name for name in group_options("experiment") if _PINNED.search(name)]
     designs = {}
     for name in names:
         config = compose([f"experiment={name}"])

@@ -3,18 +3,22 @@
 import pandas as pd
 import xarray as xr
 
-from mcsim.report import compare, table
+from mcsim.report import compare, rank, table
+from mcsim.report._view import view_of
 from mcsim.report.comparison._compare import has_published
 from mcsim.report.comparison._published import shipped_tables
 from mcsim.report.comparison._scoreboard import score, with_total
 from mcsim.report.comparison._text import RULES, comparison_text, pooled_notes
+from mcsim.report.ranking._rank import ranking_text
 from mcsim.report.tables._formats import render
 
 _TEXTBOOK = "_textbook"  # the suffix of an experiment that reruns a table without its variants
 
 
 def result_page(dataset: xr.Dataset) -> str:
-    parts = [table(dataset, "markdown")]
+    leagues = [plot.get("select") for plot in view_of(dataset).plot if plot.get("kind") == "league"]
+    parts = [ranking_text(rank(dataset, select=select), "markdown") for select in leagues]
+    parts += [table(dataset, "markdown")]
     if has_published(dataset):
         parts += ["## Beside the published cells\n", comparison_text(compare(dataset), "markdown")]
     return "\n".join([*parts, f"```text\n{dataset.attrs['command']}\n```\n"])

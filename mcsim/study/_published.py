@@ -4,6 +4,7 @@ import warnings
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim.config import Setup
+from mcsim.report._posterior import printed_intervals
 from mcsim.report.comparison._places import Axes, check_fit
 from mcsim.report.comparison._published import read_published, source_of
 
@@ -15,6 +16,8 @@ def keep_published(setup: Setup) -> None:
         return
     source = setup.stored["published"] = given if isinstance(given, dict) else source_of(given)
     table, design = read_published(source), setup.experiment
+    if "summarise_draws" in str(setup.stored["summary"]):
+        printed_intervals(table)
     if table.is_shipped or setup.summary:  # a summary makes dimensions of its own
         return
     inner = {"test": design.labels, "alpha": design.levels, "metric": list(design.metrics)}
@@ -25,5 +28,5 @@ def keep_published(setup: Setup) -> None:
             raise InputError(
                 f"{table.name} has no column {dim}, over which this run varies; add it"
             )
-    if all(None in axes.place(cell).values() for cell in table.cells):
+    if all(map(axes.lacking, table.cells)):
         warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)

@@ -16,7 +16,7 @@ import xarray as xr
 
 from mcsim import __version__
 from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
-from mcsim._core.files import PathLike, replacing
+from mcsim._core.files import PathLike, as_path, replacing
 from mcsim.config import group_options, resolve
 from mcsim.report import plot, scoreboard
 from mcsim.report.comparison._scoreboard import each_result
@@ -58,7 +58,7 @@ def reproduce(
     overwrite
         Also replace files that this run would not give again.
     """
-    folder = Path(output or default_folder(quick))
+    folder = as_path(output or default_folder(quick))
     chosen, left_out = _matching(papers or _papers()), _matching(without)
     names = [name for name in chosen if name not in left_out]
     if not names:

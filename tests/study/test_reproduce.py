@@ -1,9 +1,12 @@
+import json
 import sys
 
 import numpy as np
 import pytest
 
 import mcsim
+from mcsim.store import config_of
+from mcsim.study._pages import result_page
 
 
 def test_a_quick_reproduction_writes_each_result_and_a_scoreboard(command, here):
@@ -28,6 +31,14 @@ def test_results_without_cells_and_textbook_runs_have_their_pages(here):
         "\\", ""
     )
     assert (here / "constraints.txt").read_text() == "mine"
+
+
+def test_a_leagues_page_begins_with_its_ranking():
+    options = {"jump_size": [0, 0.5], "replications": 200, "null_days": 200}
+    result = mcsim.run("power_curve", **options)
+    config = config_of(result) | {"view": {"plot": {"kind": "league"}}}
+    page = result_page(result.assign_attrs(config=json.dumps(config)))
+    assert page.splitlines()[2].startswith("| rank | test |")
 
 
 def test_unknown_names_and_foreign_files_are_refused(here):

@@ -82,7 +82,8 @@ def _compare_scores(
             continue
         row = rows[number] = {"published": cell.value, "z": math.nan}
         if (score := scores.at(cell)) is None:
-            row |= not_run()
+            lacking = "" if table.is_shipped else scores.axes.lacking(cell)
+            row |= not_run(f"the result has no {lacking}") if lacking else not_run()
             continue
         row |= {"estimate": score.estimate, "mcse": score.mcse}
         if math.isnan(score.estimate + score.mcse):

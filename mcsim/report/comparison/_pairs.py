@@ -12,6 +12,10 @@ from mcsim.report.comparison._verdicts import Pair
 
 PANEL_TESTS = {f"mcsim.cojumps.{name}" for name in ("zmcp", "zmcr", "zmfhllc")}
 PANEL_NULL_DAYS = 50_000  # their default; a report may not import them
+_REJECTIONS = (
+    *("rejection_rate", "dj", "ndj", "any_interval_rejection_rate"),
+    *("interval_power", "interval_false_alarm_rate"),
+)
 
 
 def pair_of(cell: Cell, score: Score, config: dict[str, Any]) -> Pair:
@@ -68,9 +72,8 @@ def _panel_null_error(score: Score, metric: str, config: dict[str, Any]) -> floa
     """Every replication of a panel test uses one simulated critical value, and shares its error."""
     battery = config.get("battery")
     entry = battery.get(score.at["test"]) if isinstance(battery, dict) else None
-    if not (score.is_rate and isinstance(entry, dict) and entry.get("_target_") in PANEL_TESTS):
-        return 0.0
-    if metric in ("size_adjusted_power", "scd", "sde"):  # no rate of rejection at that value
+    is_panel = isinstance(entry, dict) and str(entry.get("_target_")) in PANEL_TESTS
+    if not (entry and is_panel and metric in _REJECTIONS):
         return 0.0
     days = _count(entry.get("null_days", PANEL_NULL_DAYS), config, score.at)
     intervals = _count(entry.get("intervals") or "${dgp.intervals}", config, score.at) or 1

@@ -57,6 +57,12 @@ class Axes:
         entries = self.entries(cell).items()
         return {dim: self._position(dim, entry) for dim, entry in entries if entry != ""}
 
+    def lacking(self, cell: Cell) -> str:
+        """A value of the cell that its dimension does not have, as `test=bnss`, or nothing."""
+        entries = self.entries(cell)
+        absent = (dim for dim, found in self.place(cell).items() if found is None)
+        return next((f"{dim}={entries[dim]}" for dim in absent), "")
+
     def _position(self, dim: str, entry: Any) -> int | None:
         if (dim, entry) not in self._positions:
             found = position(self._coords, dim, entry)

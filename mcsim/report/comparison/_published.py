@@ -16,7 +16,7 @@ import yaml
 
 from mcsim._core.checks import check_choice, check_count, check_flag, check_number
 from mcsim._core.errors import InputError, suggest
-from mcsim._core.files import PathLike, shipped
+from mcsim._core.files import PathLike, as_path, shipped
 from mcsim._core.text import as_typed, read_text
 from mcsim.report._select import listed, same
 from mcsim.report._view import checked_mapping
@@ -70,7 +70,7 @@ def source_of(given: PathLike) -> Source:
         raise InputError(f"published={given} must be a CSV file, or the name of a shipped table")
     if given in shipped_tables():
         return str(given)
-    path = Path(given).expanduser()
+    path = as_path(given)
     if not path.is_file():
         hint = f"{path.resolve()} is not a file" if path.suffix else _not_shipped(str(given))
         raise InputError(f"published={given} was not found: {hint}")

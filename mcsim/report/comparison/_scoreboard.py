@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.files import as_path
 from mcsim.report._caveats import altered
 from mcsim.report._select import Result, opened
 from mcsim.report.comparison._compare import compare, has_published
@@ -34,8 +35,8 @@ def each_result(results: Results) -> Iterator[xr.Dataset]:
     """The results one by one. A folder gives those in and below it, and skips other files."""
     single = isinstance(results, xr.Dataset | str | os.PathLike)
     for result in [results] if single else results:  # type: ignore[union-attr]
-        if isinstance(result, str | os.PathLike) and Path(result).is_dir():
-            yield from _in_folder(Path(result))
+        if isinstance(result, str | os.PathLike) and as_path(result).is_dir():
+            yield from _in_folder(as_path(result))
         else:
             yield opened(result)  # type: ignore[arg-type]
 

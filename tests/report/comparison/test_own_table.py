@@ -44,6 +44,14 @@ def test_tables_as_people_save_them(result, text, encoding):
     assert "as many replications as this run" in " ".join(frame.attrs["notes"])
 
 
+def test_a_cell_that_was_not_run_says_which_value_is_lacking(result):
+    frame = compared(result, PLAIN + "1,bnss,0.05,0.1")
+    assert frame.iloc[-1][["verdict", "reason"]].tolist() == [
+        "not run",
+        "the result has no test=bnss",
+    ]
+
+
 def test_a_yaml_beside_it_says_how_to_read_it(result):
     reading = "version: draft of May\nreplications: 50\npercent: true\nrename: {level: alpha}"
     frame = compared(result, "shift,test,level,value\n0,bns,0.05,2.1", reading=reading)
