@@ -1,14 +1,23 @@
 """Calling a battery's function, and checking what comes back."""
 
+from contextlib import suppress
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
+from mcsim._core.estimate import Estimate
 from mcsim._core.result import TestResult
-from mcsim.metrics import Truth
+from mcsim.metrics import TruthView
 from mcsim.runner._experiment import Entry
+from mcsim.runner._parcel import copy_of
+
+Answer = TestResult | Estimate | Floats
+_RETURN_PVALUES = "return p-values, and mcsim applies the levels"
+_MADE_UP_DAYS = 12
+_verdicts: WeakKeyDictionary[Entry, bool] = WeakKeyDictionary()
 
 
 def ask(
@@ -17,8 +26,8 @@ def ask(
     rng: np.random.Generator | None,
     *,
     traded: Bools | None = None,
-    truth: Truth | None = None,
-) -> TestResult | Floats:
+    truth: TruthView | None = None,
+) -> Answer:
     """The entry's answer on returns `(path, day, ...)`. It is handed only what it asks for."""
     traits = entry.traits
     if "truth" in entry.asks and truth is None:
@@ -31,26 +40,32 @@ def ask(
         returns = returns.reshape(-1, *returns.shape[2:])
         traded = None if traded is None else traded.reshape(returns.shape)
     shape = returns.shape[: 2 if traits.span == "trailing" else 1]
-
-    def call(rows: Any) -> Any:
-        offered = {"rng": rng, "traded": None if traded is None else traded[rows], "truth": truth}
-        handed = {name: offered[name] for name in entry.asks}
-        return entry.function(returns[rows], **{**entry.options, **handed})
-
-    answer = [_pvalues(call(day)) for day in range(len(returns))] if entry.one_day else call(...)
-    if isinstance(answer, TestResult):
-        _check_shape(np.shape(answer.pvalue), shape, returns)
-        _check_shape(np.shape(answer.statistic), shape, returns)
-        _check_probabilities(np.asarray(answer.pvalue))
-        return answer
+    answer = _call(entry, returns, {"rng": rng, "traded": traded, "truth": truth})
     values = _numbers(_pvalues(answer))
     _check_shape(values.shape[:1] if traits.kind == "model" else values.shape, shape, returns)
-    if traits.kind != "test":
-        return values
+    if traits.kind != "test" and not isinstance(answer, TestResult):
+        return answer if isinstance(answer, Estimate) else values
     _check_probabilities(values)
+    if entry.code and _is_binary(values) and _gives_decisions(entry, returns):
+        raise InputError(f"it returned 1 for a rejection and 0 otherwise; {_RETURN_PVALUES}")
+    if isinstance(answer, TestResult):
+        _check_shape(np.shape(answer.statistic), shape, returns)
+        return answer
     statistic = _numbers(getattr(answer, "statistic", values))  # as scipy.stats' results have
     _check_shape(statistic.shape, shape, returns)
     return TestResult(statistic, values)
+
+
+def _call(entry: Entry, returns: Floats, offered: dict[str, Any]) -> Any:
+    def on(rows: Any) -> Any:
+        handed = {name: offered.get(name) for name in entry.asks}
+        handed |= {k: v[rows] for k, v in handed.items() if k != "rng" and v is not None}
+        return entry.function(returns[rows], **{**entry.options, **handed})
+
+    try:
+        return [_pvalues(on(day)) for day in range(len(returns))] if entry.one_day else on(...)
+    except SystemExit as stop:
+        raise InputError(f"it called sys.exit({stop.code!r}); raise an error instead") from stop
 
 
 def _pvalues(answer: Any) -> Any:
@@ -69,7 +84,7 @@ def _numbers(answer: Any) -> Floats:
         raise InputError(
             f"it returned a {type(answer).__name__}; return an array of numbers or a TestResult"
         ) from None
-    raise InputError("it returned true and false; return p-values, and mcsim applies the levels")
+    raise InputError(f"it returned true and false; {_RETURN_PVALUES}")
 
 
 def _check_shape(found: tuple[int, ...], wanted: tuple[int, ...], returns: Floats) -> None:
@@ -87,3 +102,37 @@ def _check_probabilities(pvalues: Floats) -> None:
             f"it returned {lowest if lowest < 0 else highest:.4g}, which is not a p-value; for an "
             "estimator, use mcsim.declare(kind='measure')"
         )
+
+
+def _is_binary(pvalues: Floats) -> bool:
+    return not (pvalues * (1 - pvalues) > 0).any()
+
+
+def _gives_decisions(entry: Entry, returns: Floats) -> bool:
+    """Honest p-values can all be 0 or 1 too, where they underflow. Made-up days tell which."""
+    if entry not in _verdicts:
+        _verdicts[entry] = "truth" not in entry.asks and _decides(copy_of(entry), returns)
+    return _verdicts[entry]
+
+
+def _decides(entry: Entry, returns: Floats) -> bool:
+    """Whether it gives only 0 and 1, with 0 under the null and 1 away from it."""
+    rng, found = np.random.default_rng(0), []
+    several = returns.ndim > (2 if entry.traits.span == "day" else 3)
+    with suppress(Exception):
+        for size in np.geomspace(0.02, 1, _MADE_UP_DAYS) * (-1) ** np.arange(_MADE_UP_DAYS):
+            for has_event in (entry.traits.event_is_null, not entry.traits.event_is_null):
+                days = rng.normal(0, 0.01 / returns.shape[-1] ** 0.5, returns[:1].shape)
+                judged = days[:, -1] if entry.traits.span == "trailing" else days
+                if has_event:
+                    judged[..., days.shape[-1] // 2] += size
+                elif several:  # a test of co-jumps may be silent on a day with no jump at all
+                    judged[..., 0, days.shape[-1] // 3] += size
+                with np.errstate(all="ignore"):
+                    pvalues = _numbers(_pvalues(_call(entry, days, {"rng": rng})))
+                if not _is_binary(pvalues):
+                    return False
+                found.append(pvalues.flat[-1])
+        null, alternative = np.reshape(found, (-1, 2)).T
+        return bool((null == 0).sum() > (null == 1).sum() and (alternative == 1).any())
+    return False

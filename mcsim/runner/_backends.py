@@ -1,4 +1,4 @@
-"""Where blocks run. joblib is the one parallel level; all below it is held to one thread."""
+"""Where blocks run. The pool is the one parallel level; all below it is held to one thread."""
 
 import functools
 import os
@@ -17,9 +17,10 @@ from threadpoolctl import threadpool_limits
 
 from mcsim._core.checks import check_choice, check_count, check_flag, check_number
 from mcsim._core.errors import InputError, McsimError
-from mcsim.runner._dask import dask_backend
+from mcsim.runner._dask import dask_client, dask_map
 from mcsim.runner._memory import freed_memory_kept, keep_freed_memory
-from mcsim.runner._parcel import Parcel, single_file_modules
+from mcsim.runner._parcel import Parcel, copy_of, single_file_modules
+from mcsim.runner._user_modules import loaded_sources
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
@@ -84,8 +85,8 @@ class Pool:
         self._stack.enter_context(threadpool_limits(1))
         self._stack.enter_context(freed_memory_kept())
         if settings.backend == "dask":
-            backend = self._stack.enter_context(dask_backend(settings.address, settings.workers))
-            return {"backend": backend, "n_jobs": -1}
+            client = self._stack.enter_context(dask_client(settings.address, settings.workers))
+            return {"backend": "dask", "client": client}
         if settings.backend == "processes" and settings.workers > 1:
             # joblib would keep its workers, and with them any module as it was first imported.
             self._stack.callback(
@@ -94,20 +95,40 @@ class Pool:
             return {"backend": "loky", "n_jobs": settings.workers, "inner_max_num_threads": 1}
         return {"backend": "threading", "n_jobs": settings.workers}
 
-    def map(
+    @functools.cached_property
+    def _sources(self) -> dict[str, str]:
+        return loaded_sources()
+
+    def on_a_copy(self, function: Callable[[_In], _Out], item: _In) -> _Out:
+        """One call that leaves the state of the user's functions as it was."""
+        local = self._config["backend"] == "threading"
+        ((_, result),) = self.map(function, [(0, copy_of(item) if local else item)])
+        return result
+
+    def _start(
         self, function: Callable[[_In], _Out], items: Iterable[tuple[int, _In]]
     ) -> Generator[tuple[int, _Out], None, None]:
-        """Each numbered item's result, as it finishes."""
         backend = self._config["backend"]
         if backend == "threading":
             calls = (joblib.delayed(_call)(function, *item) for item in items)
         else:
-            modules, parent = single_file_modules(), os.getpid() if backend == "loky" else None
-            parcels = (Parcel((function, *item), modules) for item in items)
-            calls = (joblib.delayed(_call_remotely)(parcel, parent) for parcel in parcels)
+            modules = single_file_modules()
+            parcels = (Parcel((function, *item), modules, self._sources) for item in items)
+            if backend == "dask":
+                ahead = self._settings.target_mcse is None  # else a series may stop at any block
+                return dask_map(self._config["client"], _call_remotely, parcels, ahead)
+            calls = (joblib.delayed(_call_remotely)(parcel, os.getpid()) for parcel in parcels)
+        with joblib.parallel_config(**self._config):
+            parallel = joblib.Parallel(return_as="generator_unordered", max_nbytes=None)
+            results: Generator[tuple[int, _Out], None, None] = parallel(calls)
+        return results
+
+    def map(
+        self, function: Callable[[_In], _Out], items: Iterable[tuple[int, _In]]
+    ) -> Generator[tuple[int, _Out], None, None]:
+        """Each numbered item's result, as it finishes."""
         try:
-            with joblib.parallel_config(**self._config):
-                results = joblib.Parallel(return_as="generator_unordered", max_nbytes=None)(calls)
+            results = self._start(function, items)
             try:
                 for result in results:  # noqa: UP028  (`yield from` would close it aloud)
                     yield result
@@ -143,18 +164,18 @@ def _call(function: Callable[[_In], _Out], number: int, item: _In) -> tuple[int,
         return number, function(item)
 
 
-def _call_remotely(parcel: Parcel, parent: int | None) -> tuple[int, Any]:
-    work = parcel.open()
-    _prepare_worker()
-    if parent is not None:
-        exit_with(parent)
-    return _call(*work)
+def _call_remotely(parcel: Parcel, parent: int | None = None) -> tuple[int, Any]:
+    with parcel.opened() as work:
+        _limit_threads()
+        keep_freed_memory()
+        if parent is not None:
+            exit_with(parent)
+        return _call(*work)
 
 
 @functools.cache
-def _prepare_worker() -> None:
+def _limit_threads() -> None:
     threadpool_limits(1)
-    keep_freed_memory()
 
 
 @functools.cache

@@ -1,24 +1,38 @@
-"""joblib's Dask back end, on the user's scheduler or on a local cluster."""
+"""Blocks on Dask: the user's scheduler, or a local cluster.
+
+joblib's Dask back end sizes its window of tasks once, from the workers that it finds at the
+start. Behind a queue those are few or none, so the tasks are submitted here.
+"""
 
 import logging
+import os
+import queue
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+import time
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-import joblib
+from mcsim._core.errors import InputError, McsimError, import_extra
+from mcsim.runner._memory import release_freed_memory
+from mcsim.runner._parcel import Parcel
 
-from mcsim._core.errors import InputError, import_extra
+# An adaptive cluster asks for workers by the work that is waiting at its scheduler.
+_BACKLOG, _BACKLOG_BYTES = 1000, 200_000_000
+_SECONDS_BETWEEN_COUNTS = 0.5
 
 
 @contextmanager
-def dask_backend(address: str | None, local_workers: int) -> Iterator[Any]:
+def dask_client(address: str | None, local_workers: int) -> Iterator[Any]:
     distributed = import_extra("distributed", "dask")
     with ExitStack() as stack:
         cluster: Any = address
         if address is None:
+            stack.enter_context(_environment_kept())
             with _interrupts_ignored():
                 cluster = distributed.LocalCluster(
                     n_workers=local_workers,
@@ -31,17 +45,76 @@ def dask_backend(address: str | None, local_workers: int) -> Iterator[Any]:
                 )
             stack.enter_context(cluster)
         try:
-            client = stack.enter_context(distributed.Client(cluster, timeout=15))
+            client = distributed.Client(cluster, timeout=15, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"runner.address={address} has no Dask scheduler: {error}") from None
+        stack.callback(client.close)
         if not client.nthreads():
             print(f"Waiting for a Dask worker to join {address}", file=sys.stderr)
-            client.wait_for_workers(1)
-        with joblib.parallel_config(backend="dask") as config:
-            backend = config["backend"]
-        # With a single thread in the cluster, joblib would run everything in this process.
-        backend.effective_n_jobs = lambda n_jobs: max(2, sum(client.nthreads().values()))
-        yield backend
+        if address is not None:
+            stack.callback(_restore_workers, client)
+        yield client
+
+
+def _restore_workers(client: Any) -> None:
+    with suppress(Exception):  # a worker may be leaving
+        if client.status == "running":
+            client.run(release_freed_memory, on_error="ignore")
+
+
+def dask_map(
+    client: Any, call: Callable[[Parcel], Any], parcels: Iterable[Parcel], ahead: bool
+) -> Generator[Any, None, None]:
+    """Results as they finish. Without `ahead`, only two parcels for each thread are out."""
+    waiting, run = enumerate(parcels), uuid.uuid4().hex
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    out: dict[Any, int] = {}  # each future, with the bytes that it holds
+    threads, counted = 0, -_SECONDS_BETWEEN_COUNTS
+
+    def has_room() -> bool:
+        spare = ahead and len(out) < _BACKLOG and sum(out.values()) < _BACKLOG_BYTES
+        return spare or len(out) < 2 * max(threads, 1)
+
+    try:
+        while True:
+            if time.monotonic() - counted >= _SECONDS_BETWEEN_COUNTS:
+                threads, counted = sum(client.nthreads().values()), time.monotonic()
+            while has_room() and (numbered := next(waiting, None)):
+                number, parcel = numbered
+                future = client.submit(call, parcel, key=f"mcsim-{run}{number}", priority=-number)
+                out[future] = parcel.size
+                future.add_done_callback(finished.put)
+            if not out:
+                return
+            with suppress(queue.Empty):
+                future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
+                del out[future]
+                yield future.result()
+                future.release()
+    except (OSError, CancelledError) as error:
+        raise McsimError(
+            f"the Dask scheduler was lost ({error}); the same command carries on"
+        ) from error
+    finally:
+        for future in out:
+            future.release()
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask passes settings such as MALLOC_TRIM_THRESHOLD_ to its workers through our own."""
+    from dask.config import get
+
+    before = {name: os.environ.get(name) for name in get("distributed.nanny.pre-spawn-environ")}
+    before.setdefault("PYTHONHASHSEED", os.environ.get("PYTHONHASHSEED"))
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
 
 
 @contextmanager

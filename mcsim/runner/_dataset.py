@@ -59,6 +59,8 @@ def assemble(experiment: Experiment, stage: Stage, places: Places) -> xr.Dataset
     dataset["test_id"] = by_test, test_id.reshape(*grid, -1)
     dataset["code_id"] = by_test, code_id.reshape(*grid, -1)
     dataset["is_rate"] = "metric", [metric.is_rate for metric in metrics.values()]
+    if oracles := {e.label for cell in experiment.cells for e in cell.entries if "truth" in e.asks}:
+        dataset["is_oracle"] = "test", [label in oracles for label in labels]
     for index, metric in enumerate(metrics.values()):
         if isinstance(metric, Record):
             record = _records(by_row, rows, index)

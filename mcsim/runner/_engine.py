@@ -3,13 +3,14 @@
 import sys
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import xarray as xr
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError, McsimWarning
+from mcsim.runner._audition import Audition, audition_for
 from mcsim.runner._backends import Pool, Settings, pool
 from mcsim.runner._checkpoints import Checkpoints
 from mcsim.runner._dataset import assemble
@@ -46,6 +47,8 @@ def execute(
             f"metrics={list(experiment.metrics)} apply to nothing in this battery and process; "
             "`mcsim list metrics` shows those for tests and those for measures"
         )
+    if experiment.unfit == "undefined":
+        _warn_of_silence(dataset)
     if settings.target_mcse is not None:
         _warn_of_imprecision(dataset, settings.target_mcse)
     return dataset
@@ -68,6 +71,7 @@ class _Run:
     checkpoints: Checkpoints
     title: str
     announce_reuse: bool = True
+    heard: set[str] = field(default_factory=set)
 
     def run_nulls(self, experiment: Experiment) -> Places:
         stage, places = null_stage(experiment, self.settings)
@@ -83,8 +87,21 @@ class _Run:
                 f"{run.reused / (run.reused + run.to_do):.0%} of the work",
                 file=sys.stderr,
             )
+        if audition := audition_for(stage, self.heard):
+            for fault in self.workers.on_a_copy(Audition.faults, audition):
+                warnings.warn(fault, McsimWarning, stacklevel=3)
         with progress_bar(title, self.settings.progress) as report:
             run.run(self.workers, report)
+
+
+def _warn_of_silence(dataset: xr.Dataset) -> None:
+    totals = dataset[["n_trials", "n_undefined"]].sum(set(dataset["n_trials"].dims) - {"test"})
+    for label in totals["test"].values[(totals["n_trials"] == 0) & (totals["n_undefined"] > 0)]:
+        warnings.warn(
+            f"battery.{label} is undefined in every cell; with unfit=error, a run says why",
+            McsimWarning,
+            stacklevel=3,
+        )
 
 
 def _warn_of_imprecision(dataset: xr.Dataset, target: float) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from mcsim._core.checks import check_assets, check_count, check_flag
+from mcsim._core.checks import check_assets, check_choice, check_count, check_flag
 from mcsim._core.errors import InputError
 from mcsim._core.sample import Simulator
 from mcsim._core.traits import Traits, asked_for, traits_of, warmup_days
@@ -41,8 +41,6 @@ class Entry:
             raise InputError(f"_prefilter_={self.prefilter!r} must name a function")
         if check_flag("_one_day_", self.one_day) and self.traits.span != "day":
             raise InputError("_one_day_=true is for a function that reads a single day")
-        if self.one_day and "truth" in self.asks:
-            raise InputError("_one_day_=true cannot be used by a function that takes the truth")
 
     @cached_property
     def traits(self) -> Traits:
@@ -96,6 +94,13 @@ class Entry:
             )
         self.warmup(intervals)
 
+    def fits(self, process: Simulator) -> bool:
+        try:
+            self.check(process.assets, process.intervals)
+        except InputError:
+            return False
+        return True
+
 
 @dataclass(frozen=True, eq=False)
 class Cell:
@@ -115,7 +120,10 @@ class Cell:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """`cells` holds the product of `grid`, the last dimension changing fastest."""
+    """`cells` holds the product of `grid`, the last dimension changing fastest.
+
+    `unfit` says what becomes of an entry that cannot read some cell's process.
+    """
 
     grid: Mapping[str, list[Any]]
     cells: tuple[Cell, ...]
@@ -127,6 +135,10 @@ class Experiment:
     null_days: int = 50_000
     baseline: str | None = None
     generator: str = "numpy"
+    unfit: str = "error"
+
+    def __post_init__(self) -> None:
+        check_choice("unfit", self.unfit, ("error", "undefined"))
 
     @property
     def labels(self) -> list[str]:

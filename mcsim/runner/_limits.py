@@ -15,7 +15,8 @@ _BYTES_PER_VALUE = 80  # about ten float64 arrays of a block's size are alive at
 
 def peak_bytes(cell: Cell, days: int) -> int:
     process = cell.process
-    warmup = max((entry.warmup(process.intervals) for entry in cell.entries), default=0)
+    fitting = (entry for entry in cell.entries if entry.fits(process))
+    warmup = max((entry.warmup(process.intervals) for entry in fitting), default=0)
     return _BYTES_PER_VALUE * unit_of(process, days) * (days + warmup) * process.values_per_day
 
 
@@ -33,21 +34,28 @@ def check_feasible(experiment: Experiment, settings: Settings) -> None:
                 f"null_days={experiment.null_days} is too few for a critical value at the level "
                 f"{min(experiment.levels):g}; raise it to at least {needed}"
             )
-    passed: set[tuple[tuple[Entry, ...], int, int, int]] = set()
+    shapes: dict[tuple[tuple[Entry, ...], int, int, int], Cell] = {}
     for cell in experiment.cells:
         process = cell.process
         shape = (cell.entries, process.assets, process.intervals, process.values_per_day)
-        if shape not in passed:
-            _check_cell(cell, experiment.days, settings.max_memory_gb)
-            passed.add(shape)
+        shapes.setdefault(shape, cell)
+    excused = {
+        entry.label
+        for cell in (shapes.values() if experiment.unfit == "undefined" else ())
+        for entry in cell.entries
+        if entry.traits.kind != "model" and entry.fits(cell.process)
+    }
+    for cell in shapes.values():
+        _check_cell(cell, excused, experiment.days, settings.max_memory_gb)
 
 
-def _check_cell(cell: Cell, days: int, limit_gb: float) -> None:
+def _check_cell(cell: Cell, excused: set[str], days: int, limit_gb: float) -> None:
     for entry in cell.entries:
         try:
             entry.check(cell.process.assets, cell.process.intervals)
         except InputError as error:
-            raise InputError(f"battery.{entry.label}: {error}{cell.where}") from None
+            if entry.label not in excused:
+                raise InputError(f"battery.{entry.label}: {error}{cell.where}") from None
     if (needed := peak_bytes(cell, days) / 1e9) > limit_gb:
         raise InputError(
             f"a block needs about {needed:,.1f} GB{cell.where}, above "

@@ -2,6 +2,7 @@
 
 from mcsim._core.sample import Sample
 from mcsim._core.streams import Streams
+from mcsim.runner._block import explained
 from mcsim.runner._experiment import Cell, Experiment
 from mcsim.runner._schedule import unit_of
 
@@ -11,7 +12,10 @@ def replay_cell(experiment: Experiment, cell: Cell, replication: int, history: i
     size = unit_of(cell.process, experiment.days)
     unit, path = divmod(replication, size)
     streams = Streams(experiment.seed, unit, generator=experiment.generator)
-    sample = cell.process.simulate(streams, size, experiment.days)
-    if history:
-        sample = cell.process.with_history(streams, sample, history)
+    try:
+        sample = cell.process.simulate(streams, size, experiment.days)
+        if history:
+            sample = cell.process.with_history(streams, sample, history)
+    except SystemExit as stop:
+        raise explained("dgp", stop, cell.where) from stop
     return sample.paths(path, path + 1)

@@ -94,11 +94,12 @@ class Stage:
     ) -> None:
         self.seed, self.days = experiment.seed, experiment.days
         self.generator = experiment.generator
+        self.lenient = experiment.unfit == "undefined"
         self.metrics, self.replications, self.scope = tuple(metrics), replications, scope
         self.designs: dict[str, Design] = {}
         self.series: dict[str, Series] = {}
         self._by_process: dict[int, tuple[Simulator, Design]] = {}
-        common = describe((str(self.seed), self.generator, scope, self.metrics))
+        common = describe((str(self.seed), self.generator, self.lenient, scope, self.metrics))
         self._common = digest(own_code(), common, user_code(self.metrics), stopping)
 
     def design_of(self, process: Simulator, cell: Cell) -> Design:
@@ -147,12 +148,15 @@ def design_ids(experiment: Experiment, stage: Stage | None = None) -> tuple[Ints
     stage = stage or Stage(experiment, (), 0)
     column = {label: index for index, label in enumerate(experiment.labels)}
     designs = [stage.design_of(cell.process, cell) for cell in experiment.cells]
+    metrics = (
+        [code] if (code := user_code(tuple(filter(user_code, experiment.metrics.values())))) else []
+    )
     tests, codes = np.zeros((2, len(designs), len(column)), np.int64)
     for row, (cell, design) in enumerate(zip(experiment.cells, designs, strict=True)):
         for entry in cell.entries:
             tests[row, column[entry.label]] = _number(entry.design)
-            if design.code or entry.code:
-                codes[row, column[entry.label]] = _number(digest(design.code, entry.code))
+            if design.code or entry.code or metrics:
+                codes[row, column[entry.label]] = _number(digest(design.code, entry.code, *metrics))
     return np.array([_number(design.id) for design in designs], np.int64), tests, codes
 
 

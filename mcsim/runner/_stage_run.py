@@ -45,6 +45,7 @@ def block_of(stage: Stage, chunk: list[Design], unit: int) -> tuple[Block, list[
         stage.metrics,
         tuple(jobs),
         own_code(),
+        stage.lenient,
     )
     return block, waiting
 
@@ -114,7 +115,7 @@ class StageRun:
         before, totals = series.state
         if before:
             score = tuple(
-                metric.merge(total, part) if total.size and part.size else part
+                metric.merge(total, part) if total.size and part.size else max(part, total, key=len)
                 for metric, total, part in zip(self._stage.metrics, totals, score, strict=True)
             )
         # One assignment, so that an interrupt cannot leave the count and the totals apart.

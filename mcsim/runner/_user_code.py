@@ -6,8 +6,8 @@ import functools
 import hashlib
 import inspect
 import sys
-import sysconfig
 import uuid
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
@@ -17,11 +17,9 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
+from mcsim._core.errors import McsimWarning
 from mcsim.runner._identity import PACKAGE, describe, digest
-
-_LIBRARIES = tuple(
-    Path(sysconfig.get_path(name)).resolve() for name in ("stdlib", "purelib", "platlib")
-)
+from mcsim.runner._user_modules import file_of, imported_by, is_installed, is_stale, is_users
 
 
 def user_code(value: Any) -> str:
@@ -35,24 +33,17 @@ def user_code(value: Any) -> str:
     return digest(*walk.notes, *walk.files.values()) if walk.is_foreign else ""
 
 
-def _file_of(module: ModuleType | None) -> Path | None:
-    file = getattr(module, "__file__", None)
-    return Path(file).resolve() if isinstance(file, str) else None
-
-
-def is_users(name: str) -> bool:
-    """Whether a module is neither mcsim's nor an installed library's."""
-    if name.partition(".")[0] in ("mcsim", *sys.stdlib_module_names):
-        return False
-    file = _file_of(sys.modules.get(name))
-    if file is None:
-        return name == "__main__" or name not in sys.modules
-    return not _is_installed(file)
-
-
-@functools.cache
-def _is_installed(path: Path) -> bool:
-    return "site-packages" in path.parts or any(map(path.is_relative_to, _LIBRARIES))
+def users_functions(value: Any) -> list[str]:
+    """The names of the functions that mcsim's parts hold in `value` and that are not mcsim's."""
+    if is_dataclass(value) and type(value).__module__.startswith("mcsim."):
+        value = [getattr(value, field.name) for field in fields(value) if field.compare]
+    if isinstance(value, list | tuple | Mapping):
+        items = value.values() if isinstance(value, Mapping) else value
+        return list(dict.fromkeys(name for item in items for name in users_functions(item)))
+    if not callable(value) or not user_code(value):
+        return []
+    function = getattr(value, "func", value)
+    return [getattr(function, "__name__", type(function).__name__)]
 
 
 class _Walk:
@@ -92,7 +83,7 @@ class _Walk:
         if isinstance(value, ModuleType):
             return value.__name__
         if home is not None:
-            self._read(_file_of(sys.modules[home]))
+            self._read(file_of(sys.modules[home]))
             return home, getattr(value, "__qualname__", None) or _name_in(value, home)
         if isinstance(value, FunctionType):
             return self._function(value)
@@ -110,30 +101,53 @@ class _Walk:
         return _pickled(value)
 
     def _function(self, function: FunctionType) -> Any:
-        self._read(_file_of(sys.modules.get(function.__globals__.get("__name__", ""))))
+        self._read(file_of(sys.modules.get(function.__globals__.get("__name__", ""))))
         codes = list(_nested(function.__code__))
         names = list(dict.fromkeys(name for code in codes for name in code.co_names))
         cells = list(_cell_contents(function))
         used = {name: function.__globals__[name] for name in names if name in function.__globals__}
-        for module in [*used.values(), *cells]:
-            if isinstance(module, ModuleType) and is_users(module.__name__):
-                found = (name for name in names if name in vars(module))
-                used |= {f"{module.__name__}.{name}": vars(module)[name] for name in found}
+        holders = [*used.values(), *cells, *self._late_imports(function, codes)]
+        opened = set()
+        for module in holders:  # it grows by the modules that these hold
+            if (
+                isinstance(module, ModuleType)
+                and is_users(module.__name__)
+                and module not in opened
+            ):
+                opened.add(module)
+                found = {name: vars(module)[name] for name in names if name in vars(module)}
+                used |= {f"{module.__name__}.{name}": value for name, value in found.items()}
+                holders += found.values()
         bytecode = [(code.co_code.hex(), code.co_names, _constants(code)) for code in codes]
         return bytecode, function.__defaults__, function.__kwdefaults__, cells, used
+
+    def _late_imports(self, function: FunctionType, codes: list[CodeType]) -> list[ModuleType]:
+        package = function.__globals__.get("__package__")
+        modules = list(dict.fromkeys(one for code in codes for one in imported_by(code, package)))
+        for module in modules:
+            self._read(file_of(module))
+            if is_stale(module):  # this process would run the old code, and a worker the new
+                self.notes.append(uuid.uuid4().hex)
+                warnings.warn(
+                    f"{module.__file__} was edited after Python imported it, so the old code may "
+                    "run, and its work will not be reused; reload it, or restart Python",
+                    McsimWarning,
+                    stacklevel=1,
+                )
+        return modules
 
     def _read(self, path: Path | None) -> None:
         """Note a file and, unless it is an installed library's, the user's files it imports."""
         if path is None or path in self.files or not path.is_file() or path.is_relative_to(PACKAGE):
             return
-        if _is_installed(path):
+        if is_installed(path):
             self.files[path] = _installed_digest(path)
             return
         source = path.read_bytes()
         self.files[path] = hashlib.blake2s(source).hexdigest()
         for name in _imported_names(source) if path.suffix == ".py" else ():
             if name in sys.modules and is_users(name):
-                self._read(_file_of(sys.modules[name]))
+                self._read(file_of(sys.modules[name]))
             for root in (path.parent, path.parent.parent, Path.cwd()):
                 module = root.joinpath(*name.split("."))
                 self._read(module.with_suffix(".py"))

@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from closed_form import run_z
+from closed_form import run_z, z_test
 
 import mcsim
 from mcsim._core.sample import Sample
+from mcsim.dgp import Process
 from mcsim.metrics import METRICS
-from mcsim.runner import Cell, Entry, Experiment, Settings, ask, execute
+from mcsim.runner import Cell, Entry, Experiment, Settings, ask, check_feasible, execute
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,30 @@ def test_an_option_of_the_same_name_is_left_alone():
 def test_an_oracle_is_handed_the_truth_and_needs_a_simulation():
     def oracle(returns, traded=None, truth=None):
         assert traded is None
-        assert truth is not None
-        return np.full(len(returns), 0.5)
+        return np.where(truth.has_jump, 0, 1)
 
-    run_z(tests={"oracle": oracle}, jump_size=0, replications=10)
+    result = run_z(tests={"oracle": oracle}, jump_size=[0, 1], replications=10, levels=0.05)
+    assert result["estimate"].sel(test="oracle").values.ravel().tolist() == [0, 1]
+    assert result["is_oracle"].values.tolist() == [False, True]
     with pytest.raises(mcsim.InputError, match="only a simulation has"):
         ask(Entry("oracle", oracle), np.ones((1, 2, 3)), None)
+
+
+def lenient(*entries):
+    cells = tuple(Cell({"n": n}, Process(intervals=n), entries) for n in (2, 78))
+    metrics = {name: METRICS[name]() for name in ("rejection_rate", "size_adjusted_power")}
+    experiment = Experiment(
+        {"n": [2, 78]}, cells, metrics, (0.05,), 20, days=2, null_days=200, unfit="undefined"
+    )
+    check_feasible(experiment, Settings())
+    return execute(experiment, Settings(progress=False), title="")
+
+
+def test_a_test_that_cannot_read_one_cell_may_be_undefined_there():
+    result = lenient(Entry("short", mcsim.jumps.bns), Entry("coarse", z_test, intervals=39))
+    undefined = result["n_undefined"].sel(metric="rejection_rate", alpha=0.05)
+    assert undefined.values.tolist() == [[40, 40], [0, 0]]
+    with pytest.raises(mcsim.InputError, match="_intervals_=5 does not divide"):
+        lenient(Entry("nowhere", z_test, intervals=5))
+    with pytest.warns(mcsim.McsimWarning, match="battery.never is undefined in every cell"):
+        lenient(Entry("never", mcsim.jumps.bns, intervals=2))

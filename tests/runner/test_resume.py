@@ -14,6 +14,7 @@ from closed_form import Z_ONLY, assert_identical, coin_test, run_z
 
 import mcsim
 from mcsim.runner import _checkpoints
+from mcsim.runner._user_modules import loaded_sources, running_only
 
 KEYS = {"jump_size": [0, 1], "replications": 4500, "metrics": ["rejection_rate", "mean"]}
 SLOW = """
@@ -98,6 +99,50 @@ def test_an_edit_to_a_module_that_a_users_test_imports_is_noticed(user_module, c
         result = run_z("+battery.mine._target_=my_edited.mine", output="z.nc", **KEYS)
         assert (result["estimate"].sel(test="mine", metric="rejection_rate") == rate).all()
         assert reused(capsys) == again
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from my_helper import P",
+        "import my_helper; P = my_helper.P",
+        "P = __import__('my_helper').P",
+    ],
+)
+def test_a_helper_edited_after_its_late_import_never_mixes_versions(here, user_module, line):
+    def rate(replications):
+        keys = {"jump_size": 0, "replications": replications, "levels": 0.05, "output": "z.nc"}
+        result = run_z("+battery.mine._target_=my_edited.mine", **keys)
+        return result["estimate"].sel(test="mine").item()
+
+    user_module("my_edited", f"def mine(returns):\n    {line}\n    return P + 0 * returns[:, 0]")
+    user_module("my_helper", "P = 0.001")
+    importlib.import_module("my_helper")
+    (here / "my_helper.py").write_text("P = 0.9")  # before any run has seen it
+    assert rate(1000) == 1
+    user_module("my_helper", "P = 0.9")  # as in a new Python
+    assert rate(2000) == 0
+    (here / "my_helper.py").write_text("P = 0.001")
+    with pytest.warns(mcsim.McsimWarning, match="edited after Python imported it"):
+        assert rate(3000) == 0
+    user_module("my_helper", "P = 0.001")
+    assert rate(4000) == 1
+
+
+def test_a_worker_runs_only_the_version_that_the_run_began_with(here, user_module):
+    def on_a_worker(sources):
+        with running_only({"my_helper": sources["my_helper"]}):
+            return importlib.import_module("my_helper").P
+
+    user_module("my_helper", "P = 1")
+    importlib.import_module("my_helper")
+    first = loaded_sources()
+    assert on_a_worker(first) == 1
+    (here / "my_helper.py").write_text("P = 2")
+    assert on_a_worker(first) == 1
+    assert on_a_worker(loaded_sources()) == 2
+    with pytest.raises(mcsim.McsimError, match="a worker read another version"):
+        on_a_worker(first)
 
 
 def test_a_notebook_function_is_known_by_what_it_closes_over(here):

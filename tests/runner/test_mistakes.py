@@ -1,0 +1,178 @@
+"""Ordinary mistakes in a user's function, and honest functions that look like them."""
+
+import random
+import sys
+import warnings
+
+import numpy as np
+import pytest
+from closed_form import SIGMA, assert_identical, coin_test, run_z, z_test
+
+import mcsim
+from mcsim.runner import Entry, ask
+
+KEYS = {"jump_size": 0, "replications": 300, "levels": 0.05}
+OWN_GENERATOR = np.random.default_rng(0)
+LEGACY = np.random  # its functions share one global generator
+
+
+def decides(returns):
+    return (z_test(returns) <= 0.05).astype(float)
+
+
+@pytest.mark.parametrize(
+    ("function", "keys"),
+    [
+        (decides, {}),
+        (decides, {"jump_size": 50}),
+        (decides, {"replications": 2}),
+        (lambda r: decides(r).astype(int), {}),
+        (lambda r: mcsim.TestResult(r[:, 0], decides(r)), {}),
+        (lambda r: mcsim.jumps.bns(r).reject(0.05), {"dgp.intervals": 78}),
+    ],
+)
+def test_decisions_are_refused(function, keys):
+    with pytest.raises(mcsim.InputError, match=r"battery\.mine: it returned 1 for a rejection"):
+        run_z(tests={"mine": function}, **KEYS | keys)
+
+
+def test_decisions_are_refused_on_one_real_day():
+    with pytest.raises(mcsim.InputError, match="1 for a rejection"):
+        ask(Entry("mine", decides), np.zeros((1, 1, 78)), None)
+
+
+def bootstrap(returns, *, rng):
+    draws = rng.normal(0, SIGMA, (len(returns), 19))
+    return (draws >= returns.sum(axis=-1, keepdims=True)).mean(axis=-1)
+
+
+def draws_until_it_knows(returns, *, rng):
+    pvalues = np.empty(len(returns))
+    for day, total in enumerate(np.abs(returns.sum(axis=-1))):
+        count = next((n for n in range(1, 30) if abs(rng.normal(0, SIGMA)) > total), 30)
+        pvalues[day] = 1 / count
+    return pvalues
+
+
+@mcsim.declare(span="trailing", warmup=lambda n: 4)
+def declared_wrapper(returns):
+    return mcsim.jumps.lm(returns).pvalue
+
+
+@pytest.mark.parametrize("replications", [2, 300])
+def test_honest_tests_raise_no_alarm(replications):
+    honest = {
+        "bootstrap": bootstrap,
+        "sequential": draws_until_it_knows,
+        "coin": coin_test,
+        "declared": declared_wrapper,
+        "wrapped": lambda r: mcsim.jumps.bns(r),
+        "zero_for_a_rejection": lambda r: 1 - decides(r),
+    }
+    keys = {"jump_size": [1e4, -1e4, 0], "replications": replications, "dgp.intervals": 78}
+    with warnings.catch_warnings(action="error"):
+        result = run_z(tests=honest, **KEYS | keys)
+    assert result["estimate"].sel(test="z").values.ravel()[:2].tolist() == [1, 0]
+
+
+UNSEEDED = {
+    "numpy": lambda r: LEGACY.random(len(r)),
+    "reseeded": lambda r: LEGACY.seed(1) or LEGACY.random(len(r)),
+    "python": lambda r: [random.random() for _ in r],
+    "fresh": lambda r, rng: np.random.default_rng().random(len(r)),
+    "module": lambda r: OWN_GENERATOR.random(len(r)),
+}
+LOOKING_BACK = {
+    "lm": lambda r: mcsim.jumps.lm(r).pvalue,
+    "long": lambda r: mcsim.jumps.lm(r, window=2000),
+    "pooled": lambda r: z_test(r / r.std() / 900),
+    "randomised": lambda r, rng: mcsim.jumps.lm(r).pvalue * rng.random(len(r)),
+}
+
+
+@pytest.mark.parametrize("runner", ["threads", "processes"])
+def test_stray_draws_and_looking_back_are_each_named_once(runner):
+    keys = KEYS | {"jump_size": [0, 1], "dgp.intervals": 78, "runner.n_jobs": 2}
+    with pytest.warns(mcsim.McsimWarning) as said:
+        run_z(f"runner={runner}", tests=UNSEEDED | LOOKING_BACK, **keys)
+    assert [str(one.message).split()[:2] for one in said] == [
+        *([f"battery.{label}", "draws"] for label in UNSEEDED),
+        *([f"battery.{label}", "gives"] for label in LOOKING_BACK),
+    ]
+
+
+def test_trying_a_function_moves_no_number():
+    seen, own = [], np.random.default_rng(1)
+
+    def mine(returns):
+        seen.append(len(returns))
+        return LEGACY.random(len(returns)) * own.random(len(returns))
+
+    LEGACY.seed(2)
+    with pytest.warns(mcsim.McsimWarning, match="take an argument rng"):
+        result = run_z(tests={"mine": mine}, **KEYS | {"metrics": ["mean"]})
+    expected = LEGACY.RandomState(2).random(300) * np.random.default_rng(1).random(300)
+    assert result["estimate"].sel(test="mine").item() == pytest.approx(expected.mean())
+    assert seen == [300]
+
+
+def global_volatility(shape, *, rng):
+    return LEGACY.normal(0, 0.01, shape)
+
+
+def fixed_volatility(shape, *, rng):
+    return np.random.default_rng(0).normal(0, 0.01, shape)
+
+
+def exiting_volatility(shape, *, rng):
+    sys.exit(0)
+
+
+def honest_volatility(shape, *, rng):
+    return rng.normal(0, 0.01, shape)
+
+
+def random_metric(answer, truth):
+    return LEGACY.random(np.shape(answer))
+
+
+def exiting_metric(answer, truth):
+    sys.exit()
+
+
+def own_volatility(function):
+    return ["dgp=function", f"dgp.volatility._target_={__name__}.{function.__name__}"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (own_volatility(global_volatility), "dgp: global_volatility draws from a generator"),
+        (own_volatility(fixed_volatility), "dgp: fixed_volatility gives the same paths"),
+        ([], "the metric random_metric draws random numbers"),
+    ],
+)
+def test_a_part_or_metric_that_ignores_the_seed_is_named(words, message):
+    metrics = ["rejection_rate" if words else f"{__name__}.random_metric"]
+    with pytest.warns(mcsim.McsimWarning, match=message) as said:
+        run_z(*words, metrics=metrics, **KEYS)
+    assert len(said) == 1
+
+
+def test_an_honest_part_is_silent_and_repeats():
+    with warnings.catch_warnings(action="error"):
+        assert_identical(*(run_z(*own_volatility(honest_volatility), **KEYS) for _ in range(2)))
+
+
+@pytest.mark.parametrize(
+    ("words", "keys"),
+    [
+        ([], {"tests": {"mine": lambda r: sys.exit(0)}}),
+        (["runner=threads"], {"tests": {"mine": lambda r: sys.exit()}, "runner.n_jobs": 2}),
+        (own_volatility(exiting_volatility), {}),
+        ([], {"metrics": [f"{__name__}.exiting_metric"]}),
+    ],
+)
+def test_sys_exit_is_an_error(words, keys):
+    with pytest.raises(mcsim.McsimError, match=r"sys\.exit|SystemExit"):
+        run_z(*words, **KEYS | keys)
