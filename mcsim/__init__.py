@@ -7,22 +7,24 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from mcsim._core.errors import InputError, McsimError, McsimWarning
+    from mcsim._core.estimate import Estimate
     from mcsim._core.result import TestResult
     from mcsim._core.traits import declare
     from mcsim.market import calibrate, detect
-    from mcsim.report import compare, plot, table
+    from mcsim.report import compare, plot, rank, table
     from mcsim.store import collect, load, save
-    from mcsim.study import infer, plan, replay, reproduce, run, solve
+    from mcsim.study import infer, plan, replay, reproduce, run, simulate, solve
 
 # Names load on first use, so that `mcsim --help` does not wait for numba and xarray.
 _HOMES = {
     "_core.errors": ("InputError", "McsimError", "McsimWarning"),
+    "_core.estimate": ("Estimate",),
     "_core.result": ("TestResult",),
     "_core.traits": ("declare",),
     "market": ("calibrate", "detect"),
-    "report": ("compare", "plot", "table"),
+    "report": ("compare", "plot", "rank", "table"),
     "store": ("collect", "load", "save"),
-    "study": ("infer", "plan", "replay", "reproduce", "run", "solve"),
+    "study": ("infer", "plan", "replay", "reproduce", "run", "simulate", "solve"),
 }
 _PACKAGES = (
     "cojumps", "conformance", "dgp", "inference", "jumps", "market", "measures", "metrics",
@@ -30,6 +32,7 @@ _PACKAGES = (
 )  # fmt: skip
 
 __all__ = [
+    "Estimate",
     "InputError",
     "McsimError",
     "McsimWarning",
@@ -43,10 +46,12 @@ __all__ = [
     "load",
     "plan",
     "plot",
+    "rank",
     "replay",
     "reproduce",
     "run",
     "save",
+    "simulate",
     "solve",
     "table",
 ]

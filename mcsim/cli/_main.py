@@ -5,10 +5,14 @@ Only the chosen one is imported, and it imports the heavy libraries inside `main
 """
 
 import argparse
+import codecs
+import errno
+import io
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -20,9 +24,11 @@ COMMANDS = {
     "list": "list the experiments, processes, tests, measures and metrics",
     "table": "print a result as a table",
     "compare": "print a result beside the published cells",
+    "rank": "rank the tests of a result by their size and power",
     "plot": "draw a result",
     "report": "write one self-contained HTML page for a result or a folder",
     "collect": "merge results into one dataset",
+    "simulate": "write an experiment's samples with their truth",
     "solve": "find the parameter value at which each test reaches a power",
     "detect": "test your own intraday prices for jumps",
     "calibrate": "turn your own intraday prices into a process config",
@@ -38,6 +44,7 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
+    _allow_any_character()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -51,10 +58,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("mcsim: interrupted; the same command carries on", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as in `mcsim table t.nc | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        with suppress(OSError):  # or Python would try to flush it again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if error.errno == errno.EPIPE:  # as in `mcsim table t.nc | head`
+            return 141
+        target = error.filename or "standard output"
+        print(f"mcsim: error: cannot write {target}: {error.strerror}", file=sys.stderr)
+        return 2
     return 0
+
+
+def _allow_any_character() -> None:
+    """On Windows a pipe or file has a legacy code page, which lacks Greek and mathematics."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            chosen = stream.encoding if os.environ.get("PYTHONIOENCODING") else "utf-8"
+            stream.reconfigure(encoding=chosen, errors="backslashreplace")
 
 
 def _dispatch(words: list[str]) -> None:
@@ -72,6 +94,8 @@ def _dispatch(words: list[str]) -> None:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         command.add_arguments(parser)
+        # Windows' shells leave ~ alone, and ~key is Hydra's.
+        words = [os.path.expanduser(w) if w[:2] in ("~/", "~\\") else w for w in words]
         command.main(parser.parse_intermixed_args(words[1:]))
 
 

@@ -3,6 +3,7 @@
 from mcsim.study._infer import infer
 from mcsim.study._reproduce import reproduce
 from mcsim.study._run import plan, replay, run
+from mcsim.study._simulate import simulate
 from mcsim.study._solve import solve
 
-__all__ = ["infer", "plan", "replay", "reproduce", "run", "solve"]
+__all__ = ["infer", "plan", "replay", "reproduce", "run", "simulate", "solve"]
