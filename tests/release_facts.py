@@ -194,7 +194,8 @@ DESIGNS = [*RUNS, "maneesoonthorn/table4", "survey/cojumps", "epps", "gnabo/tabl
 
 def ids_of(experiment):
     """Sums of the ids by which a stored result is matched with a new run, to extend or merge it."""
-    config = compose([f"experiment={experiment}"])
+    released = ["battery=liao_covariances"] * (experiment == "epps")  # it has gained entries
+    config = compose([f"experiment={experiment}", *released])
     processes, tests, _ = design_ids(set_up(config).experiment)
     return [sum(processes.tolist()), sum(tests.ravel().tolist())]
 

@@ -1,6 +1,7 @@
 """A program written against a release keeps working, and its seeds keep their numbers."""
 
 import json
+import re
 
 import pytest
 import release_facts as now
@@ -9,6 +10,8 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(now.FOLDE
 
 # Results that a release had wrong: (release, experiment, test).
 CORRECTED = {("b3e8ea4", "survey/jumps", "lm")}  # its history broke at the join
+# Default windows were too short for long days. They are now None, which is the old value up to 390.
+GROWING = re.compile(r"window:keyword_only=(25|270|None)\b")
 
 
 def pinned(part):
@@ -39,11 +42,12 @@ def test_a_break_is_noticed():
 
 @pytest.mark.parametrize("release", RELEASES)
 def test_public_names_keep_their_arguments(release):
-    names = now.names()
+    def listed(parameters):
+        return GROWING.sub("window=growing", parameters).split()
+
+    names = {name: listed(" ".join(found)) for name, found in now.names().items()}
     faults = {
-        name: breaks(before.split(" "), " ".join(names[name]).split(" "))
-        if name in names
-        else "gone"
+        name: breaks(listed(before), names[name]) if name in names else "gone"
         for name, before in RELEASES[release]["names"].items()
     }
     assert {name: fault for name, fault in faults.items() if fault} == {}

@@ -43,6 +43,11 @@ def shared(function: _F) -> _F:
     return cast(_F, remembered)
 
 
+def is_shared(array: np.ndarray) -> bool:
+    """Whether this is a frozen array inside `sharing()`, as all the returns of a run are."""
+    return _memo.get() is not None and _is_frozen(array)
+
+
 def _is_frozen(array: np.ndarray) -> bool:
     """A read-only view of a writable buffer does not count: its owner may reuse the buffer."""
     owner = array.base if isinstance(array.base, np.ndarray) else array
