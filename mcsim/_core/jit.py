@@ -26,11 +26,16 @@ def summing_kernel(function: _F) -> _F:
     return _compile(function, fastmath={"reassoc", "contract"})
 
 
-def _compile(function: _F, *, fastmath: bool | set[str]) -> _F:
+def inlined_kernel(function: _F) -> _F:
+    """A scalar `kernel` that becomes part of its callers' loops, so that they can vectorise."""
+    return _compile(function, fastmath=False, inline=True)
+
+
+def _compile(function: _F, *, fastmath: bool | set[str], inline: bool = False) -> _F:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     # Each caller holds its own optimised copy of a callee, and which copy runs depends on what was
     # loaded first. With reordered sums the copies differ in the last bit, so none is left to share.
-    options["forceinline"] = bool(fastmath)
+    options["forceinline"] = inline or bool(fastmath)
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable

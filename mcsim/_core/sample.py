@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from mcsim._core.checks import Bools, Floats, Ints, as_returns
+from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.jit import summing_kernel
 from mcsim._core.streams import Streams
 
@@ -27,6 +27,12 @@ class JumpEvents(NamedTuple):
     def none(cls) -> "JumpEvents":
         nothing = np.empty(0, np.int64)
         return cls(nothing, nothing, nothing, np.empty(0), np.empty(0))
+
+    @classmethod
+    def joined(cls, parts: "list[JumpEvents]") -> "JumpEvents":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*map(np.concatenate, zip(cls.none(), *parts, strict=True)))
 
     def where(self, keep: np.ndarray) -> "JumpEvents":
         return JumpEvents(*(column[keep] for column in self))
@@ -92,7 +98,7 @@ class Sample:
             return None
         variance = _unrepeated(self.variance)
         products = np.empty(variance.shape[:2])
-        _sum_geometric_means(as_returns(variance), products)
+        _sum_geometric_means(np.ascontiguousarray(variance), products)
         return np.broadcast_to(self.correlation * products, self.returns.shape[:2])
 
     def paths(self, start: int, stop: int) -> "Sample":

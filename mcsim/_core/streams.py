@@ -52,14 +52,15 @@ class Streams:
     generator: str = "numpy"
     _cache: _Cache = field(default_factory=_Cache, repr=False, compare=False)
 
-    def rng(self, name: str) -> np.random.Generator:
-        """A generator at the start of the named stream."""
+    def seeds(self, name: str) -> np.random.SeedSequence:
         digest = hashlib.blake2s("\0".join((*self.scope, name)).encode(), digest_size=16).digest()
         key = (self.unit, int.from_bytes(digest, "little"))
+        return np.random.SeedSequence(self.seed, spawn_key=key)
+
+    def rng(self, name: str) -> np.random.Generator:
+        """A generator at the start of the named stream."""
         # SFC64 is the fastest of NumPy's bit generators, and drawing is most of a run.
-        return np.random.Generator(
-            np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=key))
-        )
+        return np.random.Generator(np.random.SFC64(self.seeds(name)))
 
     def within(self, name: str) -> "Streams":
         """Streams independent of these, such as those of a warm-up."""

@@ -2,19 +2,32 @@
 
 from mcsim._core.sample import Sample
 from mcsim.dgp._arrivals import FixedCount, Hawkes, Poisson, StateDependent
+from mcsim.dgp._bursts import DriftBurst, VolatilityBurst
 from mcsim.dgp._correlation import CorrelationFile, CorrelationMatrix, Equicorrelation, OneFactor
+from mcsim.dgp._factors import Factor, FactorVolatility
 from mcsim.dgp._frictions import (
     BidAskBounce,
     GaussianNoise,
     InfrequentTrading,
+    Noise,
     Rounding,
     StalePrices,
 )
+from mcsim.dgp._intraday_hawkes import IntradayHawkes
 from mcsim.dgp._jumps import Jumps
+from mcsim.dgp._levy import StableJumps, VarianceGammaJumps
 from mcsim.dgp._log_variance import LogVariance
-from mcsim.dgp._patterns import QuadraticPattern, StepPattern
+from mcsim.dgp._patterns import ExponentialPattern, QuadraticPattern, StepPattern
 from mcsim.dgp._process import Process
-from mcsim.dgp._sizes import ExponentialSize, FixedSize, NormalSize, SignedLogNormalSize
+from mcsim.dgp._rough import RoughVolatility
+from mcsim.dgp._sizes import (
+    DoubleExponentialSize,
+    ExponentialSize,
+    FixedSize,
+    NormalSize,
+    SignedLogNormalSize,
+    StudentSize,
+)
 from mcsim.dgp._square_root import SquareRootVariance
 from mcsim.dgp._volatility import ConstantVolatility
 
@@ -23,25 +36,37 @@ __all__ = [
     "ConstantVolatility",
     "CorrelationFile",
     "CorrelationMatrix",
+    "DoubleExponentialSize",
+    "DriftBurst",
     "Equicorrelation",
+    "ExponentialPattern",
     "ExponentialSize",
+    "Factor",
+    "FactorVolatility",
     "FixedCount",
     "FixedSize",
     "GaussianNoise",
     "Hawkes",
     "InfrequentTrading",
+    "IntradayHawkes",
     "Jumps",
     "LogVariance",
+    "Noise",
     "NormalSize",
     "OneFactor",
     "Poisson",
     "Process",
     "QuadraticPattern",
+    "RoughVolatility",
     "Rounding",
     "Sample",
     "SignedLogNormalSize",
     "SquareRootVariance",
+    "StableJumps",
     "StalePrices",
     "StateDependent",
     "StepPattern",
+    "StudentSize",
+    "VarianceGammaJumps",
+    "VolatilityBurst",
 ]

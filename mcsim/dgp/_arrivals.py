@@ -18,7 +18,7 @@ class Calendar(NamedTuple):
     """The days to fill. Each path has `clocks` independent arrival processes.
 
     `state()` gives the variance in each interval, `(path, day, clock, interval)`, in the unit in
-    which the volatility model states it.
+    which the volatility model states it. `resolution` is the number of returns simulated a day.
     """
 
     paths: int
@@ -27,6 +27,7 @@ class Calendar(NamedTuple):
     intervals: int
     clocks: int = 1
     state: Callable[[], Floats] | None = None
+    resolution: int = 0
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -84,10 +85,10 @@ def _self_exciting(
         time = -np.log(uniform.ravel()[slot]) / intensity.ravel()[slot]
     else:
         time = rng.random(slot.size)
-    return Arrived(slot, _step(time, calendar.steps), intensity)
+    return Arrived(slot, step_of(time, calendar.steps), intensity)
 
 
-def _step(time: Floats, steps: int) -> Ints:
+def step_of(time: Floats, steps: int) -> Ints:
     return np.minimum((time * steps).astype(np.int64), steps - 1)
 
 
@@ -161,7 +162,7 @@ class StateDependent:
         interval = np.minimum((beyond <= 0).sum(axis=1), intervals - 1)
         row = np.arange(slot.size)
         time = (interval + 1 - beyond[row, interval] / rate[row, interval]) / intervals
-        return Arrived(slot, _step(time, calendar.steps), intensity)
+        return Arrived(slot, step_of(time, calendar.steps), intensity)
 
 
 @dataclass(frozen=True)
@@ -181,4 +182,4 @@ class FixedCount:
         slot = np.repeat(np.arange(np.prod(calendar.shape)), self.count)
         time = rng.random(slot.size) if self.time is None else np.full(slot.size, self.time)
         intensity = np.full(calendar.shape, float(self.count))
-        return Arrived(slot, _step(time, calendar.steps), intensity)
+        return Arrived(slot, step_of(time, calendar.steps), intensity)

@@ -1,18 +1,17 @@
 """How the assets' diffusive shocks are correlated."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
-from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
-from mcsim._core.text import as_typed, read_text
-from mcsim.dgp._normals import mixed_normals, normals
+from mcsim._core.files import as_path
+from mcsim._core.jit import kernel
+from mcsim.dgp._matrix_file import read_matrix
+from mcsim.dgp._normals import Draws, tiles
 from mcsim.dgp._parts import PerAsset, number, per_asset, settle, spread
 
 _ROUNDING = 1e-8
@@ -24,8 +23,34 @@ class Correlation(Protocol):
 
     def of_first_pair(self) -> float: ...
 
-    def draw(self, rng: np.random.Generator, days: int, steps: int, scale: Floats) -> Floats:
+    def draw(self, draws: Draws, days: int, steps: int, scale: Floats) -> Floats:
         """Correlated normals `(day, asset, step)`, each asset's times its `scale`."""
+
+
+@kernel
+def _mix(shocks: Floats, own: Floats, weight: Floats, load: Floats) -> None:
+    days, assets, steps = shocks.shape
+    common = np.empty(steps)
+    for day in range(days):
+        common[:] = 0.0
+        for asset in range(assets):
+            row, factor = shocks[day, asset], weight[asset]
+            for step in range(steps):
+                common[step] += factor * row[step]
+        for asset in range(assets):
+            row, a, b = shocks[day, asset], own[asset], load[asset]
+            for step in range(steps):
+                row[step] = a * row[step] + b * common[step]
+
+
+def _mixed(
+    draws: Draws, days: int, steps: int, own: Floats, weight: Floats, load: Floats
+) -> Floats:
+    """own_i z_i + load_i Σ_k weight_k z_k as `(day, asset, step)`, in time linear in the assets."""
+    out = np.empty((days, own.size, steps))
+    for cut in tiles(out.shape):
+        _mix(draws.fill(out[cut]), own, weight, load)
+    return out
 
 
 @dataclass(frozen=True)
@@ -47,12 +72,12 @@ class Equicorrelation:
     def of_first_pair(self) -> float:
         return self.rho
 
-    def draw(self, rng: np.random.Generator, days: int, steps: int, scale: Floats) -> Floats:
+    def draw(self, draws: Draws, days: int, steps: int, scale: Floats) -> Floats:
         assets = scale.size
         own = np.sqrt(1 - self.rho)
         load = np.sqrt(max(1 + (assets - 1) * self.rho, 0)) - own
         weight = np.full(assets, 1 / assets)
-        return mixed_normals(rng, days, steps, own * scale, weight, load * scale)
+        return _mixed(draws, days, steps, own * scale, weight, load * scale)
 
 
 @dataclass(frozen=True)
@@ -70,13 +95,13 @@ class OneFactor:
     def of_first_pair(self) -> float:
         return float(np.prod(np.resize(self.loadings, 2)))
 
-    def draw(self, rng: np.random.Generator, days: int, steps: int, scale: Floats) -> Floats:
+    def draw(self, draws: Draws, days: int, steps: int, scale: Floats) -> Floats:
         # D^½ (I + c uu') with u = D^-½ β is a root of D + ββ', so the factor needs no draws.
         loadings = spread(self.loadings, scale.size)
         own = np.sqrt(1 - loadings**2)
         u = loadings / own
         load = loadings / (1 + np.sqrt(1 + u @ u))
-        return mixed_normals(rng, days, steps, own * scale, u, load * scale)
+        return _mixed(draws, days, steps, own * scale, u, load * scale)
 
 
 @dataclass(frozen=True)
@@ -111,19 +136,19 @@ class CorrelationMatrix:
     def of_first_pair(self) -> float:
         return self.matrix[0][1]
 
-    def draw(self, rng: np.random.Generator, days: int, steps: int, scale: Floats) -> Floats:
-        return (scale[:, None] * self._root) @ normals(rng, (days, scale.size, steps))
+    def draw(self, draws: Draws, days: int, steps: int, scale: Floats) -> Floats:
+        return (scale[:, None] * self._root) @ draws.normals((days, scale.size, steps))
 
 
 @dataclass(frozen=True)
 class CorrelationFile(CorrelationMatrix):
-    """A correlation matrix from a text file, with or without names for its rows and columns."""
+    """A correlation matrix from a text file: whole or a triangle, with or without labels."""
 
     matrix: Sequence[Sequence[float]] = field(init=False)
     path: str = field(compare=False)
 
     def __post_init__(self) -> None:
-        settle(self, "matrix", _read_matrix(Path(self.path)))
+        settle(self, "matrix", read_matrix(as_path(self.path)))
         self._settle(f"path={self.path}: the matrix")
 
 
@@ -142,29 +167,3 @@ def _checked_matrix(name: str, rows: Sequence[Sequence[float]]) -> Floats:
     if np.abs(matrix - matrix.T).max() > _ROUNDING:
         raise InputError(f"{name} must be symmetric")
     return matrix
-
-
-def _read_matrix(path: Path) -> list[list[float]]:
-    """The file's numbers. Rows and columns that hold none are titles, labels or padding."""
-    text = read_text(path).replace("−", "-")
-    delimiter = next((mark for mark in ";\t|," if mark in text), " ")
-    table = csv.reader(text.splitlines(), delimiter=delimiter, skipinitialspace=True)
-    lines = dict(enumerate(([as_typed(c.strip().replace(",", ".")) for c in r] for r in table), 1))
-    rows = {line: row for line, row in lines.items() if _holds_a_number(row)}
-    columns = list(filter(_holds_a_number, zip_longest(*rows.values(), fillvalue="")))
-    if not columns:
-        raise InputError(f"path={path} holds no numbers")
-    # Labels may be numbers too: then the corner is blank, or there is one row too many.
-    corner = columns[0][0] == "" and columns[0] == tuple(column[0] for column in columns)
-    corner = corner and all(isinstance(label, int) for label in columns[0][1:])
-    skipped = int(corner or len(rows) == len(columns) + 1)
-    matrix = list(zip(rows, zip(*columns[corner:], strict=True), strict=True))[skipped:]
-    for line, row in matrix:
-        for cell in row:
-            if isinstance(cell, str):
-                raise InputError(f"path={path} has {cell!r} on line {line}, where a number belongs")
-    return [list(map(float, row)) for _, row in matrix]
-
-
-def _holds_a_number(cells: Sequence[str | float]) -> bool:
-    return not all(isinstance(cell, str) for cell in cells)

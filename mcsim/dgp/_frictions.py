@@ -4,55 +4,122 @@ A friction changes log prices `(day, asset, time)` in place. Each day starts at 
 zero, and its opening price is always a trade.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
-from mcsim._core.checks import Floats, check_flag
+from mcsim._core.checks import Bools, Floats, check_choice, check_flag
+from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
-from mcsim.dgp._parts import PerAsset, per_asset, spread
+from mcsim.dgp._normals import Draws
+from mcsim.dgp._parts import ADDED, PerAsset, number, per_asset, spread
+from mcsim.dgp._patterns import Pattern, settle_pattern
+from mcsim.dgp._vector import exponentiate
 
 # "steps": it needs every Euler step. "intervals": it is defined on the delivered returns.
 # "any": it commutes with sampling, so the coarsest grid at hand is exact.
 Grid = Literal["steps", "intervals", "any"]
 
 
-class Friction(Protocol):
-    grid: ClassVar[Grid]
-
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None: ...
-
-
 @kernel
-def _add_noise(rng: np.random.Generator, prices: Floats, scale: Floats, two_point: bool) -> None:
+def _carry_forward(stale: Bools, prices: Floats, traded: Bools) -> None:
+    """A trade that is held back shows with the next price that is not."""
     days, assets, times = prices.shape
     for day in range(days):
         for asset in range(assets):
-            row = prices[day, asset]
-            if two_point:
-                for time in range(times):
-                    row[time] += np.copysign(scale[asset], rng.random() - 0.5)
-            else:
-                for time in range(times):
-                    row[time] += scale[asset] * rng.standard_normal()
-
-
-@kernel
-def _carry_forward(uniform: Floats, prices: Floats, stale: Floats) -> None:
-    """`uniform` has one row for each asset, or a single row that all assets share."""
-    days, assets, times = prices.shape
-    for day in range(days):
-        for asset in range(assets):
-            row, draws = prices[day, asset], uniform[day, asset % uniform.shape[1]]
+            held, row, trades = stale[day, asset], prices[day, asset], traded[day, asset]
+            last, waiting = row[0], False
             for time in range(1, times):
-                if draws[time] < stale[asset]:
-                    row[time] = row[time - 1]
+                last = last if held[time] else row[time]
+                waiting |= trades[time]
+                row[time], trades[time] = last, waiting & (not held[time])
+                waiting &= held[time]
 
 
-def _skip_trades(rng: np.random.Generator, prices: Floats, stale: Floats, together: bool) -> None:
-    days, assets, times = prices.shape
-    _carry_forward(rng.random((days, 1 if together else assets, times)), prices, stale)
+@dataclass
+class Tape:
+    """Some days' log prices, and which are new trades, both `(day, asset, time)`.
+
+    `step_sd()` gives a typical step's standard deviation, and `spot_sd()` that at each time.
+    """
+
+    prices: Floats
+    traded: Bools
+    step_sd: Callable[[], Floats]
+    spot_sd: Callable[[], Floats]
+
+    def by_asset(self, value: PerAsset) -> Floats:
+        return spread(value, self.prices.shape[1])[:, None]
+
+    def hold(self, stale: Bools) -> None:
+        _carry_forward(np.broadcast_to(stale, self.prices.shape).copy(), self.prices, self.traded)
+
+
+class Friction(Protocol):
+    """One that calls `Tape.hold` says `skips_trades`."""
+
+    @property
+    def grid(self) -> Grid: ...
+
+    def apply(self, draws: Draws, tape: Tape) -> None: ...
+
+
+@kernel
+def _autoregress(noise: Floats, keep: float) -> None:
+    """In place, from independent rows of unit variance to stationary ones."""
+    fresh = np.sqrt(1 - keep * keep)
+    for row in noise:
+        for time in range(1, row.size):
+            row[time] = keep * row[time - 1] + fresh * row[time]
+
+
+@dataclass(frozen=True)
+class Noise:
+    """Noise on each log price that may be autocorrelated, fat-tailed, or follow volatility.
+
+    Parameters
+    ----------
+    sd, unit
+        Its standard deviation: "plain", or a multiple of one step's return's, either the typical
+        "step_sd" or the "spot_sd" at that time.
+    autocorrelation
+        Of a first-order autoregression, from one step to the next.
+    df
+        The degrees of freedom of Student shocks, above 2; by default they are normal.
+    """
+
+    sd: PerAsset
+    unit: str = "plain"
+    autocorrelation: float = 0.0
+    df: float | None = None
+
+    def __post_init__(self) -> None:
+        per_asset(self, "sd", at_least=0)
+        check_choice("unit", self.unit, ("plain", "step_sd", "spot_sd"))
+        number(self, "autocorrelation", above=-1, below=1)
+        if self.df is not None:
+            number(self, "df", above=2)
+
+    @property
+    def grid(self) -> Grid:
+        return "steps" if self.autocorrelation else "any"
+
+    def apply(self, draws: Draws, tape: Tape) -> None:
+        if not np.any(self.sd):
+            return
+        sd, shape = tape.by_asset(self.sd), tape.prices.shape
+        if self.df is None:
+            noise = draws.normals(shape)
+        else:
+            noise, sd = draws.rng.standard_t(self.df, shape), sd * np.sqrt(1 - 2 / self.df)
+        if self.autocorrelation:
+            _autoregress(noise.reshape(-1, shape[-1]), self.autocorrelation)
+        if self.unit != "plain":
+            sd = sd * (tape.step_sd() if self.unit == "step_sd" else tape.spot_sd())
+        noise *= sd
+        tape.prices += noise
 
 
 @dataclass(frozen=True)
@@ -65,9 +132,8 @@ class GaussianNoise:
     def __post_init__(self) -> None:
         per_asset(self, "sd", at_least=0)
 
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None:
-        if np.any(self.sd):
-            _add_noise(rng, prices, spread(self.sd, prices.shape[1]), False)
+    def apply(self, draws: Draws, tape: Tape) -> None:
+        Noise(self.sd).apply(draws, tape)
 
 
 @dataclass(frozen=True)
@@ -80,9 +146,10 @@ class BidAskBounce:
     def __post_init__(self) -> None:
         per_asset(self, "spread", at_least=0)
 
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None:
+    def apply(self, draws: Draws, tape: Tape) -> None:
         if np.any(self.spread):
-            _add_noise(rng, prices, spread(self.spread, prices.shape[1]) / 2, True)
+            side = draws.rng.random(tape.prices.shape) - 0.5
+            tape.prices += np.copysign(tape.by_asset(self.spread) / 2, side)
 
 
 @dataclass(frozen=True)
@@ -95,29 +162,47 @@ class InfrequentTrading:
     mean_wait: PerAsset
     synchronous: bool = False
     grid: ClassVar[Grid] = "steps"
+    skips_trades: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         per_asset(self, "mean_wait", at_least=1)
         check_flag("synchronous", self.synchronous)
 
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None:
-        stale = 1 - 1 / spread(self.mean_wait, prices.shape[1])
-        if stale.any():
-            _skip_trades(rng, prices, stale, self.synchronous)
+    def apply(self, draws: Draws, tape: Tape) -> None:
+        days, assets, times = tape.prices.shape
+        if (stale := 1 - 1 / tape.by_asset(self.mean_wait)).any():
+            tape.hold(draws.rng.random((days, 1 if self.synchronous else assets, times)) < stale)
 
 
 @dataclass(frozen=True)
 class StalePrices:
-    """A `share` of the delivered returns is zero; the missed move comes with the next trade."""
+    """A `share` of the delivered returns is zero; the missed move comes with the next trade.
+
+    With a `pattern`, a part or a `function(t)`, the chance is proportional to its factor at that
+    time of day, and `share` is still the day's mean.
+    """
 
     share: PerAsset
+    pattern: Pattern | None = field(default=None, kw_only=True, metadata=ADDED)
     grid: ClassVar[Grid] = "intervals"
+    skips_trades: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         per_asset(self, "share", at_least=0, below=1)
+        settle_pattern(self)
 
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None:
-        _skip_trades(rng, prices, spread(self.share, prices.shape[1]), False)
+    def apply(self, draws: Draws, tape: Tape) -> None:
+        stale = tape.by_asset(self.share)
+        if self.pattern is not None:
+            factors = self.pattern.factors(tape.prices.shape[-1] - 1)
+            stale = stale * np.append(0, factors / factors.mean())
+            if stale.max() > 1:
+                raise InputError(
+                    f"share={self.share} with this pattern needs a chance of {stale.max():.3g} at "
+                    "some time of day; lower it, or flatten the pattern"
+                )
+        if stale.any():
+            tape.hold(draws.rng.random(tape.prices.shape) < stale)
 
 
 @dataclass(frozen=True)
@@ -132,8 +217,8 @@ class Rounding:
         per_asset(self, "tick", above=0)
         per_asset(self, "price", above=0)
 
-    def apply(self, rng: np.random.Generator, prices: Floats) -> None:
-        days, assets, _ = prices.shape
-        in_ticks = (spread(self.price, assets) / spread(self.tick, assets))[:, None]
-        opening = np.maximum(in_ticks + rng.random((days, assets, 1)) - 0.5, 0.5)
-        prices[:] = np.log(np.maximum(np.rint(opening * np.exp(prices)), 1) / opening)
+    def apply(self, draws: Draws, tape: Tape) -> None:
+        in_ticks = tape.by_asset(self.price) / tape.by_asset(self.tick)
+        opening = np.maximum(in_ticks + draws.rng.random((*tape.prices.shape[:2], 1)) - 0.5, 0.5)
+        exponentiate(tape.prices.reshape(-1))
+        tape.prices[:] = np.log(np.maximum(np.rint(opening * tape.prices), 1) / opening)

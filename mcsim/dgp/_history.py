@@ -1,23 +1,32 @@
 """The days before a sample, for tests that look back. They and the sample form one path."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
-from mcsim._core.sample import Sample, Simulator
+from mcsim._core.sample import Sample
 from mcsim._core.streams import Streams
+from mcsim.dgp._simulation import simulate
+
+if TYPE_CHECKING:
+    from mcsim.dgp._process import Process
 
 _LONG_PATH = 50  # in histories
 
 
-def drawn_apart(process: Simulator, streams: Streams, sample: Sample, days: int) -> Sample:
-    """For a process whose days are independent."""
-    earlier = process.simulate(streams.within("warm-up"), len(sample.returns), days)
-    # Their order does not matter to the law; this one keeps the numbers that seeds have given.
-    return replace(sample, history=earlier._days(slice(None, None, -1)))
-
-
-def from_one_path(process: Simulator, streams: Streams, sample: Sample, days: int) -> Sample:
-    """For any process: the first days of a long sample, or else of a new and longer one."""
+def with_history(process: "Process", streams: Streams, sample: Sample, days: int) -> Sample:
+    """The sample keeps its days where the process allows that: see docs/processes.md."""
     paths, scored = sample.returns.shape[:2]
+    earlier, layout = streams.within("warm-up"), process._layout(paths, days)
+    events = [*process.jumps.values(), *(burst.times for burst in process.bursts.values())]
+    if all(getattr(source, "has_independent_days", False) for source in events):
+        if getattr(process.volatility, "has_independent_days", False):
+            # Their order does not matter to the law; this one keeps the numbers of old seeds.
+            history = simulate(process, earlier, layout)._days(slice(None, None, -1))
+            return replace(sample, history=history)
+        reversible = process.assets == 1 and not layout.variance_jumps
+        if reversible and getattr(process.volatility, "runs_backwards", False):
+            history = simulate(process, earlier, replace(layout, ends_at=streams))
+            return replace(sample, history=history)
     if scored < _LONG_PATH * days:
-        sample = process.simulate(streams.within("warm-up"), paths, days + scored)
+        sample = process.simulate(earlier, paths, days + scored)
     return replace(sample._days(slice(days, None)), history=sample._days(slice(days)))

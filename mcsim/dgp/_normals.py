@@ -1,6 +1,8 @@
-"""Normal draws: the same numbers as `Generator.standard_normal`, in less than half the time."""
+"""Normal draws from either generator. A stream gives the same numbers however they are cut up."""
 
 import math
+from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -8,69 +10,76 @@ from mcsim._core.checks import Floats
 from mcsim._core.jit import kernel
 from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
+from mcsim.dgp._vector import LANES, ROUND, Words, fill_rounds
 
-_PIECE_VALUES = 1_000_000
+_TILE_VALUES = 16_384  # a few arrays of this size stay in the cache from the draw to the sum
 
 
 @kernel
 def _fill(rng: np.random.Generator, out: Floats) -> None:
+    """The same numbers as `Generator.standard_normal`, in less time."""
     for i in range(out.size):
         out[i] = rng.standard_normal()
 
 
-def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    out = np.empty(shape)
-    _fill(rng, out.reshape(-1))
-    return out
+class Draws:
+    """A named stream: normals from the run's generator, and all other laws from `rng`."""
+
+    def __init__(self, streams: Streams, name: str) -> None:
+        self._streams, self._name = streams, name
+        self._spare = np.empty(0)
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return self._streams.rng(self._name)
+
+    @cached_property
+    def _lanes(self) -> Words:
+        return seeded_lanes(self._streams.seeds(self._name).spawn(1)[0])
+
+    def normals(self, shape: tuple[int, ...]) -> Floats:
+        return self.fill(np.empty(shape))
+
+    def fill(self, out: Floats) -> Floats:
+        """`out` must be contiguous."""
+        flat = out.reshape(-1)
+        if self._streams.generator == "numpy":
+            _fill(self.rng, flat)
+            return out
+        start = min(self._spare.size, flat.size)
+        flat[:start], self._spare = self._spare[:start], self._spare[start:]
+        rest = (flat.size - start) % ROUND
+        fill_rounds(self._lanes, flat[start : flat.size - rest])
+        if rest:
+            last = np.empty(ROUND)
+            fill_rounds(self._lanes, last)
+            flat[-rest:], self._spare = last[:rest], last[rest:]
+        return out
 
 
-@kernel
-def _mix(shocks: Floats, own: Floats, weight: Floats, load: Floats, common: Floats) -> None:
-    assets, steps = shocks.shape
-    common[:] = 0.0
-    for asset in range(assets):
-        factor = weight[asset]
-        for step in range(steps):
-            common[step] += factor * shocks[asset, step]
-    for asset in range(assets):
-        a, b = own[asset], load[asset]
-        for step in range(steps):
-            shocks[asset, step] = a * shocks[asset, step] + b * common[step]
+def seeded_lanes(seeds: np.random.SeedSequence) -> Words:
+    """As NumPy seeds one SFC64: three words, a counter of 1, and twelve outputs thrown away."""
+    words = seeds.generate_state(3 * LANES, np.uint64).reshape(LANES, 3)
+    state = np.concatenate([words.T.ravel(), np.ones(LANES, np.uint64)])
+    fill_rounds(state, np.empty(6 * ROUND))
+    return state
 
 
-@kernel
-def _fill_mixed(
-    rng: np.random.Generator, own: Floats, weight: Floats, load: Floats, out: Floats
-) -> None:
-    """A day at a time, so that it is mixed while it is in the cache."""
-    common = np.empty(out.shape[2])
-    for day in range(len(out)):
-        _fill(rng, out[day].reshape(-1))
-        _mix(out[day], own, weight, load, common)
-
-
-def mixed_normals(
-    rng: np.random.Generator, days: int, steps: int, own: Floats, weight: Floats, load: Floats
-) -> Floats:
-    """own_i z_i + load_i Σ_k weight_k z_k as `(day, asset, step)`, in time linear in the assets."""
-    out = np.empty((days, own.size, steps))
-    _fill_mixed(rng, own, weight, load, out)
-    return out
+def tiles(shape: tuple[int, ...]) -> Iterator[slice]:
+    """Cuts of the first axis, each small enough for the cache."""
+    rows = max(1, _TILE_VALUES // math.prod(shape[1:]))
+    return (slice(first, min(first + rows, shape[0])) for first in range(0, shape[0], rows))
 
 
 def shared_normals(streams: Streams, name: str, shape: tuple[int, ...]) -> Floats:
     """The named stream's normals, drawn once for all the cells of a block."""
-    return streams.cached((name, shape), lambda: frozen(normals(streams.rng(name), shape)))
+    return streams.cached((name, shape), lambda: frozen(Draws(streams, name).normals(shape)))
 
 
-def shared_normals_in_pieces(
-    streams: Streams, name: str, shape: tuple[int, ...]
-) -> tuple[Floats, ...]:
-    """The same numbers, cut along the first axis: a thread's allocator reuses only small arrays."""
-
-    def draw() -> tuple[Floats, ...]:
-        rng, rows = streams.rng(name), max(1, _PIECE_VALUES // math.prod(shape[1:]))
-        counts = (min(rows, shape[0] - first) for first in range(0, shape[0], rows))
-        return tuple(frozen(normals(rng, (count, *shape[1:]))) for count in counts)
-
-    return streams.cached((name, shape, "in pieces"), draw)
+def normals_by_tile(streams: Streams, name: str, shape: tuple[int, ...]) -> Iterator[Floats]:
+    """The same numbers, cut into `tiles`. They are kept for other cells where that pays."""
+    draws = Draws(streams, name)
+    fresh = (frozen(draws.normals((cut.stop - cut.start, *shape[1:]))) for cut in tiles(shape))
+    if streams.generator == "vector":
+        return fresh
+    return iter(streams.cached((name, shape, "by tile"), lambda: tuple(fresh)))

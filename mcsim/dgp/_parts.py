@@ -1,6 +1,8 @@
 """What the parts of a process have in common: checked fields, some with a value for each asset."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
 from typing import Any
 
@@ -10,6 +12,8 @@ from mcsim._core.checks import Floats, check_count, check_number
 from mcsim._core.errors import InputError
 
 PerAsset = float | Sequence[float]
+# For a field that a released part has gained: left empty, it does not change the part's id.
+ADDED = {"added": True}
 
 
 class _ForEachAsset(tuple[float, ...]):
@@ -44,11 +48,11 @@ def spread(value: PerAsset, assets: int) -> Floats:
 
 def check_lengths(name: str, part: object, assets: int) -> None:
     """Refuse a list of per-asset values, in any field of `part`, that has the wrong length."""
-    for field in fields(part) if is_dataclass(part) else ():
-        value = getattr(part, field.name)
+    for key in (one.name for one in fields(part)) if is_dataclass(part) else ():
+        value = getattr(part, key)
         if isinstance(value, _ForEachAsset) and len(value) != assets:
             raise InputError(
-                f"{name}.{field.name} has {len(value)} values for {assets} "
+                f"{name}.{key} has {len(value)} values for {assets} "
                 f"asset{'s' * (assets != 1)}; give one number, or one for each asset (to sweep "
                 "it, name the key in grid)"
             )
@@ -59,3 +63,57 @@ def require_method(name: str, part: object, method: str, example: str) -> None:
         raise InputError(
             f"{name}={part!r} is not the right kind of part; use one such as {example}"
         )
+
+
+def is_function(part: object) -> bool:
+    return callable(part) and not isinstance(part, type)
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    return getattr(getattr(function, "func", function), "__name__", "the function")
+
+
+def with_rng(name: str, function: Callable[..., Any], data: str) -> None:
+    """Refuse a function that cannot be called as `function(data, rng=rng)`."""
+    try:
+        inspect.signature(function).bind(None, rng=None)
+    except ValueError:  # a compiled function that does not say
+        return
+    except TypeError as error:
+        raise InputError(
+            f"{name}: {name_of(function)} must take ({data}, *, rng), and draw from that rng "
+            f"alone; {error}"
+        ) from None
+
+
+def returned(
+    name: str, function: Callable[..., Any], answer: Any, shape: tuple[int, ...], what: str = ""
+) -> Floats:
+    """A user's answer as a new array of finite numbers. With `what`, its name, it may broadcast."""
+    who = f"{name}{': ' * bool(name)}{name_of(function)} returned"
+    try:
+        if answer is None or np.iscomplexobj(answer):
+            raise TypeError
+        values = np.array(answer, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        found = "nothing" if answer is None else f"a {type(answer).__name__}"
+        raise InputError(f"{who} {found}; it was asked for real numbers of shape {shape}") from None
+    lengths = zip(values.shape[::-1], shape[::-1], strict=False)
+    if what and values.ndim <= len(shape) and all(got in (1, wanted) for got, wanted in lengths):
+        values = np.broadcast_to(values, shape).copy()
+    if values.shape != shape:
+        found = f"{what} of shape".lstrip() if what else "shape"
+        raise InputError(f"{who} {found} {values.shape}; it was asked for {shape}")
+    if not np.isfinite(values).all():
+        found = "NaN" if np.isnan(values).any() else "infinity"
+        raise InputError(f"{who} {found}{f' as a {what}' * bool(what)}; every value must be finite")
+    return values
+
+
+@contextmanager
+def named(name: str) -> Iterator[None]:
+    """Put a part's place before its complaint."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None

@@ -1,14 +1,14 @@
 """Intraday patterns: a factor on volatility that depends on the time of day alone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
-from mcsim.dgp._parts import number, settle
+from mcsim.dgp._parts import is_function, name_of, number, require_method, returned, settle
 
 
 class Pattern(Protocol):
@@ -59,3 +59,52 @@ class StepPattern:
         edges = np.linspace(0, len(self.values), steps + 1)
         variance = np.diff(np.interp(edges, np.arange(cumulated.size), cumulated))
         return np.sqrt(variance / variance.mean())
+
+
+@dataclass(frozen=True)
+class ExponentialPattern:
+    """The U-shape base + opening·exp(−decay·t) + closing·exp(−decay·(1 − t)), at mid-step.
+
+    The defaults are the literature's, and have a mean square of one.
+    """
+
+    base: float = 0.88929198
+    opening: float = 0.75
+    closing: float = 0.25
+    decay: float = 10.0
+
+    def __post_init__(self) -> None:
+        number(self, "base", above=0)
+        for name in ("opening", "closing", "decay"):
+            number(self, name, at_least=0)
+
+    def factors(self, steps: int) -> Floats:
+        fading = np.exp(-self.decay * (np.arange(steps) + 0.5) / steps)
+        return self.base + self.opening * fading + self.closing * fading[::-1]
+
+
+@dataclass(frozen=True)
+class FunctionPattern:
+    """`function(t)` gives the factor at the start t of each step. It is not rescaled."""
+
+    function: Callable[[Floats], Any]
+
+    def factors(self, steps: int) -> Floats:
+        factors = by_time_of_day("pattern", self.function, steps)
+        if factors.min() < 0 or not factors.any():
+            raise InputError(
+                f"pattern: {name_of(self.function)} returned the factor {factors.min():.3g}; "
+                "factors cannot be negative, or all zero"
+            )
+        return factors
+
+
+def by_time_of_day(name: str, function: Callable[[Floats], Any], steps: int) -> Floats:
+    return returned(name, function, function(np.arange(steps) / steps), (steps,), what="value")
+
+
+def settle_pattern(part: Any) -> None:
+    if is_function(part.pattern):
+        settle(part, "pattern", FunctionPattern(part.pattern))
+    if part.pattern is not None:
+        require_method("pattern", part.pattern, "factors", "mcsim.dgp.QuadraticPattern")

@@ -1,5 +1,6 @@
 """Square-root (Heston) variance with leverage and jumps."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,23 +9,23 @@ import numpy as np
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
-from mcsim._core.sample import coarsen
+from mcsim._core.sample import JumpEvents, coarsen
+from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Calendar, StateDependent
 from mcsim.dgp._jumps import Jumps
-from mcsim.dgp._normals import shared_normals, shared_normals_in_pieces
-from mcsim.dgp._parts import number, require_method
-from mcsim.dgp._volatility import Diffusion, Layout
+from mcsim.dgp._normals import normals_by_tile, shared_normals, tiles
+from mcsim.dgp._parts import number
+from mcsim.dgp._volatility import Diffusion, Layout, add_own_shocks
 
 
 @kernel
 def _euler(
     shocks: Floats,
-    first_day: int,
+    first: int,
     v: Floats,
     terms: tuple[float, float, float, float, float],
-    jump_at: Ints,
-    jump_size: Floats,
+    jumps: tuple[Ints, Floats],
     clocks: Floats,
     clock_size: Floats,
     level: Floats,
@@ -32,55 +33,42 @@ def _euler(
 ) -> None:
     """Step many variances side by side, so that the recursion runs on vector instructions.
 
-    `shocks` is `(day, step, lane)` from `first_day` on, and `v` carries the variances from call to
-    call. Known jumps come as sorted flat indices into the shocks of all days. A
-    state-dependent jump of `clock_size` fires when the hazard has used up that day's `clocks`
-    `(day, lane)`. `level` and `noise`, `(lane, day, interval)`, get ΣV and Σ√V·shock.
+    `shocks` is `(interval, step, lane)` from interval number `first` on, and `v` carries the
+    variances from call to call. Known jumps come as sorted flat indices into the shocks of all
+    days, and sizes. A state-dependent jump of `clock_size` fires when the hazard has used up that
+    day's `clocks` `(day, lane)`. `level` and `noise`, `(lane, day, interval)`, get ΣV and
+    Σ√V·shock.
     """
     keep, pull, scale, base_hazard, hazard_slope = terms
-    days, steps, lanes = shocks.shape
-    intervals = level.shape[2]
-    levels, noises, left = np.empty(lanes), np.empty(lanes), np.empty(lanes)
-    step_in_interval = steps // intervals
-    pending = np.sum(jump_at < first_day * steps * lanes)
-    for day in range(first_day, first_day + days):
-        today = shocks[day - first_day]
-        if clocks.size:
-            left[:] = clocks[day]
-        for interval in range(intervals):
-            for lane in range(lanes):
-                levels[lane] = noises[lane] = 0.0
-            for step in range(interval * step_in_interval, (interval + 1) * step_in_interval):
-                if clocks.size:
-                    for lane in range(lanes):
-                        left[lane] -= base_hazard + hazard_slope * v[lane]
+    jump_at, jump_size = jumps
+    rows, steps, lanes = shocks.shape
+    levels, noises = np.zeros((rows, lanes)), np.zeros((rows, lanes))
+    pending = np.searchsorted(jump_at, first * steps * lanes)
+    for row in range(rows):
+        day = (first + row) // level.shape[2] if clocks.size else 0
+        for step in range(steps):
+            if clocks.size:
                 for lane in range(lanes):
-                    moved = np.sqrt(v[lane]) * today[step, lane]
-                    levels[lane] += v[lane]
-                    noises[lane] += moved
-                    v[lane] = max(keep * v[lane] + pull + scale * moved, 0.0)
-                if clocks.size:
-                    for lane in range(lanes):
-                        if left[lane] < 0:
-                            v[lane] = max(v[lane] + clock_size[day, lane], 0.0)
-                            left[lane] = np.inf
-                first = (day * steps + step) * lanes
-                while pending < jump_at.size and jump_at[pending] < first + lanes:
-                    lane = jump_at[pending] - first
-                    v[lane] = max(v[lane] + jump_size[pending], 0.0)
-                    pending += 1
+                    clocks[day, lane] -= base_hazard + hazard_slope * v[lane]
             for lane in range(lanes):
-                level[lane, day, interval] = levels[lane]
-                noise[lane, day, interval] = noises[lane]
-
-
-@kernel
-def _to_returns(level: Floats, noise: Floats, own: Floats, unit: float, leverage: float) -> None:
-    """In place: ΣV to the return's variance, and Σ√V·shock to the return."""
-    shared, rest = leverage * np.sqrt(unit), np.sqrt(1 - leverage * leverage)
-    for i in range(level.size):
-        level[i] *= unit
-        noise[i] = shared * noise[i] + rest * np.sqrt(level[i]) * own[i]
+                moved = np.sqrt(v[lane]) * shocks[row, step, lane]
+                levels[row, lane] += v[lane]
+                noises[row, lane] += moved
+                v[lane] = max(keep * v[lane] + pull + scale * moved, 0.0)
+            if clocks.size:
+                for lane in range(lanes):
+                    if clocks[day, lane] < 0:
+                        v[lane] = max(v[lane] + clock_size[day, lane], 0.0)
+                        clocks[day, lane] = np.inf
+            passed = ((first + row) * steps + step) * lanes
+            while pending < jump_at.size and jump_at[pending] < passed + lanes:
+                lane = jump_at[pending] - passed
+                v[lane] = max(v[lane] + jump_size[pending], 0.0)
+                pending += 1
+    for lane in range(lanes):
+        own_level, own_noise = level[lane].reshape(-1)[first:], noise[lane].reshape(-1)[first:]
+        for row in range(rows):
+            own_level[row], own_noise[row] = levels[row, lane], noises[row, lane]
 
 
 @dataclass(frozen=True)
@@ -99,6 +87,7 @@ class SquareRootVariance:
     start: float | None = None
     days_per_year: float = 1.0
     jumps: Jumps | None = None
+    takes_variance_jumps: ClassVar[bool] = True
     step_weight: ClassVar[float] = 0.125
 
     def __post_init__(self) -> None:
@@ -111,9 +100,19 @@ class SquareRootVariance:
             number(self, "start", at_least=0)
         if self.jumps is None:
             return
-        require_method("jumps", self.jumps, "draw", "mcsim.dgp.Jumps")
+        if not isinstance(self.jumps, Jumps) or self.jumps.variance_size is not None:
+            raise InputError("jumps must be a mcsim.dgp.Jumps whose size is that of V's jump")
         if self.jumps.unit != "plain":
             raise InputError(f"jumps.unit={self.jumps.unit} is for prices; state these in V's unit")
+
+    def check(self, assets: int) -> None:
+        if self.jumps is not None:
+            self.jumps.check("volatility.jumps", assets)
+
+    @property
+    def runs_backwards(self) -> bool:
+        """A diffusion in one dimension has the same law in both directions; jumps do not."""
+        return self.jumps is None and self.start is None and self.sigma > 0
 
     @property
     def fastest_reversion(self) -> float:
@@ -125,33 +124,43 @@ class SquareRootVariance:
     def simulate(self, streams: Streams, layout: Layout) -> Diffusion:
         if layout.assets > 1:
             return self._step_by_step(streams, layout)
-        # Given the variance path, the price's own shocks in an interval add up to one normal.
-        shape = (layout.days, layout.steps, layout.paths)
-        shocks = shared_normals_in_pieces(streams, "variance", shape)
+        width = layout.steps // layout.intervals
+        shape = (layout.days * layout.intervals, width, layout.paths)
+        shocks = normals_by_tile(streams, "variance", shape)
         level, noise = self._variance_path(streams, layout, shocks, layout.intervals)
-        own = shared_normals(streams, "price", (layout.paths * layout.days, 1, layout.intervals))
+        if layout.ends_at:  # V makes the opposite move against the same drift
+            drift = self.kappa * (self.theta * width - level) / np.sqrt(layout.steps)
+            noise = -noise - 2 * drift / self.sigma
         unit = 1 / (layout.steps * self.days_per_year)
-        _to_returns(level.reshape(-1), noise.reshape(-1), own.reshape(-1), unit, self.leverage)
-        return Diffusion(noise.reshape(layout.shape), level.reshape(layout.shape))
+        level *= unit
+        noise *= self.leverage * np.sqrt(unit)
+        add_own_shocks(streams, noise, level, 1 - self.leverage**2)
+        diffusion = Diffusion(noise.reshape(layout.shape), level.reshape(layout.shape))
+        return diffusion.reversed() if layout.ends_at else diffusion
 
     def _step_by_step(self, streams: Streams, layout: Layout) -> Diffusion:
         """Correlated assets need every price shock, since their variances differ in each step."""
         price = layout.price_shocks(streams, layout.steps)
         own = shared_normals(streams, "variance", price.shape)
         shocks = self.leverage * price + np.sqrt(1 - self.leverage**2) * own
-        by_lane = shocks.transpose(1, 3, 0, 2).reshape(layout.days, layout.steps, -1).copy()
-        by_lane.flags.writeable = False  # the type for which the kernel is already compiled
-        level, _ = self._variance_path(streams, layout, (by_lane,), layout.steps)
+        by_lane = shocks.transpose(1, 3, 0, 2).reshape(layout.days * layout.steps, 1, -1)
+        by_lane = frozen(by_lane.copy())  # the type for which the kernel is already compiled
+        pieces = (by_lane[cut] for cut in tiles(by_lane.shape))
+        level, _ = self._variance_path(streams, layout, pieces, layout.steps)
         variance = level.reshape(layout.paths, layout.assets, layout.days, -1).swapaxes(1, 2)
         variance = np.ascontiguousarray(variance) / (layout.steps * self.days_per_year)
         price *= np.sqrt(variance)
         return Diffusion(coarsen(price, layout.intervals), coarsen(variance, layout.intervals))
 
     def _variance_path(
-        self, streams: Streams, layout: Layout, pieces: tuple[Floats, ...], intervals: int
+        self, streams: Streams, layout: Layout, pieces: Iterable[Floats], intervals: int
     ) -> tuple[Floats, Floats]:
         days, steps, lanes = layout.days, layout.steps, layout.paths * layout.assets
-        jump_at, jump_size = np.empty(0, np.int64), np.empty(0)
+        calendar = Calendar(layout.paths, days, steps, layout.intervals)
+        drawn = [
+            source.draw_for_variance(streams.within(f"jumps.{name}"), calendar, layout.assets)
+            for name, source in layout.variance_jumps
+        ]
         clocks = clock_size = np.empty((0, 0))
         hazard = (0.0, 0.0)
         streams = streams.within("variance jumps")
@@ -162,18 +171,18 @@ class SquareRootVariance:
             scale = self.jumps.scale_by_asset(layout.assets)
             clock_size = (sizes.reshape(-1, layout.assets) * scale).reshape(days, lanes)
         elif self.jumps is not None:
-            calendar = Calendar(layout.paths, days, steps, layout.intervals)
-            events, _ = self.jumps.draw(streams, calendar, layout.assets)
-            lane = events.path * layout.assets + events.asset
-            jump_at = (events.day * steps + events.interval(steps)) * lanes + lane
-            order = np.argsort(jump_at, kind="stable")
-            jump_at, jump_size = jump_at[order], events.size[order]
+            drawn.append(self.jumps.draw(streams, calendar, layout.assets)[0])
+        events = JumpEvents.joined(drawn)
+        at = (events.day * steps + events.interval(steps)) * lanes
+        at += events.path * layout.assets + events.asset
+        order = np.argsort(at, kind="stable")
+        jumps = (at[order], events.size[order])
         v = np.full(lanes, self.theta if self.start is None else self.start)
         reversion = self.kappa / steps
         terms = (1 - reversion, reversion * self.theta, self.sigma / steps**0.5, *hazard)
         level, noise = np.empty((lanes, days, intervals)), np.empty((lanes, days, intervals))
-        day = 0
+        first = 0
         for shocks in pieces:
-            _euler(shocks, day, v, terms, jump_at, jump_size, clocks, clock_size, level, noise)
-            day += len(shocks)
+            _euler(shocks, first, v, terms, jumps, clocks, clock_size, level, noise)
+            first += len(shocks)
         return level, noise

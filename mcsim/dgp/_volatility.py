@@ -1,23 +1,26 @@
 """The continuous part of prices: what a volatility model is given, and what it gives back."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim._core.errors import InputError
+from mcsim._core.jit import kernel
 from mcsim._core.streams import Streams
 from mcsim.dgp._correlation import Correlation
-from mcsim.dgp._normals import shared_normals
+from mcsim.dgp._jumps import Jumps
+from mcsim.dgp._normals import Draws, normals_by_tile, shared_normals
 from mcsim.dgp._parts import PerAsset, per_asset, spread
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The size of a simulation: `steps` Euler steps a day, kept as `intervals` returns."""
+    """The size of a simulation: `steps` Euler steps a day, kept as `intervals` returns.
+
+    `variance_jumps` are the named sources of price jumps that move the variance too. With
+    `ends_at`, the days lead up to the first state of the sample drawn on those streams.
+    """
 
     paths: int
     days: int
@@ -25,6 +28,8 @@ class Layout:
     steps: int
     intervals: int
     correlation: Correlation
+    variance_jumps: tuple[tuple[str, Jumps], ...] = ()
+    ends_at: Streams | None = None
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -36,7 +41,7 @@ class Layout:
         if self.assets == 1:
             mixed = shared_normals(streams, "price", (days, 1, per_day)) * scales
         else:
-            mixed = self.correlation.draw(streams.rng("price"), days, per_day, scales)
+            mixed = self.correlation.draw(Draws(streams, "price"), days, per_day, scales)
         return mixed.reshape(self.paths, self.days, self.assets, per_day)
 
 
@@ -46,8 +51,14 @@ class Diffusion(NamedTuple):
     returns: Floats
     variance: Floats | None
 
+    def reversed(self) -> "Diffusion":
+        """Of days that were simulated from the last step to the first."""
+        return Diffusion(*(np.flip(part, (1, 3)).copy() for part in self))  # type: ignore[arg-type]
+
 
 class Volatility(Protocol):
+    """It may also say `has_independent_days`, or that it `runs_backwards` (see `Layout`)."""
+
     step_weight: ClassVar[float]
     """Working memory for each Euler step, relative to that for a delivered return."""
 
@@ -55,6 +66,21 @@ class Volatility(Protocol):
         """The standard deviation of a typical day, in which jump sizes may be stated."""
 
     def simulate(self, streams: Streams, layout: Layout) -> Diffusion: ...
+
+
+@kernel
+def _add_own(returns: Floats, variance: Floats, own: Floats, share: float) -> None:
+    for i in range(returns.size):
+        returns[i] += np.sqrt(share * variance[i]) * own[i]
+
+
+def add_own_shocks(streams: Streams, returns: Floats, variance: Floats, share: float) -> None:
+    """Given one asset's variance path, its own shocks in an interval add up to one normal."""
+    returns, variance, done = returns.reshape(-1), variance.reshape(-1), 0
+    for own in normals_by_tile(streams, "price", returns.shape):
+        cut = slice(done, done + own.size)
+        _add_own(returns[cut], variance[cut], own, share)
+        done += own.size
 
 
 @dataclass(frozen=True)
@@ -75,35 +101,3 @@ class ConstantVolatility:
         sd = self.daily_sd(layout.assets) / np.sqrt(layout.intervals)
         returns = layout.price_shocks(streams, layout.intervals, sd.tolist())
         return Diffusion(returns, sd[:, None] ** 2)
-
-
-@dataclass(frozen=True)
-class FunctionVolatility:
-    """A user's `function(shape, *, rng)` in the place of a volatility model."""
-
-    function: Callable[..., Floats]
-    assets: int
-    intervals: int
-    step_weight: ClassVar[float] = 0.0
-
-    def daily_sd(self, assets: int) -> Floats:
-        return self._pilot_sd
-
-    @cached_property
-    def _pilot_sd(self) -> Floats:
-        paths = max(4, 500_000 // (self.assets * self.intervals))
-        pilot = self._call(Streams(0).rng("pilot"), (paths, 1, self.assets, self.intervals))
-        return np.sqrt(np.nanmean((pilot**2).sum(axis=-1), axis=(0, 1)))
-
-    def simulate(self, streams: Streams, layout: Layout) -> Diffusion:
-        return Diffusion(self._call(streams.rng("price"), layout.shape), None)
-
-    def _call(self, rng: np.random.Generator, full: tuple[int, int, int, int]) -> Floats:
-        shape = full if self.assets > 1 else (full[0], full[1], full[3])
-        returns = np.array(self.function(shape, rng=rng), dtype=np.float64, order="C")
-        if returns.shape != shape:
-            name = getattr(getattr(self.function, "func", self.function), "__name__", "it")
-            raise InputError(
-                f"volatility: {name} returned shape {returns.shape}; it was asked for {shape}"
-            )
-        return returns.reshape(full)

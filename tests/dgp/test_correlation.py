@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from mcsim import InputError, dgp
+from mcsim._core.streams import Streams
+from mcsim.dgp._normals import Draws
 
 LOADINGS = np.array([0.9, -0.3, 0.5])
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]]
@@ -17,8 +19,8 @@ MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]]
 )
 def test_the_mixing_is_a_root_of_the_covariance(part, expected):
     scale = np.array([1.0, 2.0, 3.0])
-    drawn = np.hstack(part.draw(np.random.default_rng(0), 2, 5, scale))
-    shocks = np.hstack(np.random.default_rng(0).standard_normal((2, 3, 5)))
+    drawn = np.hstack(part.draw(Draws(Streams(0), "z"), 2, 5, scale))
+    shocks = np.hstack(Streams(0).rng("z").standard_normal((2, 3, 5)))
     root = drawn @ np.linalg.pinv(shocks)
     np.testing.assert_allclose(root @ shocks, drawn, atol=1e-12)
     np.testing.assert_allclose(root @ root.T, expected * np.outer(scale, scale), atol=1e-12)
@@ -42,6 +44,21 @@ def test_the_sample_knows_its_covariance():
         (" 1.0  0.5\n 0.5  1.0", "ascii"),
         (",0,1\n0,1.0,0.5\n1,0.5,1.0\n", "ascii"),
         ("0,1\n1.0,0.5\n0.5,1.0\n", "ascii"),
+        ("# from R, 2024\n1 0.5 # first\n0.5 1\n", "ascii"),
+        ("1\n0.5 1\n", "ascii"),
+        ("1 0.5\n  1\n", "ascii"),
+        (",a,b\na,1,\nb,0.5,1\n", "ascii"),
+        ("1 0,5\n0,5 1\n", "ascii"),
+        ("[1 0.5; 0.5 1]\n", "ascii"),
+        ("[[1, 0.5], [0.5, 1]]", "ascii"),
+        ("[[1.  0.5]\n [0.5 1. ]]\n", "ascii"),
+        ("     0    1\n0  1.0  0.5\n1  0.5  1.0\n", "ascii"),
+        ("   S&P 500  DAX\nS&P 500  1.0  0.5\nDAX  0.5  1.0\n", "ascii"),
+        ("     [,1] [,2]\n[1,]  1.0  0.5\n[2,]  0.5  1.0\n", "ascii"),
+        ("     [,1]\n[1,]  1.0\n[2,]  0.5\n     [,2]\n[1,]  0.5\n[2,]  1.0\n", "ascii"),
+        ("(obs=74)\n\n   |   a    b\n---+------\n a | 1.0000\n b | 0.5000* 1.0000\n", "ascii"),
+        ("  | a\n--+--\na | 1.00\nb | 0.50\n\n  | b\n--+--\nb | 1.00\n", "ascii"),
+        ("R =\n\n  Column 1\n\n  1.0\n  0.5\n\n  Column 2\n\n  0.5\n  1.0\n", "ascii"),
         ('"1","0,5"\n"0,5","1"\n', "ascii"),
     ],
 )
@@ -49,6 +66,12 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
     path = tmp_path / "matrix.csv"
     path.write_bytes(text.encode(encoding))
     assert dgp.CorrelationFile(str(path)).matrix == ((1, 0.5), (0.5, 1))
+
+
+def test_a_row_of_totals_is_named(tmp_path):
+    (path := tmp_path / "matrix.csv").write_text(",a,b\na,1,0.5\nb,0.5,1\nTotal,1.5,1.5\n")
+    with pytest.raises(InputError, match="such as a total on line 4"):
+        dgp.CorrelationFile(str(path))
 
 
 @pytest.mark.parametrize("cell", ["n/a", "", "(0.5)"])

@@ -2,15 +2,11 @@
 
 import numpy as np
 import pytest
+from monte_carlo import assert_mean
 from scipy import stats
 
 from mcsim import dgp
 from mcsim._core.streams import Streams
-
-
-def assert_mean(values, expected):
-    values = np.ravel(values)
-    assert abs(values.mean() - expected) < 4 * stats.sem(values)
 
 
 def test_brownian_returns_are_numpys_own_normals():
@@ -34,7 +30,7 @@ def plain_square_root(model, shocks, jump):
 
 @pytest.mark.parametrize("arrivals", [dgp.FixedCount(time=0.5), dgp.StateDependent(0.3, 20)])
 def test_the_square_root_kernel_is_the_euler_scheme(arrivals, monkeypatch):
-    monkeypatch.setattr("mcsim.dgp._normals._PIECE_VALUES", 4 * 12 * 9)
+    monkeypatch.setattr("mcsim.dgp._normals._TILE_VALUES", 5 * 3 * 9)
     jumps = dgp.Jumps(arrivals, dgp.FixedSize(0.05))
     model = dgp.SquareRootVariance(2, 0.02, 0.9, leverage=-0.6, days_per_year=250, jumps=jumps)
     streams = Streams(5)
@@ -82,6 +78,19 @@ def test_square_root_moments_with_variance_jumps_and_a_premium():
     assert_mean((shocks**2).sum(axis=-1) - sample.integrated_variance, 0)
 
 
+def test_price_and_variance_jump_together_and_the_null_keeps_the_variance_jump():
+    together = dgp.Jumps(dgp.FixedCount(), dgp.FixedSize(-2), variance_size=dgp.FixedSize(3))
+    process = dgp.Process(dgp.SquareRootVariance(0, 1, 0), 10, jumps={"both": together})
+    sample = process.sample(paths=50, rng=1)
+    after = np.arange(10) > sample.jumps.interval(10)[:, None]
+    np.testing.assert_allclose(sample.variance[:, 0], (1 + 3 * after) / 10)
+    null = process.without_jumps().sample(paths=50, rng=1)
+    assert null.jumps.size.size == 0
+    np.testing.assert_array_equal(null.variance, sample.variance)
+    with pytest.raises(ValueError, match="needs a variance that can jump"):
+        dgp.Process(jumps={"both": together})
+
+
 @pytest.mark.parametrize("start", ["day", "path"])
 def test_the_log_variance_kernel_is_the_euler_scheme(start):
     sigma, leverage = np.array([0.2, 0.4]), np.array([-0.6, -0.4])
@@ -110,6 +119,15 @@ def test_patterns_move_variance_within_the_day():
     np.testing.assert_allclose(sample.variance[0, 0], expected)
     assert_mean(sample.returns[..., 0] ** 2, expected[0])
     np.testing.assert_allclose(dgp.QuadraticPattern(4, -4, 2, 2).factors(2), [1, 0.5])
+
+
+def test_the_u_shape_has_a_mean_square_of_one():
+    t = (np.arange(390) + 0.5) / 390
+    factors = dgp.ExponentialPattern().factors(390)
+    np.testing.assert_allclose(
+        factors, 0.88929198 + 0.75 / np.exp(10 * t) + 0.25 / np.exp(10 - 10 * t)
+    )
+    assert np.mean(factors**2) == pytest.approx(1, abs=1e-4)
 
 
 def test_a_plain_function_stands_in_for_the_volatility():

@@ -1,0 +1,106 @@
+"""Bursts of drift and of volatility: fast moves that are no jumps."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from mcsim._core.checks import Floats
+from mcsim._core.sample import JumpEvents
+from mcsim._core.streams import Streams
+from mcsim.dgp._arrivals import Arrivals, Calendar, FixedCount
+from mcsim.dgp._jumps import Jumps
+from mcsim.dgp._parts import number, settle
+from mcsim.dgp._sizes import FixedSize
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burst(ABC):
+    """It lasts `duration`, a fraction of a day, around its arrival; the open and close cut it."""
+
+    duration: float
+    arrivals: Arrivals = field(default_factory=FixedCount)
+    assets: int | Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        number(self, "duration", above=0, at_most=1)
+        settle(self, "assets", self.times.assets)
+
+    @cached_property
+    def times(self) -> Jumps:
+        return Jumps(self.arrivals, FixedSize(1.0), self.assets)
+
+    @property
+    @abstractmethod
+    def strength(self) -> float: ...
+
+    @abstractmethod
+    def cumulated(self, x: Floats) -> tuple[Floats, Floats]:
+        """At x half-durations from the centre: the drift so far, in daily standard deviations, and
+        the integral over x of the factor on the variance, less one."""
+
+    def draw(self, streams: Streams, calendar: Calendar, assets: int) -> JumpEvents:
+        events = self.times.draw(streams, calendar, assets)[0]
+        return events._replace(size=events.size * self.strength)
+
+    def effects(self, events: JumpEvents, n: int) -> tuple[tuple[np.ndarray, ...], Floats, Floats]:
+        """Where in `(path, day, asset, n)` it acts, its drift there, and its factor on variance."""
+        half, width = self.duration / 2, min(math.ceil(self.duration * n) + 1, n)
+        first = np.clip(np.floor((events.time - half) * n).astype(np.int64), 0, n - width)
+        edges = first[:, None] + np.arange(width + 1)
+        drift, extra = self.cumulated(np.clip((edges / n - events.time[:, None]) / half, -1, 1))
+        at = (events.path[:, None], events.day[:, None], events.asset[:, None], edges[:, :-1])
+        return at, np.diff(drift), 1 + np.diff(extra) * half * n
+
+
+@dataclass(frozen=True)
+class VolatilityBurst(Burst):
+    """Volatility times `factor` for a `duration`, by default once a day at a uniform time."""
+
+    factor: float
+    duration: float = field(default=5 / 390, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number(self, "factor", above=0)
+
+    @property
+    def strength(self) -> float:
+        return self.factor
+
+    def cumulated(self, x: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(x.shape), (self.factor**2 - 1) * x
+
+
+@dataclass(frozen=True)
+class DriftBurst(Burst):
+    """A flash crash: the price falls by `size` daily standard deviations, and comes back.
+
+    Within half the `duration` of the centre τ, the drift is proportional to
+    sign(t − τ) / |t − τ|^drift_exponent, and volatility is multiplied by
+    (half the duration / |t − τ|)^volatility_exponent. Each return gets their exact integrals. The
+    form is that of Christensen, Oomen and Renò. A negative size gives a rally.
+    """
+
+    size: float
+    drift_exponent: float = 0.65
+    volatility_exponent: float = 0.4
+    duration: float = field(default=1 / 16, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number(self, "size")
+        number(self, "drift_exponent", at_least=0, below=1)
+        number(self, "volatility_exponent", at_least=0, below=0.5)
+
+    @property
+    def strength(self) -> float:
+        return self.size
+
+    def cumulated(self, x: Floats) -> tuple[Floats, Floats]:
+        power = 1 - 2 * self.volatility_exponent
+        drift = self.size * np.abs(x) ** (1 - self.drift_exponent)
+        return drift, np.copysign(np.abs(x) ** power, x) / power - x

@@ -1,0 +1,129 @@
+"""Normals and exponentials in plain loops that the compiler turns into vector instructions.
+
+No operation may be reordered, and each fused one is spelled out, so that the numbers are the same
+at any vector width.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from mcsim._core.checks import Floats
+from mcsim._core.jit import inlined_kernel, kernel
+
+Words = NDArray[np.uint64]
+
+LANES = 64  # streams side by side; changing it changes the draws
+ROUND = 2 * LANES
+
+_ONE = np.float64(1.0).view(np.uint64)
+_ROOT_HALF = np.sqrt(np.float64(0.5)).view(np.uint64)
+_FRACTION = np.uint64(2**52 - 1)
+# Doubles near it are whole numbers, whose low bits are the number: AVX2 has no such conversion.
+_WHOLE = 1.5 * 2.0**52
+_WHOLE_BITS = np.float64(_WHOLE).view(np.uint64)
+_LOG2, _LOG2_REST = math.log(2), 2.3190468138462996e-17
+
+# Taylor series, highest power first, that are exact to rounding on the reduced ranges.
+_ATANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
+_SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
+_EXP = tuple(1 / math.factorial(k) for k in reversed(range(13)))
+
+
+@intrinsic
+def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fma(*values)
+
+    return types.float64(types.float64, types.float64, types.float64), emit
+
+
+@inlined_kernel
+def _polynomial(x: float, terms: tuple[float, ...]) -> float:
+    total = terms[0]
+    for term in terms[1:]:
+        total = _fma(total, x, term)
+    return total
+
+
+@inlined_kernel
+def _as_float(bits: Any) -> float:
+    return np.uint64(bits).view(np.float64)
+
+
+@inlined_kernel
+def _as_bits(value: float) -> Any:
+    return np.float64(value).view(np.uint64)
+
+
+@inlined_kernel
+def _log(x: float) -> float:
+    """Of a positive normal double, as x = 2^k m with m in [√½, √2)."""
+    shifted = _as_bits(x) + (_ONE - _ROOT_HALF)
+    power = _as_float(_WHOLE_BITS | (shifted >> np.uint64(52))) - (_WHOLE + 1023)
+    m = _as_float((shifted & _FRACTION) + _ROOT_HALF)
+    s = (m - 1) / (m + 1)
+    return _fma(power, _LOG2, (s + s) * _polynomial(s * s, _ATANH))
+
+
+@kernel
+def next_words(state: Words, out: Words) -> None:
+    """The next two outputs of each lane's SFC64. `state` holds all a, then b, c and counters."""
+    for lane in range(LANES):
+        a, b = state[lane], state[LANES + lane]
+        c, counter = state[2 * LANES + lane], state[3 * LANES + lane]
+        for turn in range(2):
+            word = a + b + counter
+            counter += np.uint64(1)
+            a, b = b ^ (b >> np.uint64(11)), c + (c << np.uint64(3))
+            c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+            out[turn * LANES + lane] = word
+        state[lane], state[LANES + lane] = a, b
+        state[2 * LANES + lane], state[3 * LANES + lane] = c, counter
+
+
+@kernel
+def box_muller(words: Words, out: Floats) -> None:
+    """Two normals from each lane's two words: the first gives the radius, the second the angle.
+
+    The angle lies within π/4 of zero. The word's two lowest bits turn it into any quadrant.
+    """
+    for lane in range(LANES):
+        uniform = _as_float(_ONE | (words[lane] >> np.uint64(12))) - (1 - 2.0**-53)
+        out[lane] = np.sqrt(-2 * _log(uniform))
+    for lane in range(LANES):
+        word, radius = words[LANES + lane], out[lane]
+        angle = (_as_float(_ONE | (word >> np.uint64(12))) - 1.5) * (np.pi / 2)
+        sine = radius * angle * _polynomial(angle * angle, _SINE)
+        cosine = radius * _polynomial(angle * angle, _COSINE)
+        cosine = _as_float(_as_bits(cosine) ^ (word << np.uint64(63)))
+        swapped = word & np.uint64(2)
+        out[lane] = sine if swapped else cosine
+        out[LANES + lane] = cosine if swapped else sine
+
+
+@kernel
+def fill_rounds(state: Words, out: Floats) -> None:
+    words = np.empty(ROUND, np.uint64)
+    for start in range(0, out.size, ROUND):
+        next_words(state, words)
+        box_muller(words, out[start : start + ROUND])
+
+
+@kernel
+def exponentiate(values: Floats) -> None:
+    """In place, as 2^k exp(r) with |r| ≤ ½ log 2. Beyond ±708 it gives infinity or zero."""
+    for i in range(values.size):
+        x = values[i]
+        whole = _fma(x, 1 / _LOG2, _WHOLE)
+        rest = _fma(_WHOLE - whole, _LOG2_REST, _fma(_WHOLE - whole, _LOG2, x))
+        scale = _as_float((_as_bits(whole) << np.uint64(52)) + _ONE)
+        result = scale * _polynomial(rest, _EXP)
+        values[i] = np.inf if x > 708 else 0.0 if x < -708 else result

@@ -1,0 +1,119 @@
+"""The vector generator: NumPy's SFC64 in every lane, and a transform that is exact to rounding."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import mcsim
+from mcsim import dgp
+from mcsim._core.streams import Streams
+from mcsim.dgp._normals import Draws, seeded_lanes
+from mcsim.dgp._vector import LANES, ROUND, box_muller, exponentiate, next_words
+
+
+def vector(name="price"):
+    return Draws(Streams(0, generator="vector"), name)
+
+
+def test_each_lane_is_numpys_sfc64_bit_for_bit():
+    seeds = np.random.SeedSequence(5)
+    state, words = seeded_lanes(seeds), np.empty((50, ROUND), np.uint64)
+    for row in words:
+        next_words(state, row)
+    by_lane = words.reshape(100, LANES).T
+    np.testing.assert_array_equal(by_lane[0], np.random.SFC64(seeds).random_raw(100))
+    for lane, seed in zip(
+        by_lane, seeds.generate_state(3 * LANES, np.uint64).reshape(-1, 3), strict=True
+    ):
+        reference = np.random.SFC64()
+        reference.state = reference.state | {"state": {"state": np.append(seed, np.uint64(1))}}
+        np.testing.assert_array_equal(lane, reference.random_raw(112)[12:])
+
+
+def test_the_transform_is_box_and_mullers():
+    words = np.random.default_rng(0).integers(2**64, size=(400, ROUND), dtype=np.uint64)
+    words[:64, :LANES] >>= np.arange(64, dtype=np.uint64)[:, None]  # far into the tail
+    words[64], words[65] = 0, 2**64 - 1
+    found = np.empty(words.shape)
+    for row, out in zip(words, found, strict=True):
+        box_muller(row, out)
+    first, second = words[:, :LANES], words[:, LANES:]
+    radius = np.sqrt(-2 * np.log(((first >> 12) + 0.5) / 2**52))
+    angle = ((second >> 12) / 2**52 - 0.5) * np.pi / 2
+    x, y = radius * np.cos(angle) * np.where(second & 1, -1, 1), radius * np.sin(angle)
+    expected = np.hstack([np.where(second & 2, y, x), np.where(second & 2, x, y)])
+    np.testing.assert_allclose(found, expected, rtol=1e-15)
+    assert 8.5 < np.hypot(found[64, 0], found[64, LANES]) < 8.6
+
+
+def test_the_exponential_is_numpys_and_hides_nothing():
+    values = np.append(np.random.default_rng(0).uniform(-700, 700, 10_000), [0, 1e-20])
+    found = np.append(values, [np.nan, np.inf, -np.inf, 800, -800])
+    exponentiate(found)
+    np.testing.assert_allclose(found[:-5], np.exp(values), rtol=1e-15)
+    np.testing.assert_array_equal(found[-5:], [np.nan, np.inf, 0, np.inf, 0])
+
+
+def test_the_law_is_normal_out_to_five_standard_deviations():
+    draws, tile, rounds = vector(), np.empty(2**16), 2000
+    far = np.concatenate([tile[np.abs(draws.fill(tile)) > 3] for _ in range(rounds)])
+    for beyond in (3, 3.5, 4, 4.5, 5):
+        expected = rounds * tile.size * special.ndtr(-beyond)
+        for side in (far, -far):
+            assert abs((side > beyond).sum() - expected) < 4 * expected**0.5
+    body = draws.normals((2**20,))
+    assert stats.kstest(body, "norm").pvalue > 1e-3
+    for lag in (1, LANES, ROUND):  # neighbours, the two of a pair, and one lane's next
+        for x in (body, body**2):
+            assert abs(np.corrcoef(x[lag:], x[:-lag])[0, 1]) < 4 / body.size**0.5
+
+
+def test_the_numbers_do_not_depend_on_how_they_are_cut():
+    draws = vector()
+    pieces = [draws.normals((size,)) for size in (1, 127, 0, 300, 5, 128, 439)]
+    np.testing.assert_array_equal(np.concatenate(pieces), vector().normals((1000,)))
+    assert not np.isin(vector("other").normals((1000,)), pieces[3]).any()
+
+
+def test_the_numbers_do_not_depend_on_the_vector_width(here):
+    """Compiled for a processor without AVX or fused multiplication."""
+    code = (
+        "from mcsim.dgp._normals import Draws, Streams; "
+        "Draws(Streams(0, generator='vector'), 'price').normals((999,)).tofile('draws')"
+    )
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(here)}
+    subprocess.run([sys.executable, "-c", code], env=environment, check=True)
+    np.testing.assert_array_equal(np.fromfile("draws"), vector().normals((999,)))
+
+
+@pytest.mark.parametrize("generator", ["numpy", "vector"])
+def test_a_sample_does_not_depend_on_the_tiles(generator, monkeypatch):
+    factors = [dgp.Factor(1, 0.5, -0.3), dgp.Factor(2, 1, feedback=0.2)]
+    frictions = {"noise": dgp.Noise(1, "spot_sd", 0.5), "stale": dgp.StalePrices(0.2)}
+    processes = [
+        dgp.Process(model, 5, 15, assets, 0.3, frictions=frictions)
+        for assets in (1, 2)
+        for model in (dgp.FactorVolatility(1, factors), dgp.SquareRootVariance(1, 1, 1, -0.5))
+    ]
+    whole = [process.sample(4, paths=7, rng=1, generator=generator) for process in processes]
+    monkeypatch.setattr("mcsim.dgp._normals._TILE_VALUES", 50)
+    for process, sample in zip(processes, whole, strict=True):
+        cut = process.sample(4, paths=7, rng=1, generator=generator)
+        np.testing.assert_array_equal(cut.returns, sample.returns)
+
+
+def test_a_run_records_its_generator_and_does_not_depend_on_the_workers():
+    def run(*words):
+        common = ["dgp=sv1f", "dgp.steps=78", "jump_size=[0.5]", "metrics=[rejection_rate]"]
+        return mcsim.run("power_curve", [*common, *words], replications=3000)
+
+    serial, threads = run("generator=vector", "runner=serial"), run("generator=vector")
+    assert serial["estimate"].equals(threads["estimate"])
+    assert serial.attrs["generator"] == "vector"
+    other = run()
+    assert not serial["estimate"].equals(other["estimate"])
+    assert (abs(serial["estimate"] - other["estimate"]) < 4 * 2**0.5 * other["mcse"]).all()
