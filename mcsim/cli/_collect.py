@@ -12,11 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     from mcsim._core.errors import InputError
+    from mcsim._core.files import check_writable
     from mcsim.store import collect, save
-    from mcsim.study._output import held
 
     if args.output.exists() and not args.overwrite:
         raise InputError(f"{args.output} exists; choose another output, or add --overwrite")
-    with held(args.output):
-        save(collect(args.files), args.output, overwrite=True)
+    check_writable(args.output)
+    save(collect(args.files), args.output, overwrite=True)
     print(args.output)

@@ -1,0 +1,99 @@
+"""Two results on the same labels, made one. A ledger says which draws each score holds."""
+
+import functools
+
+import numpy as np
+import xarray as xr
+
+from mcsim._core.intervals import mean_interval, rate_interval, size_verdict
+
+_PATHS = "replications_of_score"
+FLAGS = ("is_rate", "is_oracle")
+_LARGEST = ("replications", "process_id", "test_id", "code_id", *FLAGS)
+_SUMMED = ("n_trials", "n_undefined", _PATHS)
+EMPTY = dict.fromkeys((*_LARGEST, *_SUMMED), 0) | dict.fromkeys(FLAGS, False) | {"seeds": ""}
+
+
+def with_ledger(part: xr.Dataset) -> xr.Dataset:
+    """Add each score's replications, and its seeds: all the result's, unless it says more."""
+    scored = part["n_trials"] + part["n_undefined"] > 0
+    if "seed" in part.coords:
+        seeds = part["seed"].astype(str)
+    else:
+        seeds = part.get("seeds", xr.DataArray(part.attrs["seed"]))
+    ledger = {
+        "seeds": xr.where(scored, seeds, "").astype(object),
+        _PATHS: scored * part["replications"],
+    }
+    if "is_oracle" not in part:
+        ledger["is_oracle"] = xr.zeros_like(part["test"], bool)
+    return part.assign(ledger)
+
+
+def without_ledger(total: xr.Dataset) -> xr.Dataset:
+    """`seeds` stays where the attribute `seed` would not tell a later merge enough."""
+    own = set(total["seeds"].values.ravel().tolist()) - {""}
+    needed = {
+        _PATHS: False,
+        "seeds": len(own) > 1 and "seed" not in total.coords,
+        "is_oracle": total["is_oracle"].any(),
+    }
+    return total.drop_vars([name for name, kept in needed.items() if not kept])
+
+
+def drawn_twice(first: xr.Dataset, second: xr.Dataset) -> xr.DataArray:
+    shared: xr.DataArray = xr.apply_ufunc(_share_a_seed, first["seeds"], second["seeds"])
+    return shared.astype(bool)
+
+
+def union_of_seeds(*lists: str) -> str:
+    return ",".join(sorted({seed for own in lists for seed in own.split(",") if seed}, key=int))
+
+
+_joined = np.frompyfunc(functools.lru_cache(union_of_seeds), 2, 1)
+_share_a_seed = np.frompyfunc(lambda a, b: bool({*a.split(",")} & {*b.split(",")} - {""}), 2, 1)
+
+
+def combined(first: xr.Dataset, second: xr.Dataset) -> xr.Dataset:
+    total = first.copy()
+    for name in first.data_vars:
+        if name in _SUMMED:
+            total[name] = first[name] + second[name]
+        elif name in _LARGEST:
+            total[name] = np.maximum(first[name], second[name])
+        elif name == "seeds":
+            total[name] = xr.apply_ufunc(_joined, first[name], second[name])
+        elif "metric" in first[name].dims:
+            total[name] = first[name].where(first["n_trials"] > 0, second[name])
+        else:
+            total[name] = first[name].fillna(second[name])
+    most = total[_PATHS].max([dim for dim in ("alpha", "metric") if dim in total.dims])
+    total["replications"] = np.maximum(total["replications"], most)
+    pooled = (first["n_trials"] > 0) & (second["n_trials"] > 0)
+    if pooled.any():
+        for name, values in _pooled(first, second, total).items():
+            total[name] = total[name].where(~pooled, values)
+    return total
+
+
+def _pooled(first: xr.Dataset, second: xr.Dataset, total: xr.Dataset) -> dict[str, xr.DataArray]:
+    weight = first["n_trials"] / total["n_trials"].where(total["n_trials"] > 0)
+    estimate = weight * first["estimate"] + (1 - weight) * second["estimate"]
+    estimate = estimate.where(first["estimate"] != second["estimate"], first["estimate"])
+    mcse = ((weight * first["mcse"]) ** 2 + ((1 - weight) * second["mcse"]) ** 2) ** 0.5
+    trials, replications, is_rate = (
+        total[name].broadcast_like(estimate).transpose(*estimate.dims).values
+        for name in ("n_trials", _PATHS, "is_rate")
+    )
+    lower, upper = np.where(
+        is_rate,
+        rate_interval(estimate.values, mcse.values, trials, replications),
+        mean_interval(estimate.values, mcse.values, replications),
+    )
+    pooled = {"estimate": estimate, "mcse": mcse}
+    pooled |= {"lower": estimate.copy(data=lower), "upper": estimate.copy(data=upper)}
+    if "alpha" in total.dims:
+        verdict = xr.apply_ufunc(size_verdict, pooled["lower"], pooled["upper"], total["alpha"])
+        is_size = first["size_verdict"].notnull() & second["size_verdict"].notnull()
+        pooled["size_verdict"] = verdict.where(is_size)
+    return pooled
