@@ -23,6 +23,7 @@ levels: [0.01, 0.05]
 baseline: null
 null_days: 50000
 null_cell: null
+unfit: error
 trace: null
 summary: null
 
@@ -50,7 +51,10 @@ solve:
   low: null
   high: null
 
+# Left at `.`, these folders get no files: a result's own folder of checkpoints holds the logs.
 hydra:
   output_subdir: null
   run:
+    dir: .
+  sweep:
     dir: .

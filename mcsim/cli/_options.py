@@ -26,4 +26,5 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
 def announce(output: object) -> None:
     """The result's path on standard output, for scripts, and the next step on standard error."""
     print(output, flush=True)
-    print(f"See it with: mcsim table {shlex.quote(str(output))}", file=sys.stderr)
+    path = f"./{output}" if str(output).startswith("-") else str(output)
+    print(f"See it with: mcsim table {shlex.quote(path)}", file=sys.stderr)

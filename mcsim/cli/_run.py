@@ -2,6 +2,7 @@
 
 import argparse
 
+from mcsim._core.errors import InputError
 from mcsim.cli._options import add_overrides, announce
 
 _EXAMPLES = """examples:
@@ -9,6 +10,7 @@ _EXAMPLES = """examples:
   mcsim run experiment=maneesoonthorn/table2 replications=100 seed=1 output=t2.nc runner.n_jobs=2
   mcsim run experiment=power_curve +battery.mine._target_=my_tests.my_test
   mcsim run -m experiment=power_curve jump_size=0.2,0.4 output=sweep.nc
+  eval "$(mcsim run -sc install=bash)"
 
 The result goes to results/<experiment>.nc unless output= is given. An interrupted run carries on
 when the same command is given again."""
@@ -16,34 +18,60 @@ when the same command is given again."""
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_overrides(parser)
-    parser.add_argument("-m", "--multirun", action="store_true", help="sweep with a Hydra launcher")
-    parser.add_argument(
+    add = parser.add_argument
+    add("-m", "--multirun", action="store_true", help="sweep with a Hydra launcher")
+    add(
         "--plan", "--dry-run", action="store_true", help="print cells, blocks, memory and time only"
     )
-    parser.add_argument("--show-config", action="store_true", help="print the config only")
+    add("--show-config", action="store_true", help="print the config only, as --cfg job does")
+    add("-c", "--cfg", choices=["job", "hydra", "all"], help="print that part of the config only")
+    add("--resolve", action="store_true", help="with --cfg: resolve the interpolations")
+    add("-p", "--package", metavar="KEY", help="with --cfg: print only what is under this key")
+    add(
+        "-i",
+        "--info",
+        nargs="?",
+        const="all",
+        metavar="TOPIC",
+        help="Hydra's account of all, config, defaults, defaults-tree, plugins or searchpath",
+    )
+    add(
+        "-sc",
+        "--shell-completion",
+        metavar="install=SHELL",
+        help="print the script that turns on tab completion in bash or zsh; or uninstall=SHELL",
+    )
     parser.epilog = _EXAMPLES
 
 
 def main(args: argparse.Namespace) -> None:
-    from omegaconf import OmegaConf
+    if args.shell_completion:
+        from mcsim.cli._completion import complete
 
-    from mcsim.cli._sweep import Sweep
-    from mcsim.config import set_up
+        return complete(args.shell_completion)
+
+    from mcsim.cli._showing import show_configs, show_info
     from mcsim.runner import make_plan
     from mcsim.study._request import Request
-    from mcsim.study._run import run_setup, with_default_output
+    from mcsim.study.sweep import fitted, read_jobs, run_here, run_sweep
 
+    if args.info and "=" in args.info:  # `--info` took the override that follows it
+        args.info, args.overrides = "all", [args.info, *args.overrides]
+    part = args.cfg or ("job" if args.show_config else None)
+    if (args.resolve or args.package) and not part:
+        raise InputError("--resolve and --package go with --cfg, as in --cfg job --resolve")
+    if sum(map(bool, (part, args.plan and not args.show_config, args.info))) > 1:
+        raise InputError("give only one of --cfg, --info and --plan")
     request = Request(tuple(args.overrides), tuple(args.config_dir))
-    sweep = Sweep(request) if args.multirun else None
-    configs = sweep.configs if sweep else [with_default_output(request.compose())]
-    if args.show_config:
-        print("---\n".join(map(OmegaConf.to_yaml, configs)), end="")
-    elif args.plan:
-        plans = (make_plan(setup.experiment, setup.settings) for setup in map(set_up, configs))
-        print("\n\n".join(map(str, plans)))
+    if args.info:
+        show_info(request, args.info)
+    elif part:
+        show_configs(request, args.multirun, part, args.package, args.resolve)
     else:
-        if sweep:
-            sweep.run()
+        jobs = read_jobs(request, args.multirun)
+        if args.plan:
+            setups = (fitted(jobs, job) for job in jobs.each)
+            print("\n\n".join(str(make_plan(one.experiment, one.settings)) for one in setups))
         else:
-            run_setup(set_up(configs[0]), request.command())
-        announce(configs[0].output)
+            for output in run_sweep(jobs) if jobs.is_sweep else [run_here(jobs)]:
+                announce(output)

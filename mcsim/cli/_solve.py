@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    from mcsim.config._design import output_of
     from mcsim.study._request import Request
     from mcsim.study._run import with_default_output
     from mcsim.study._solve import solve_config
@@ -23,4 +24,4 @@ def main(args: argparse.Namespace) -> None:
     request = Request(tuple(args.overrides), tuple(args.config_dir))
     config = with_default_output(request.compose(), "-solved")
     solve_config(config, request)
-    announce(config.output)
+    announce(output_of(config))

@@ -2,9 +2,11 @@
 
 from mcsim.config._battery import read_metrics
 from mcsim.config._build import build, locate, target_of
-from mcsim.config._compose import compose, group_options, quoted, search_path
+from mcsim.config._compose import compose
 from mcsim.config._design import Setup, process_from_file, set_up
+from mcsim.config._folders import group_options, search_path
 from mcsim.config._keys import RESERVED, grid_keys
+from mcsim.config._overrides import override, spelled
 from mcsim.config._template import resolve
 
 __all__ = [
@@ -15,11 +17,12 @@ __all__ = [
     "grid_keys",
     "group_options",
     "locate",
+    "override",
     "process_from_file",
-    "quoted",
     "read_metrics",
     "resolve",
     "search_path",
     "set_up",
+    "spelled",
     "target_of",
 ]

@@ -72,6 +72,13 @@ def _parameters(target: Callable[..., Any]) -> tuple[inspect.Parameter, ...] | N
 _class_parameters = functools.cache(_parameters)
 
 
+def takes(target: Callable[..., Any], option: str) -> bool:
+    parameters = _parameters(target)
+    return parameters is None or any(
+        p.name == option or p.kind == p.VAR_KEYWORD for p in parameters
+    )
+
+
 def check_options(
     target: Callable[..., Any], options: Mapping[str, Any], key: str, *, is_function: bool = False
 ) -> None:
@@ -85,7 +92,9 @@ def check_options(
     for name in options:
         if name not in names and (not takes_any or name == "rng"):
             owner = getattr(target, "__name__", "this function")
-            raise InputError(f"{key}.{name} is not an option of {owner}; {suggest(name, names)}")
+            hint = suggest(name, names)
+            removal = "" if hint.startswith("did") else f"; to remove it, add '~{key}.{name}'"
+            raise InputError(f"{key}.{name} is not an option of {owner}; {hint}{removal}")
     for p in named:
         if p.default is p.empty and p.name in names and p.name not in options:
             raise InputError(f"{key}.{p.name} is missing; set it, as in +{key}.{p.name}=...")
@@ -116,13 +125,17 @@ def target_of(function: Callable[..., Any], label: str) -> str:
     return f"{function.__module__}.{getattr(function, '__qualname__', label)}"
 
 
-def _imported(module_name: str, setting: str) -> Any:
+def search_current_folder() -> None:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # last, so that a stray file cannot hide a library
     invalidate_caches()
+
+
+def _imported(module_name: str, setting: str) -> Any:
+    search_current_folder()
     try:
         return import_module(module_name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         absent = isinstance(error, ModuleNotFoundError) and module_name.startswith(error.name or "")
         cause = (
             f"there is no module {module_name} in the current folder or on Python's path"

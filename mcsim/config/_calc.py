@@ -51,15 +51,9 @@ def _evaluate(node: ast.expr, root: DictConfig) -> Any:
         case ast.Constant(value=int() | float() as number):
             return number
         case ast.Name() | ast.Attribute():
-            value = OmegaConf.select(root, ast.unparse(node))
-            if value is None:
-                name = ast.unparse(node)
-                raise InputError(f"{name} is not a key; {suggest(name, map(str, root))}")
-            if OmegaConf.is_list(value):
-                return np.array([as_typed(v) if isinstance(v, str) else v for v in value])
-            return as_typed(value) if isinstance(value, str) else value
+            return _numbers_at(ast.unparse(node), root)
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_evaluate(left, root), _evaluate(right, root))
+            return _applied(_OPERATORS[type(op)], _evaluate(left, root), _evaluate(right, root))
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_evaluate(operand, root))
         case ast.Call(ast.Name(name), args, []) if name in _FUNCTIONS:
@@ -67,13 +61,32 @@ def _evaluate(node: ast.expr, root: DictConfig) -> Any:
     raise InputError(f"only numbers, keys, + - * / // ** and {', '.join(_FUNCTIONS)} are allowed")
 
 
-def _calc(expression: Any, *, _root_: DictConfig) -> Any:
+def _numbers_at(key: str, root: DictConfig) -> Any:
+    value = OmegaConf.select(root, key)
+    if value is None:
+        raise InputError(f"{key} is not a key; {suggest(key, map(str, root))}")
+    if OmegaConf.is_list(value):
+        numbers: Any = np.array([as_typed(v) if isinstance(v, str) else v for v in value])
+    else:
+        numbers = as_typed(value) if isinstance(value, str) else value
+    if not isinstance(numbers, int) and np.asarray(numbers).dtype.kind not in "biuf":
+        raise InputError(f"{key}={value} is not a number")
+    return numbers
+
+
+def _applied(operation: Callable[..., Any], left: Any, right: Any) -> Any:
+    """Floats go first: they notice an overflow, where whole numbers grow or wrap around."""
+    rough = operation(np.asarray(left, float), np.asarray(right, float))
+    return rough if rough.ndim and (abs(rough) >= 2**63).any() else operation(left, right)
+
+
+def calc(expression: Any, *, _root_: DictConfig) -> Any:
+    text = str(expression).strip()
     try:
-        with np.errstate(divide="raise", invalid="raise"):
-            value = _evaluate(ast.parse(str(expression).strip(), mode="eval").body, _root_)
-    except (InputError, SyntaxError, TypeError, ArithmeticError) as error:
-        raise InputError(f"cannot calculate {expression}: {error}") from None
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            value = _evaluate(ast.parse(text, mode="eval").body, _root_)
+    except (ValueError, SyntaxError, TypeError, ArithmeticError, MemoryError) as error:
+        shown = text if len(text) < 80 else f"{text[:60]}..."
+        cause = "it is too large for a number" if "overflow" in str(error) else error
+        raise InputError(f"cannot calculate {shown}: {cause}") from None
     return np.asarray(value).tolist()
-
-
-OmegaConf.register_new_resolver("calc", _calc, replace=True)

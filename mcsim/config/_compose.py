@@ -1,143 +1,159 @@
 """Composing a config with Hydra, and saying in one line why it failed."""
 
-import json
+import os
 import re
-import threading
+import shlex
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-import hydra
-import yaml
-from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcsim._core.errors import InputError, suggest
-from mcsim._core.files import PathLike, shipped
+from mcsim._core.errors import InputError, McsimWarning, import_extra, suggest
+from mcsim._core.files import PathLike
+from mcsim.config._folders import group_options, search_path
+from mcsim.config._hydra import LOCK, Loader, own_hydra
 from mcsim.config._keys import check_sections, check_used
+from mcsim.config._overrides import GROUPS, parsed, quoted
+from mcsim.config._references import interpolations
+from mcsim.config._template import text_at
 
-_LOCK = threading.Lock()  # Hydra keeps its state in one global
-
-
-def group_options(group: str, config_dirs: Sequence[PathLike] = ()) -> dict[str, Path]:
-    """The choices of a config group. Files that start with `_` are only parts of others."""
-    return {
-        path.relative_to(Path(folder, group)).with_suffix("").as_posix(): path
-        for folder in (shipped("conf"), *config_dirs)
-        for path in sorted(Path(folder, group).rglob("*.yaml"))
-        if not path.name.startswith("_")
-    }
-
-
-def search_path(config_dirs: Sequence[PathLike]) -> list[str]:
-    """The override that adds users' folders, once they are known to be usable."""
-    taken = {path.relative_to(shipped("conf")): path for path in shipped("conf").rglob("*.yaml")}
-    folders = list(dict.fromkeys(Path(folder).resolve() for folder in config_dirs))
-    for folder in folders:
-        if not folder.is_dir():
-            raise InputError(f"--config-dir {folder} is not a folder")
-        for path in folder.rglob("*.yaml"):
-            first = taken.setdefault(path.relative_to(folder), path)
-            if first != path:  # Hydra would take the first in silence
-                raise InputError(f"{path} would be hidden by {first}; give yours another name")
-    urls = json.dumps([f"file://{folder}" for folder in folders], ensure_ascii=False)
-    return [f"hydra.searchpath={urls}"] if folders else []
+_OF_THE_MOMENT = re.compile(r"\$\{(?:hydra|now|python_version):[^${}]*\}")
 
 
 def compose(overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> DictConfig:
-    """The config for these overrides; its `name` is the experiment's unless one is set."""
-    try:
-        with _hydra():
-            words = [*map(quoted, overrides), *search_path(config_dirs)]
-            config = hydra.compose("config", words, return_hydra_config=True)
-    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        raise InputError(_reason(error, overrides, config_dirs)) from None
-    OmegaConf.set_readonly(config, False)
-    OmegaConf.set_struct(config, False)
-    choice = config.hydra.runtime.choices.get("experiment")
-    config.name = config.get("name") or choice
-    del config["hydra"]
-    _check_package(config, choice, config_dirs)
+    """The config of one run in this process. Only `mcsim run` sweeps, and launches jobs."""
+    whole = compose_whole(overrides, config_dirs)
+    hydra: Any = OmegaConf.to_container(whole.hydra)
+    if hydra["mode"] == RunMode.MULTIRUN:
+        raise InputError(
+            "hydra.mode=MULTIRUN asks for a sweep, which only the command mcsim run makes; use it, "
+            "or add hydra.mode=RUN for one run"
+        )
+    asked = {
+        "hydra/launcher": has_launcher(whole),
+        "hydra.sweeper.params": hydra["sweeper"].get("params"),
+        "hydra.run.dir": hydra["run"]["dir"] != ".",
+        "hydra.sweep.dir": hydra["sweep"]["dir"] != ".",
+        "hydra.job.chdir": hydra["job"]["chdir"],
+        "hydra.job.env_set": hydra["job"]["env_set"],
+        "hydra.callbacks": hydra["callbacks"],
+    }
+    if unread := [key for key, value in asked.items() if value and hydra["mode"] is None]:
+        message = f"only the command mcsim run acts on {', '.join(unread)}"
+        warnings.warn(message, McsimWarning, stacklevel=2)
+    return job_config(whole, config_dirs)
+
+
+def has_launcher(whole: DictConfig) -> bool:
+    return not whole.hydra.launcher._target_.endswith("BasicLauncher")
+
+
+def compose_whole(overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> DictConfig:
+    """The config with the section `hydra`. Its `name` is the experiment's unless one is set."""
+    words = [quoted(word) for word in overrides]
+    for word, typed in zip(words, overrides, strict=True):
+        if parsed(word).is_sweep_override():
+            raise InputError(
+                f"{typed} is a sweep: add -m to mcsim run, or write a list, as in 'key=[1,2]'"
+            )
+    with explained(overrides, config_dirs), LOCK, own_hydra():
+        whole = Loader(search_path(config_dirs)).load_configuration("config", words, RunMode.RUN)
+        more = [path.removeprefix("file://") for path in whole.hydra.searchpath]
+    if more:
+        search_path([*config_dirs, *filter(os.path.isdir, more)])
+    if "name" in whole and not OmegaConf.is_interpolation(whole, "name") and not whole.name:
+        whole.name = whole.hydra.runtime.choices.get("experiment")
+    return whole
+
+
+def job_config(whole: DictConfig, config_dirs: Sequence[PathLike] = ()) -> DictConfig:
+    """The checked config without the section `hydra`."""
+    choice = whole.hydra.runtime.choices.get("experiment")
+    raw: Any = OmegaConf.to_container(whole)
+    del raw["hydra"]
+    if "experiment" in raw:
+        path = group_options("experiment", config_dirs).get(choice or "", choice)
+        raise InputError(f"{path} needs the line '# @package _global_' above its first key")
+    for (*parents, last), text in list(interpolations(raw)):
+        if _OF_THE_MOMENT.search(text):
+            node = raw
+            for name in parents:
+                node = node[_key_in(node, name)]
+            node[_key_in(node, last)] = _OF_THE_MOMENT.sub(lambda at: settled(whole, at[0]), text)
+    config = OmegaConf.create(raw)
     check_sections(config)
     # An override may leave a shipped parameter unused; only the user's own keys are in doubt.
-    added = [re.split(r"[.=]", word.lstrip("+"))[0] for word in overrides if word[:1] == "+"]
+    words: Any = OmegaConf.to_container(whole.hydra.overrides.task)
+    added = [re.split(r"[.=\[]", word.lstrip("+"))[0] for word in words if word[:1] == "+"]
     check_used(config, added if choice in group_options("experiment") else map(str, config))
     return config
 
 
-def quoted(override: str) -> str:
-    """Quote a value that Hydra's grammar would refuse as typed, such as an accented file name."""
-    key, equals, value = override.partition("=")
-    if equals and value[:1] not in "'\"[{$" and (key == "output" or not value.isascii()):
-        if key == "output" and value == "null":
-            return override
-        return "{}='{}'".format(key, value.replace("'", "\\'"))
-    return override
+def _key_in(node: Any, name: str) -> Any:
+    return int(name) if isinstance(node, list) else next(key for key in node if str(key) == name)
+
+
+def settled(whole: DictConfig, text: str) -> str:
+    """The text with its interpolations resolved now, for it outlives the section `hydra`.
+
+    Within a user's own Hydra job, `${hydra:...}` speaks of that job.
+    """
+    with LOCK:
+        theirs = HydraConfig.instance().cfg if HydraConfig.initialized() else None
+        with own_hydra():
+            HydraConfig.instance().cfg = theirs or whole  # type: ignore[assignment]
+            holder = DictConfig({"text": text}, parent=whole)
+            try:
+                return text_at(holder, "text")
+            except InputError as error:
+                raise InputError(f"{text}{str(error).removeprefix('text')}") from None
 
 
 @contextmanager
-def _hydra() -> Iterator[None]:
-    """Hydra on the shipped configs; the caller's own Hydra, as in a notebook, is put back."""
-    with _LOCK:
-        theirs = GlobalHydra.instance().hydra
-        GlobalHydra.instance().clear()
-        try:
-            with hydra.initialize_config_dir(str(shipped("conf")), version_base="1.3"):
-                yield
-        finally:
-            GlobalHydra.instance().hydra = theirs
-
-
-def _check_package(config: DictConfig, choice: str | None, dirs: Sequence[PathLike]) -> None:
-    if "experiment" in config:
-        path = group_options("experiment", dirs).get(choice or "", choice)
-        raise InputError(
-            f"{path} must have '# @package _global_' as its very first line, with no comment and "
-            "no byte-order mark before it (save it as plain UTF-8)"
-        )
+def explained(overrides: Sequence[str], config_dirs: Sequence[PathLike]) -> Iterator[None]:
+    """Turn Hydra's account of a failed composition into one line."""
+    try:
+        yield
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("cannot compose the config: it is nested too deep, or in itself") from None
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        raise InputError(_reason(error, overrides, config_dirs)) from None
 
 
 def _reason(error: Exception, overrides: Sequence[str], dirs: Sequence[PathLike]) -> str:
     text = " ".join(str(error).split("Config search path")[0].split())
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
-        for group in ("experiment", "dgp", "battery", "runner"):
-            if error.missing_cfg_file.startswith(f"{group}/"):
-                name = error.missing_cfg_file.removeprefix(f"{group}/")
-                if any(Path(folder, group, f"{name}.yml").exists() for folder in dirs):
-                    return f"{group}/{name}.yml must be named {name}.yaml for Hydra to find it"
-                return f"{group}={name} is not known; {suggest(name, group_options(group, dirs))}"
-    if unknown := re.match(r"Could not override '([^']+)'", text):
-        key = unknown[1]
+        group, _, name = error.missing_cfg_file.partition("/")
+        if group in GROUPS:
+            if any(Path(folder, group, f"{name}.yml").exists() for folder in dirs):
+                return f"{group}/{name}.yml must be named {name}.yaml for Hydra to find it"
+            return f"{group}={name} is not known; {suggest(name, group_options(group, dirs))}"
+        if launcher := re.match("launcher/(joblib|submitit)", name):
+            import_extra(f"hydra_plugins.hydra_{launcher[1]}_launcher", "launchers")
+    if unknown := re.match(r"Could not override '([^']+)'|Key '.*' is not in struct", text):
+        key = unknown[1] or getattr(error, "full_key", "")
         others = [word for word in overrides if word.partition("=")[0] != key]
-        if len(others) < len(overrides):
-            known = [*_keys(OmegaConf.to_container(compose(others, dirs))), "experiment"]
+        if typed := [word for word in overrides if word not in others]:
+            known = [*_keys(OmegaConf.to_container(compose_whole(others, dirs))), "experiment"]
+            remedy = shlex.quote(f"+{typed[0]}")
+            if key in known:
+                return f"{typed[0]} adds keys to {key}; write {remedy}"
             hint = suggest(key, known)
-            hint = hint if hint.startswith("did") else "--show-config prints the keys;"
-            return f"{key} is not a key of this experiment; {hint} (to add a key, write +{key}=...)"
+            hint = hint if hint.startswith("did") else "--show-config prints the keys."
+            return f"{key} is not a key of this experiment; {hint} To add it, write {remedy}"
     if "You must specify 'experiment'" in text:
         return "name an experiment, as in experiment=power_curve; `mcsim list` shows them all"
-    if sweep := re.search(r"Ambiguous value for argument '([^']*)'", text):
-        return f"{sweep[1]} is a sweep: add -m, or write a list in brackets, as in key=[1,2]"
-    if isinstance(error, UnicodeDecodeError):
-        return f"{_not_utf8(dirs)} is not UTF-8 text; save it as UTF-8"
-    if "hydra.cc" in text:
-        override = getattr(error, "override", "an override")
-        return f"cannot read {override}: write key=value, with quotes around special characters"
     cause = " ".join(str(error.__cause__ or "").split("full_key")[0].split())
     return f"cannot compose the config: {text}{f': {cause}' if cause and cause not in text else ''}"
-
-
-def _not_utf8(dirs: Sequence[PathLike]) -> str:
-    for path in (path for folder in dirs for path in Path(folder).rglob("*.yaml")):
-        try:
-            path.read_text(encoding="utf-8")
-        except UnicodeDecodeError:
-            return str(path)
-    return "a config file"
 
 
 def _keys(tree: object, prefix: str = "") -> Iterator[str]:

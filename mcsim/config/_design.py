@@ -6,19 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
 from omegaconf import DictConfig, OmegaConf
 
 from mcsim._core.checks import check_choice, check_count, check_flag
 from mcsim._core.errors import InputError, suggest
-from mcsim._core.files import PathLike
+from mcsim._core.files import PathLike, as_path
 from mcsim._core.sample import Simulator
 from mcsim._core.streams import GENERATORS
-from mcsim._core.text import read_text
 from mcsim.config._battery import read_entry, read_levels, read_metrics
 from mcsim.config._build import Builder, build, construct, target_of
 from mcsim.config._grid import read_grid
-from mcsim.config._template import Template, resolve
+from mcsim.config._references import check_references
+from mcsim.config._template import Template, resolve, text_at
+from mcsim.config._yaml import read_config
 from mcsim.runner import Cell, Entry, Experiment, Settings, check_feasible
 
 _SOLVE_KEYS = ("vary", "power", "metric", "low", "high")
@@ -42,7 +42,16 @@ def set_up(config: DictConfig, tests: Mapping[str, Callable[..., Any]] | None = 
     """Check all that can be checked without simulating. `tests` join every cell's battery."""
     grid = read_grid(config)
     template = Template(config, list(grid))
+    with template.tracing():
+        return _set_up(config, template, grid, tests or {})
 
+
+def _set_up(
+    config: DictConfig,
+    template: Template,
+    grid: dict[str, list[Any]],
+    tests: Mapping[str, Callable[..., Any]],
+) -> Setup:
     def setting(key: str) -> Any:
         if varying := template.depends((key,)):
             raise InputError(f"{key} cannot depend on the dimension {varying[0]}")
@@ -50,7 +59,7 @@ def set_up(config: DictConfig, tests: Mapping[str, Callable[..., Any]] | None = 
 
     levels = read_levels(setting("levels"))
     baseline = None if setting("baseline") is None else str(setting("baseline"))
-    cells = _Cells(template, levels, tests or {}, setting("null_cell"), grid)
+    cells = _Cells(template, levels, tests, setting("null_cell"), grid)
     experiment = Experiment(
         grid=grid,
         cells=tuple(
@@ -65,6 +74,7 @@ def set_up(config: DictConfig, tests: Mapping[str, Callable[..., Any]] | None = 
         null_days=check_count("null_days", setting("null_days"), at_least=100),
         baseline=baseline,
         generator=check_choice("generator", setting("generator"), GENERATORS),
+        unfit=setting("unfit"),
     )
     _check_battery(experiment)
     settings = construct(Settings, setting("runner"), "runner")
@@ -76,22 +86,26 @@ def set_up(config: DictConfig, tests: Mapping[str, Callable[..., Any]] | None = 
     if summary is not None and not callable(summary):
         raise InputError(f"summary={summary} must be a mapping with _target_, naming a function")
     stored = template.stored()
-    stored["battery"] = _with_tests(stored["battery"], tests or {})
+    stored["battery"] = _with_tests(stored["battery"], tests)
     for key, values in grid.items():
         *parents, last = key.split(".")
         _descend(stored, parents)[last] = values
     for key in ("output", "overwrite"):  # where a result lies is no part of it
         del stored[key]
     return Setup(
-        name=str(config.name),
+        name=text_at(config, "name"),
         experiment=experiment,
         settings=settings,
-        output=None if config.output is None else Path(str(config.output)).expanduser(),
+        output=output_of(config),
         overwrite=check_flag("overwrite", setting("overwrite")),
         trace=trace and check_choice("trace", trace, ("price", "intensity", "variance")),
         summary=summary,
         stored=stored,
     )
+
+
+def output_of(config: DictConfig) -> Path | None:
+    return None if resolve(config, "output") is None else as_path(text_at(config, "output"))
 
 
 def _descend(tree: Any, keys: list[str]) -> Any:
@@ -168,8 +182,6 @@ def _checked_process(built: Any) -> Simulator:
 
 def process_from_file(path: PathLike) -> Simulator:
     """The process that one self-contained dgp file describes."""
-    try:
-        config = OmegaConf.create({"dgp": OmegaConf.create(read_text(Path(path)))})
-    except (yaml.YAMLError, AssertionError) as error:
-        raise InputError(f"{path} is not a config file: {error}") from None
+    config = OmegaConf.create({"dgp": read_config(as_path(path))[0]})
+    check_references(OmegaConf.to_container(config))
     return _checked_process(build(resolve(config, "dgp"), "dgp"))

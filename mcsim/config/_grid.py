@@ -47,6 +47,8 @@ def _values(config: DictConfig, key: str) -> list[Any]:
     kinds = {"number" if type(item) in (int, float) else type(item).__name__ for item in values}
     if len(kinds) != 1 or not kinds <= {"number", "str", "bool"}:
         raise InputError(f"{key}={value} must be numbers, names or true and false, all of one kind")
+    # netCDF has no wider whole number.
+    values = [float(item) if type(item) is int and abs(item) >= 2**63 else item for item in values]
     if len(set(values)) < len(values):
         raise InputError(f"{key}={value} holds a value twice")
     return values

@@ -7,12 +7,13 @@ from omegaconf import DictConfig, OmegaConf
 
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import shipped
-from mcsim.config._template import references, resolve
+from mcsim.config._references import references
+from mcsim.config._template import resolve
 
 # The keys of conf/config.yaml. Every other top-level key is a parameter of the experiment.
 RESERVED = (
     *("name", "title", "description", "replications", "days", "seed", "generator", "grid"),
-    *("dgp", "battery"),
+    *("dgp", "battery", "unfit"),
     *("metrics", "levels", "baseline", "null_days", "null_cell", "trace", "summary", "view"),
     *("published", "quick", "output", "overwrite", "runner", "solve"),
 )
@@ -22,7 +23,7 @@ def grid_keys(config: DictConfig) -> list[str]:
     """The keys that `grid` names."""
     named = resolve(config, "grid") or []
     if isinstance(named, dict):
-        raise InputError("grid must be a list of keys, as in grid=[jump_size,dgp.intervals]")
+        raise InputError("grid must be a list of keys, as in 'grid=[jump_size,dgp.intervals]'")
     return [str(key) for key in (named if isinstance(named, list) else [named])]
 
 

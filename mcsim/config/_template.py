@@ -5,15 +5,19 @@ subtree is resolved once for each combination of just those dimensions that it r
 """
 
 import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-import mcsim.config._calc  # noqa: F401  (registers the resolver)
-from mcsim._core.errors import InputError
+from mcsim._core.errors import InputError, suggest
 from mcsim._core.text import as_typed
+from mcsim.config._hydra import LOCK, own_resolvers
+from mcsim.config._origin import traced
+from mcsim.config._references import references
 
 _Path = tuple[str, ...]
 _ABSENT = object()
@@ -22,36 +26,52 @@ _ABSENT = object()
 def resolve(config: DictConfig, key: str) -> Any:
     """The value of a dotted key as plain data, with numbers read as people type them."""
     try:
-        value = OmegaConf.select(config, key, throw_on_missing=True)
-        if OmegaConf.is_config(value):
-            value = OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+        with LOCK, own_resolvers():
+            value = OmegaConf.select(config, key, throw_on_missing=True)
+            if OmegaConf.is_config(value):
+                value = OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
     except MissingMandatoryValue as error:
         missing = getattr(error, "full_key", None) or key
         raise InputError(f"{missing} has no value; set it, as in {missing}=...") from None
     except (OmegaConfBaseException, RecursionError) as error:
         cause = str(error).splitlines()[0].rpartition("while resolving interpolation: ")[2]
-        raise InputError(f"{getattr(error, 'full_key', None) or key}: {cause}") from None
-    return _typed(value)
+        where = getattr(error, "full_key", None) or key
+        raise InputError(_unknown_case(config, cause) or f"{where}: {cause}") from None
+    return _typed(value, key)
 
 
-def _typed(value: Any) -> Any:
+def text_at(config: DictConfig, key: str) -> str:
+    """A name or a path, which stays text even if it looks like a number."""
+    resolve(config, key)
+    with LOCK, own_resolvers():
+        return str(OmegaConf.select(config, key))
+
+
+def _unknown_case(config: DictConfig, cause: str) -> str | None:
+    """When `${cases.${case}.sigma}` finds nothing, the fault lies in the value of `case`."""
+    if missing := re.match(r"Interpolation key '(.*)' not found", cause):
+        raw: Any = OmegaConf.to_container(config)
+        node = raw
+        for name in missing[1].split("."):
+            cases = {str(key): item for key, item in node.items()} if isinstance(node, dict) else {}
+            if name not in cases:
+                given = [key for key, value in raw.items() if str(value) == name]
+                if given and node is not raw:
+                    return f"{given[0]}={name} is not known; {suggest(name, cases)}"
+                break
+            node = cases[name]
+    return None
+
+
+def _typed(value: Any, key: str) -> Any:
     if isinstance(value, dict):
-        return {str(key): _typed(item) for key, item in value.items()}
+        return {str(name): _typed(item, f"{key}.{name}") for name, item in value.items()}
     if isinstance(value, list):
-        return [_typed(item) for item in value]
-    return as_typed(value) if isinstance(value, str) else value
-
-
-def references(tree: Any) -> Iterator[str]:
-    """Every word inside an interpolation; "." for one that is relative. Too many does no harm."""
-    if isinstance(tree, dict | list):
-        for item in tree.values() if isinstance(tree, dict) else tree:
-            yield from references(item)
-    elif isinstance(tree, str) and "${" in tree:
-        yield from re.findall(r"[^\W\d]\w*", tree)
-        yield from re.findall(r"[\w-]+", tree)
-        if re.search(r"(\$\{|:)\s*\.", tree):
-            yield "."
+        return [_typed(item, key) for item in value]
+    value = as_typed(value) if isinstance(value, str) else value
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{key} is too large for a number")
+    return value
 
 
 class Template:
@@ -64,8 +84,10 @@ class Template:
         self._depends: dict[_Path, tuple[str, ...]] = {}
         self._values: dict[tuple[Any, ...], Any] = {}
         self._set: dict[str, Any] = {}
+        self._latest: Mapping[str, Any] = {}
 
     def at(self, path: _Path, point: Mapping[str, Any]) -> Any:
+        self._latest = point or self._latest
         dimensions = self.depends(path)
         key = (path, *(point[name] for name in dimensions))
         if key not in self._values:
@@ -73,12 +95,26 @@ class Template:
             if dimensions and isinstance(raw, dict) and _plain_keys(raw):
                 self._values[key] = {name: self.at((*path, name), point) for name in raw}
             else:
-                for name in dimensions:
-                    if self._set.get(name, _ABSENT) != point[name]:
-                        OmegaConf.update(self._config, name, point[name], merge=False)
-                        self._set[name] = point[name]
+                self._move_to({name: point[name] for name in dimensions})
                 self._values[key] = resolve(self._config, ".".join(path))
         return self._values[key]
+
+    def _move_to(self, point: Mapping[str, Any]) -> None:
+        for name, value in point.items():
+            if self._set.get(name, _ABSENT) != value:
+                OmegaConf.update(self._config, name, value, merge=False)
+                self._set[name] = value
+
+    @contextmanager
+    def tracing(self) -> Iterator[None]:
+        """Report a bad value under the key that it came from, which is the one that was typed."""
+        try:
+            yield
+        except InputError as error:
+            self._move_to(self._latest)
+            with LOCK, own_resolvers():
+                error.args = (traced(str(error), self._config),)
+            raise
 
     def stored(self, path: _Path = ()) -> Any:
         """The config for the result file: resolved, but for what varies over the grid."""

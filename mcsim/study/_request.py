@@ -1,17 +1,17 @@
 """What the user asked for: overrides and config folders, from Python or the command line."""
 
 import os
+import re
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from omegaconf import DictConfig
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
-from mcsim.config import Setup, compose, set_up, target_of
+from mcsim.config import Setup, compose, override, set_up, target_of
 
 Overrides = str | Sequence[str] | Mapping[str, Any]
 ConfigDirs = PathLike | Sequence[PathLike]
@@ -37,9 +37,13 @@ class Request:
             keys = {**overrides, **keys}
             overrides = ()
         words = overrides.split() if isinstance(overrides, str) else list(overrides)
-        words += [f"{key}={spelled(key, value)}" for key, value in keys.items()]
+        # A function is a whole part, which may be new.
+        words += [
+            override(f"++{key.lstrip('+')}" if callable(value) else key, value)
+            for key, value in keys.items()
+        ]
         folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
-        return cls((f"experiment={experiment}", *words), tuple(folders), tests or {})
+        return cls((override("experiment", experiment), *words), tuple(folders), tests or {})
 
     def compose(self) -> DictConfig:
         return compose(self.overrides, self.config_dirs)
@@ -53,29 +57,12 @@ class Request:
         words = [word for word in self.overrides if word.partition("=")[0] not in elsewhere]
         folders = [word for folder in self.config_dirs for word in ("--config-dir", str(folder))]
         for label, test in self.tests.items():
-            words.append(f"++battery.{label}._target_={target_of(test, label)}")
+            plain = re.fullmatch(r"[A-Za-z_][\w-]*", label, re.ASCII)
+            entry = f"++battery.{label}" if plain else f"++battery[{label}]"
+            words.append(override(f"{entry}._target_", target_of(test, label)))
             for option, value in getattr(test, "keywords", {}).items():
-                plain = isinstance(value, str | int | float | None)
-                words.append(
-                    f"++battery.{label}.{option}={spelled(option, value) if plain else '???'}"
-                )
+                try:
+                    words.append(override(f"{entry}.{option}", value))
+                except InputError:
+                    words.append(f"{entry}.{option}=???")
         return shlex.join(["mcsim", *verb.split(), *folders, *words])
-
-
-def spelled(key: str, value: Any) -> str:
-    """A Python value in Hydra's override grammar."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if value is None or isinstance(value, bool):
-        return "null" if value is None else str(value).lower()
-    if isinstance(value, int | float):
-        return repr(value)
-    if isinstance(value, str | os.PathLike):
-        text = os.fspath(value)
-        plain = text.isascii() and text.replace("/", "_").isidentifier()
-        return text if plain else "'{}'".format(text.replace("'", "\\'"))
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{name}:{spelled(key, item)}" for name, item in value.items()) + "}"
-    if isinstance(value, Sequence):
-        return "[" + ",".join(spelled(key, item) for item in value) + "]"
-    raise InputError(f"{key}={value!r} cannot go into a config; pass a function through tests=")

@@ -12,10 +12,13 @@ from mcsim._core.checks import check_choice, check_count
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.sample import Sample
 from mcsim.config import Setup
+from mcsim.config._design import output_of
+from mcsim.config._template import text_at
 from mcsim.report._view import read_view
 from mcsim.runner import Plan, execute, make_plan, replay_cell
 from mcsim.store import provenance, save
 from mcsim.study._output import claimed, loss_by
+from mcsim.study._published import keep_published
 from mcsim.study._request import ConfigDirs, Overrides, Request, Tests
 from mcsim.study._trace import with_trace
 
@@ -53,16 +56,24 @@ def run(
     return run_setup(request.set_up(), request.command())
 
 
-def with_default_output(config: DictConfig, suffix: str = "") -> DictConfig:
+def with_default_output(
+    config: DictConfig, suffix: str = "", folder: str = "results"
+) -> DictConfig:
     """The commands always save; Python calls save only when asked."""
-    if config.output is None:
-        safe = re.sub(r"[^\w/-]", "_", str(config.name)).strip("/")
-        config.output = f"results/{safe}{suffix}.nc"
+    if output_of(config) is None:
+        safe = re.sub(r"[^\w/-]", "_", text_at(config, "name")).strip("/")
+        config.output = str(Path(folder, f"{safe}{suffix}.nc"))
     return config
 
 
+def check_reports(setup: Setup) -> None:
+    """A misspelt layout or a bad published table is refused now, not after the run."""
+    read_view(setup.stored["view"])
+    keep_published(setup)
+
+
 def run_setup(setup: Setup, command: str) -> xr.Dataset:
-    read_view(setup.stored["view"])  # a misspelt layout is refused now, not after the run
+    check_reports(setup)
     if setup.output is None:
         return compute(setup, command, None)
     with claimed(setup.output, setup.overwrite, loss_by([setup])) as folder:
@@ -131,6 +142,7 @@ def replay(
             raise InputError(f"cell needs {name}, with one of the values {values}")
     found = next(one for one in design.cells if one.point == point)
     replication = check_count("replication", replication, at_least=0)
-    histories = {entry.label: entry.warmup(found.process.intervals) for entry in found.entries}
-    history = 0 if test is None else histories[check_choice("test", test, histories)]
+    entries, history = {entry.label: entry for entry in found.entries}, 0
+    if test is not None:
+        history = entries[check_choice("test", test, entries)].warmup(found.process.intervals)
     return replay_cell(design, found, replication, history)

@@ -33,7 +33,7 @@ Z = [CURVE, *Z_ONLY, "dgp.intervals=2", "metrics=[rejection_rate]", "replication
         ([CURVE, "levels=5"], "levels=5 must be significance levels"),
         ([CURVE, "levels=0.95"], "levels=0.95 must be significance levels"),
         ([CURVE, "jump_size=0.2,0.4"], "add -m"),
-        ([CURVE, "jump_size=big"], "value='big' must be a finite number"),
+        ([CURVE, "jump_size=big"], "error: jump_size='big' must be a finite number"),
         ([CURVE, "jump_size=[]"], "jump_size=[] must be"),
         ([CURVE, "baseline=bsn"], "did you mean bns?"),
         ([CURVE, "metrics=[power]"], "metrics='power' is not known"),
@@ -60,9 +60,10 @@ Z = [CURVE, *Z_ONLY, "dgp.intervals=2", "metrics=[rejection_rate]", "replication
         ([CURVE, "output=file/x.nc"], "a file stands where a folder is needed"),
         ([TABLE2, "dgp.volatility.theta=-0.02"], "dgp.volatility.theta=-0.02 must be above 0"),
         ([TABLE2, "dgp.volatility.leverage=1.5"], "dgp.volatility.leverage=1.5 must be"),
-        ([TABLE2, "arrivals.hawkes.excitation=0.1"], "makes the Hawkes process explosive"),
+        ([TABLE2, "arrivals.hawkes.excitation=0.1"], "error: arrivals.hawkes.excitation=0.1"),
         ([TABLE2, "dgp.intervals=70"], "dgp.intervals=70 does not divide"),
-        ([TABLE2, "model=H4"], "H4"),
+        ([CURVE, "+vol=-1", "dgp.volatility.sigma=${calc:vol/100}"], "with vol=-1, dgp.vol"),
+        ([TABLE2, "model=H4"], "error: model=H4 is not known"),
         (["-m", CURVE, "dgp.volatility.sigma=0.01,-1"], "sigma=-1 must be above 0"),
     ],
 )
@@ -122,36 +123,6 @@ def test_the_plan_writes_nothing(command, here):
     assert status == 0
     assert all(text in out for text in ("9, with 1", "4, on 2 workers", "MB", " s, "))
     assert not list(here.iterdir())
-
-
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
-def test_a_sweep_leaves_one_dataset(here, launcher):
-    words = [*Z, "jump_size=0.2,0.4", "-m", f"hydra/launcher={launcher}", "output=sweep.nc"]
-    subprocess.run([sys.executable, "-m", "mcsim", "run", *words], check=True)
-    assert_identical(mcsim.load("sweep.nc"), run_z(jump_size=[0.2, 0.4], replications=1000))
-    assert {path.name for path in here.iterdir()} == {"sweep.nc", "sweep.nc.checkpoints"}
-
-
-def test_swept_groups_seeds_and_nested_keys_become_dimensions(command):
-    words = ["dgp=brownian,poisson_jumps", "seed=1,2", "+dgp.drift=0,0.01", "jump_size=1"]
-    assert command("run", "-m", *Z, *words, "output=sweep.nc")[0] == 0
-    swept = mcsim.load("sweep.nc")["estimate"]
-    one = run_z("+dgp.drift=0.01", seed=2, jump_size=1, replications=1000)["estimate"]
-    assert (swept.sel({"dgp": "brownian", "seed": 2, "dgp.drift": 0.01}) == one).all()
-    assert swept.notnull().all()
-
-
-def test_a_sweep_can_be_run_again_and_a_failing_job_gets_one_line(command):
-    for _ in range(2):
-        assert command("run", "-m", *Z, "levels=0.01,0.05", "output=levels.nc")[0] == 0
-    status, _, err = command("run", "-m", *Z, "+battery.z.stretch=1,wide")
-    assert (status, err.count("\n")) == (2, 1)
-    assert "battery.z raised TypeError" in err
-
-
-def test_the_slurm_launcher_composes(command):
-    status, out, _ = command("run", "-m", *Z, "seed=1,2", "hydra/launcher=slurm", "--show-config")
-    assert (status, out.count("seed: ")) == (0, 2)
 
 
 def test_list_describes_every_component(command):

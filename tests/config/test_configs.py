@@ -1,4 +1,3 @@
-import hydra
 import pytest
 
 import mcsim
@@ -36,21 +35,16 @@ def test_the_reserved_keys_are_those_of_the_main_config():
     assert set(compose(["experiment=detection"])) == set(RESERVED)
 
 
-@pytest.mark.parametrize(
-    ("encoding", "end"),
-    [("utf-8", "\n"), ("utf-8", "\r\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\n")],
-)
-def test_configs_as_people_type_and_save_them(tmp_path, encoding, end):
-    folder = written(tmp_path / "my café", EXPERIMENT.replace("\n", end), encoding=encoding)
-    if encoding == "utf-8":
-        experiment = setup_of("experiment=mine", folder=folder).experiment
-        assert (experiment.grid, experiment.levels) == (
-            {"jump_size": [-0.5, 0.001, 1 / 78]},
-            (0.05,),
-        )
-    else:
-        with pytest.raises(mcsim.InputError, match=r"mine\.yaml .*(byte-order mark|not UTF-8)"):
-            setup_of("experiment=mine", folder=folder)
+def test_numbers_as_people_type_them_in_a_file_as_windows_saves_it(tmp_path):
+    folder = written(tmp_path / "my café", EXPERIMENT.replace("\n", "\r\n"), encoding="utf-16")
+    experiment = setup_of("experiment=mine", folder=folder).experiment
+    assert (experiment.grid, experiment.levels) == ({"jump_size": [-0.5, 0.001, 1 / 78]}, (0.05,))
+
+
+def test_an_experiment_can_start_from_an_empty_battery(tmp_path):
+    text = EXPERIMENT.replace("_self_", "_self_\n  - override /battery: none")
+    folder = written(tmp_path, text + "battery: {mine: {_target_: closed_form.z_test}}")
+    assert setup_of("experiment=mine", folder=folder).experiment.labels == ["mine"]
 
 
 @pytest.mark.parametrize(
@@ -89,10 +83,3 @@ def test_each_cell_gets_its_own_values_and_equal_parts_are_built_once():
 def test_calc_runs_no_code():
     with pytest.raises(mcsim.InputError, match="only numbers, keys"):
         setup_of("experiment=power_curve", "jump_size=${calc:'open(1)'}")
-
-
-def test_a_notebooks_own_hydra_is_left_as_it_was(tmp_path):
-    written(tmp_path, "theirs: 1", "their_config.yaml")
-    with hydra.initialize_config_dir(str(tmp_path), version_base="1.3"):
-        assert setup_of("experiment=power_curve").name == "power_curve"
-        assert hydra.compose("their_config").theirs == 1

@@ -1,0 +1,166 @@
+"""From a command's words to its jobs, each with its config and its output."""
+
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from mcsim._core.errors import InputError, McsimError, McsimWarning
+from mcsim.config import RESERVED, grid_keys, set_up
+from mcsim.config._compose import compose_whole, has_launcher, job_config, settled
+from mcsim.config._design import output_of
+from mcsim.config._overrides import quoted
+from mcsim.study._request import Request
+from mcsim.study._run import with_default_output
+from mcsim.study.sweep._axes import (
+    MAX_JOBS,
+    Point,
+    as_words,
+    bare,
+    has_glob,
+    named,
+    split,
+    too_many,
+)
+
+UNSET = "."  # `hydra.run.dir` and `hydra.sweep.dir` in conf/config.yaml
+_MANY = 200  # jobs whose checking takes long enough to mention
+
+
+@dataclass(frozen=True)
+class Job:
+    words: tuple[str, ...]
+    point: Point
+    data: dict[str, Any]  # plain, since thousands of DictConfigs would fill the memory
+
+    def config(self) -> DictConfig:
+        return OmegaConf.create(self.data)
+
+
+@dataclass(frozen=True)
+class Jobs:
+    """`first` is the first job's whole config, whose section `hydra` speaks for them all."""
+
+    request: Request
+    first: DictConfig
+    each: list[Job]
+    is_sweep: bool
+
+
+def read_jobs(request: Request, multirun: bool) -> Jobs:
+    """A sweep is asked for by `-m`, by `hydra.mode`, or by naming a launcher."""
+    words = [quoted(word, sweeping=multirun) for word in request.overrides]
+    fixed, points = split(words, request.config_dirs)
+    first = compose_whole([*fixed, *as_words(points[0])], request.config_dirs)
+    mode = first.hydra.mode
+    is_sweep = multirun or mode == RunMode.MULTIRUN or (mode is None and has_launcher(first))
+    unread = "hydra.run.dir" if is_sweep else "hydra.sweep.dir"
+    if unread in map(bare, words):
+        _warn(f"{unread} has no effect {'in' if is_sweep else 'outside'} a sweep")
+    if not is_sweep:
+        if points[0]:
+            compose_whole(request.overrides, request.config_dirs)  # refuses, and says why
+        if mode is None and _params(first, words):
+            _warn("hydra.sweeper.params has no effect without -m or hydra.mode=MULTIRUN")
+        return Jobs(request, first, [_job(request, first, words, {}, None)], False)
+    if not first.hydra.sweeper._target_.endswith("BasicSweeper"):
+        raise InputError("hydra/sweeper must be basic; to search for a value, use mcsim solve")
+    if len(points) > _MANY:
+        print(f"Checking {len(points):,} jobs", file=sys.stderr)
+    jobs = _sweep(request, first, words)
+    return Jobs(request, first, jobs, True)
+
+
+def _sweep(request: Request, first: DictConfig, words: list[str]) -> list[Job]:
+    jobs: list[Job] = []
+    unfit: list[tuple[Point, McsimError]] = []
+    for whole, own, point, globbed in _expanded(request, words, {}, False):
+        if len(jobs) == MAX_JOBS:
+            raise too_many(next(reversed(point)))
+        if _launcher(whole) != _launcher(first):
+            raise InputError(f"{named(point)} has another hydra.launcher; run it on its own")
+        OmegaConf.copy_cache(first, whole)  # so that `${now:...}` is one moment
+        try:
+            job = _job(request, whole, own, point, len(jobs))
+            if globbed:
+                set_up(job.config())
+            jobs.append(job)
+        except McsimError as error:
+            if not globbed:
+                raise
+            unfit.append((point, error))
+        OmegaConf.copy_cache(whole, first)
+    if not jobs:
+        raise unfit[0][1]
+    for point, reason in unfit:
+        _warn(f"{named(point)} is left out: {reason}")
+    return jobs
+
+
+def _expanded(
+    request: Request, words: list[str], outer: Point, globbed: bool
+) -> Iterator[tuple[DictConfig, list[str], Point, bool]]:
+    """The command's points, each spread over the `hydra.sweeper.params` of its own config."""
+    fixed, points = split(words, request.config_dirs)
+    globbed = globbed or has_glob(words)
+    for point in points:
+        own = [*fixed, *as_words(point)]
+        whole = compose_whole(own, request.config_dirs)
+        if more := _params(whole, own):
+            yield from _expanded(request, [*more, *own], outer | point, globbed)
+        else:
+            yield whole, own, outer | point, globbed
+
+
+def _params(whole: DictConfig, words: Sequence[str]) -> list[str]:
+    """The overrides in `hydra.sweeper.params` whose keys the command leaves alone."""
+    sweeper: Any = OmegaConf.to_container(whole.hydra.sweeper)
+    typed = set(map(bare, words))
+    return [
+        quoted(f"{key}={settled(whole, str(value))}", sweeping=True)
+        for key, value in (sweeper.get("params") or {}).items()
+        if bare(key) not in typed
+    ]
+
+
+def _launcher(whole: DictConfig) -> Any:
+    return OmegaConf.to_container(whole.hydra.launcher)
+
+
+def _job(
+    request: Request, whole: DictConfig, words: list[str], point: Point, number: int | None
+) -> Job:
+    """A folder that Hydra is given takes the default output; with `chdir`, any relative one."""
+    folder = own = folder_of(whole, "run" if number is None else "sweep")
+    if number is not None:
+        whole.hydra.job.num, whole.hydra.job.id = number, str(number)
+        own = os.path.join(folder, settled(whole, "${hydra.sweep.subdir}"))
+    whole.hydra.runtime.output_dir = os.path.abspath(own)
+    config = job_config(whole, request.config_dirs)
+    if whole.hydra.job.chdir and (output := output_of(config)):
+        config.output = str(Path(own, output))
+    with_default_output(config, folder="results" if folder == UNSET else folder)
+    # A swept parameter becomes a dimension of the job's own grid.
+    grid, groups = grid_keys(config), whole.hydra.runtime.choices
+    if more := [key for key in map(bare, point) if _can_vary(key) and key not in [*grid, *groups]]:
+        config.grid = grid + more
+    data: Any = OmegaConf.to_container(config)
+    return Job(tuple(words), point, data)
+
+
+def folder_of(whole: DictConfig, mode: str) -> str:
+    return os.path.expanduser(settled(whole, f"${{hydra.{mode}.dir}}"))
+
+
+def _can_vary(key: str) -> bool:
+    return key.startswith(("dgp.", "battery.")) or key.partition(".")[0] not in RESERVED
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, McsimWarning, stacklevel=2)

@@ -1,0 +1,32 @@
+"""What passes between a sweep and one of its jobs: a config, and a result or a note."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from omegaconf import OmegaConf
+
+from mcsim.config import Setup
+from mcsim.config._overrides import parsed
+from mcsim.study.sweep._jobs import Job
+
+
+@dataclass(frozen=True)
+class Task:
+    """A job of a sweep. It leaves its result, or else a note of its error, for the merge."""
+
+    job: Job
+    setup: Setup
+    result: Path
+
+    @property
+    def note(self) -> Path:
+        return self.result.with_suffix(".error")
+
+    @property
+    def words(self) -> list[str]:
+        """The overrides for the launcher, which adds those of the section `hydra` itself."""
+        return [word for word in self.job.words if not parsed(word).is_hydra_override()]
+
+    def text(self) -> str:
+        own = {"runner": asdict(self.setup.settings), "output": str(self.result), "overwrite": True}
+        return OmegaConf.to_yaml(self.job.data | own)

@@ -1,0 +1,98 @@
+import pytest
+from omegaconf import OmegaConf
+
+import mcsim
+from mcsim.config import compose, process_from_file, resolve
+from mcsim.config._yaml import read_config
+
+PACKAGE = "# @package _global_\n"
+
+
+def tenfold(first, line):
+    """Nine keys, each of which names the one before ten times."""
+    return f"a0: {first}\n" + "".join(f"a{n}: {line(n, n - 1)}\n" for n in range(1, 9))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32"])
+@pytest.mark.parametrize(
+    "opening",
+    [
+        PACKAGE,
+        f"# Étude, by @someone\n\n{PACKAGE}",
+        f"---\n{PACKAGE}",
+        f"%YAML 1.1\n{PACKAGE}--- # begins\n",
+        f"# {'long ' * 200}\n  #@package   _global_  # why\n",
+    ],
+)
+def test_any_ordinary_beginning_is_read(tmp_path, opening, encoding):
+    text = f"{opening}title: Größe\n...".replace("\n", "\r\n")
+    (tmp_path / "a.yaml").write_bytes(text.encode(encoding))
+    assert read_config(tmp_path / "a.yaml") == ({"title": "Größe"}, "_global_")
+
+
+def test_a_code_page_may_garble_a_comment_but_no_value(tmp_path):
+    (tmp_path / "a.yaml").write_bytes("# Größe\nseed: 1".encode("cp1252"))
+    assert read_config(tmp_path / "a.yaml") == ({"seed": 1}, None)
+    (tmp_path / "a.yaml").write_bytes("seed: 1\ntitle: Größe".encode("cp1252"))
+    with pytest.raises(mcsim.InputError, match="line 2 is not Unicode"):
+        read_config(tmp_path / "a.yaml")
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (tenfold("&a0 [1]", lambda n, k: f"&a{n} [{f'*a{k},' * 10}]"), "more than 100,000 values"),
+        (tenfold("x", lambda n, k: f"${{a{k}}}" * 10), "more than 10,000 references"),
+        (tenfold("x", lambda n, k: str([f"${{..a{k}}}"] * 10)), "more than 10,000 references"),
+        (tenfold(1, lambda n, k: f"${{calc:{f'+a{k}' * 10}}}"), "more than 10,000 references"),
+        ("".join(f"a{n}: ${{a{n + 1}}}\n" for n in range(500)), "chain of more than 32"),
+        ("a: &a\n  b: *a", r"\*a at line 2 stands inside its own anchor"),
+        ("a: " + "[" * 5000, "more than 32 levels"),
+        ("a: &a " + "[" * 20 + "]" * 20 + "\nb: " + "[" * 20 + "*a" + "]" * 20, "32 levels"),
+        ("seed:1", "with a space"),
+        ("seed: 1\nseed: 2", "duplicate key seed at line 2"),
+        ("#" * 10_000_001, "10 MB"),
+    ],
+    ids=range(11),
+)
+def test_both_readers_refuse_what_would_never_load(tmp_path, text, message):
+    path = tmp_path / "dgp" / "mine.yaml"
+    path.parent.mkdir()
+    path.write_text(text)
+    with pytest.raises(mcsim.InputError, match=rf"mine\.yaml .*{message}"):
+        compose(["experiment=detection", "dgp=mine"], [tmp_path])
+    with pytest.raises(mcsim.InputError, match=message):
+        process_from_file(path)
+
+
+def test_references_that_multiply_only_once_composed_are_refused(tmp_path):
+    path = tmp_path / "dgp" / "mine.yaml"
+    path.parent.mkdir()
+    path.write_text(tenfold("x", lambda n, k: f"${{dgp.a{k}}}" * 10))
+    with pytest.raises(mcsim.InputError, match=r"dgp\.a4 follows more than"):
+        compose(["experiment=detection", "dgp=mine"], [tmp_path])
+    with pytest.raises(mcsim.InputError, match=r"dgp\.a4 follows more than"):
+        process_from_file(path)
+
+
+@pytest.mark.parametrize(
+    ("value", "message"),
+    [
+        ("${calc:'" + "*".join(["10000000000"] * 40) + "'}", "too large for a number"),
+        ("${calc:'10**10**10'}", "too large for a number"),
+        (10**400, "too large for a number"),
+        ("${calc:'word*1000000000000'}", "word=abc is not a number"),
+        ("${calc:'" + "-" * 5000 + "1'}", "x: "),
+    ],
+    ids=range(5),
+)
+def test_arithmetic_that_cannot_be_done_names_its_cause(value, message):
+    with pytest.raises(mcsim.InputError, match=message):
+        resolve(OmegaConf.create({"x": value, "word": "abc"}), "x")
+
+
+def test_whole_numbers_in_a_list_do_not_wrap_around():
+    config = OmegaConf.create({"n": [1, 10**10], "x": "${calc:n*n}", "y": "${calc:n*2}"})
+    assert repr([resolve(config, "x"), resolve(config, "y")]) == repr(
+        [[1.0, 1e20], [2, 2 * 10**10]]
+    )

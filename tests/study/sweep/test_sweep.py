@@ -1,0 +1,122 @@
+import shlex
+
+import pytest
+from closed_form import Z_ONLY, assert_identical, run_z
+
+import mcsim
+
+CURVE = "experiment=power_curve"
+SMALL = ["dgp.intervals=2", "metrics=[rejection_rate]", "replications=200"]
+Z = [CURVE, *Z_ONLY, *SMALL]
+SWEEP = """# @package _global_
+defaults: [power_curve, _self_]
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      jump_size: 0.2,0.4
+      seed: range(1,3)
+"""
+
+
+def z(*words, **keys):
+    return run_z(*words, replications=200, **keys)
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+
+
+@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
+def test_a_sweep_leaves_one_dataset(command, here, launcher):
+    words = [*Z, "jump_size=0.2,0.4", "-m", f"hydra/launcher={launcher}", "output=sweep.nc"]
+    assert command("run", *words)[:2] == (0, "sweep.nc\n")
+    assert_identical(mcsim.load("sweep.nc"), z(jump_size=[0.2, 0.4]))
+    assert {path.name for path in here.iterdir()} == {"sweep.nc", "sweep.nc.checkpoints"}
+
+
+def test_globbed_groups_and_nested_keys_become_dimensions(command, here):
+    write(here / "conf/dgp/7203.yaml", "defaults: [brownian]")
+    words = ["dgp=glob([72*,func*,poisson_jumps])", "+dgp.drift=0,0.01", "jump_size=1"]
+    status, _, err = command("run", "-m", "-cd", "conf", *Z, *words, "output=sweep.nc")
+    assert (status, err.count("dgp=function")) == (0, 2)
+    swept = mcsim.load("sweep.nc")["estimate"]
+    one = z("+dgp.drift=0.01", jump_size=1)["estimate"]
+    assert (swept.sel({"dgp": "7203", "dgp.drift": 0.01}) == one).all()
+    assert (swept.sizes["dgp"], swept.notnull().all()) == (2, True)
+
+
+def test_a_sweep_in_a_file_runs_in_hydras_folder_and_yields_to_the_command(command, here):
+    write(here / "conf/experiment/mine.yaml", SWEEP)
+    words = ["-cd", "conf", "experiment=mine", *Z[1:], "jump_size=1", "hydra.sweep.dir=out"]
+    assert command("run", *words)[:2] == (0, "out/mine.nc\n")
+    swept = mcsim.load("out/mine.nc")["estimate"]
+    assert (swept.sel(seed=2) == z(jump_size=1, seed=2)["estimate"]).all()
+    assert swept["seed"].values.tolist() == [1, 2]
+    assert "seed=2" in (here / "out/1/.hydra/overrides.yaml").read_text()
+
+
+def test_each_job_may_have_its_own_file_with_the_command_that_makes_it(command):
+    words = [*Z, "jump_size=1", "seed=1,2", "output=${hydra:job.num}_s${seed}.nc"]
+    assert command("run", "-m", *words)[:2] == (0, "0_s1.nc\n1_s2.nc\n")
+    assert_identical(mcsim.load("1_s2.nc"), z(jump_size=1, seed=2))
+    stored = shlex.split(mcsim.load("1_s2.nc").attrs["command"])
+    assert [word for word in stored if "seed" in word] == ["seed=2"]
+
+
+def test_each_experiment_gets_a_file(command):
+    words = ["experiment=power_curve,detection", *Z[1:], "days=1"]
+    assert command("run", "-m", *words)[:2] == (0, "results/power_curve.nc\nresults/detection.nc\n")
+    assert_identical(mcsim.load("results/power_curve.nc"), z())
+
+
+def test_generators_are_a_dimension(command):
+    assert command("run", "-m", *Z, "jump_size=1", "generator=numpy,vector", "output=g.nc")[0] == 0
+    swept = mcsim.load("g.nc")
+    assert swept.attrs["generator"] == "numpy,vector"
+    one = z(jump_size=1, generator="vector")
+    assert (swept["estimate"].sel(generator="vector") == one["estimate"]).all()
+
+
+def test_a_failed_job_is_named_and_costs_no_other_cell(command, here):
+    words = ["run", "-m", *Z, "jump_size=1", "output=z.nc"]
+    status, out, err = command(*words, "+battery.z.stretch=1,wide")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert "cells are in z.nc" in err
+    assert "Missing: battery.z.stretch=wide: battery.z raised TypeError" in err
+    assert mcsim.load("z.nc")["replications"].squeeze().values.tolist() == [200, 0]
+    assert command("table", "z.nc")[0] == 0
+
+    before = (here / "z.nc").read_bytes()
+    err = command(*words, "+battery.z.stretch=2,wide", "overwrite=true")[2]
+    assert "cells are in z.nc.checkpoints/finished.nc" in err
+    assert (here / "z.nc").read_bytes() == before
+
+
+def test_a_plain_run_uses_hydras_folder(command, here):
+    words = ["run", *Z, "jump_size=1", "hydra.run.dir=${hydra:runtime.cwd}/s${seed}"]
+    assert command(*words)[:2] == (0, f"{here}/s0/power_curve.nc\n")
+    assert command(*words, "output=a.nc", "hydra.job.chdir=true")[1] == f"{here}/s0/a.nc\n"
+    assert {"a.nc", "power_curve.nc", ".hydra"} <= {path.name for path in (here / "s0").iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["seed=range(0,10000000000)"], "may have 10,000 jobs"),
+        (["seed=shuffle(range(0,10000000000))"], "may have 10,000 jobs"),
+        (["jump_size=range(0,1,1e-30)"], "may have 10,000 jobs"),
+        (["seed=range(200)", "days=range(1,200)"], "fewer values of seed"),
+        (["seed=range(0,5,0)"], "a step other than 0"),
+        (["seed=range(5,0)"], "gives no values"),
+        (["seed=1,1"], "a value twice"),
+        (["jump_size=interval(0,1)"], "has no end"),
+        (["experiment=power_curve,detection", "output=a.nc"], "'output=results/${name}.nc'"),
+    ],
+)
+def test_a_sweep_that_cannot_run_is_refused_at_once(command, here, words, message):
+    status, out, err = command("run", "-m", CURVE, *words)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert not list(here.iterdir())
