@@ -35,7 +35,7 @@ def wall_seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
-def seconds_a_normal(count: int = 50_000_000) -> float:
+def seconds_a_normal(count: int = 10_000_000) -> float:
     """The faster of a loop that adds its draws up and one that stores them in the cache."""
     rng, buffer = np.random.default_rng(0), np.empty(10_000)
     draw(rng, 1)

@@ -1,12 +1,13 @@
 """CPU time over the draw floor, beside plain NumPy: `python benchmarks/speed.py [NAME ...]`.
 
-Each experiment runs at full size on one worker, in a process of its own, from its composed config
-to its dataset. A small run first takes the start-up and any compilation, reported apart. The
-floor is measured just before and just after, and the median of three rounds is shown.
+Each case is one cell on one worker, from its composed config to its dataset, under each generator.
+A small run first takes the start-up and any compilation. The floor is measured just before and
+just after, and the median of three rounds is shown.
+
+On a processor with AVX-512, `NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES=` gives the AVX2 figures.
 """
 
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from multiprocessing import get_context
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from bns_against_numpy import mcsim_pvalue, numpy_pvalue
 from draw_floor import cpu_seconds, draw, peak_megabytes, seconds_a_normal, wall_seconds
+from scipy import signal
 
 import mcsim
 from mcsim.config import set_up
@@ -23,43 +25,61 @@ from mcsim.study._run import run_setup
 
 class Case(NamedTuple):
     experiment: str
-    overrides: list[str]
-    normals: int  # in the floor, for each replication of the whole grid
-    target: float
+    overrides: str
+    normals: int  # in the floor, for each replication
+    replications: int
 
 
 ROUNDS = 3
+NULL = "jump_size=[0] metrics=[rejection_rate] dgp.steps=23400"
+BNS = "battery=none +battery.bns._target_=mcsim.jumps.bns"
+NOISY = "dgp.intervals=23400 +dgp.frictions.noise={_target_:mcsim.dgp.GaussianNoise,sd:1e-4}"
 CASES = {
-    "table2": Case("maneesoonthorn/table2", [], 3 * 2000 * 792, 2),
-    "table2-textbook": Case("maneesoonthorn/table2", ["battery=textbook"], 3 * 2000 * 792, 2),
-    "figure1": Case("maneesoonthorn/figure1", [], 101 * 100 * 792, 1),
-    "liao3": Case("liao/table3", [], 9600, 2),
-    "liao1-constant": Case("liao/table1", ["volatility=constant"], 28_800, 2),
-    "liao1-stochastic": Case("liao/table1", ["volatility=sv"], 57_600, 2),
-    "caporin4": Case("caporin/table4", [], 5 * 2560, 3),
+    "sv1f": Case("power_curve", f"dgp=sv1f {NULL} {BNS}", 23_400, 4000),
+    "sv1f-ten-tests": Case("power_curve", f"dgp=sv1f {NULL}", 23_400, 1000),
+    "sv2f": Case("power_curve", f"dgp=sv2f {NULL} {BNS}", 46_800, 2000),
+    "heston-noise": Case("power_curve", f"dgp=heston {NULL} {NOISY}", 70_200, 600),
+    "table2-H1": Case("maneesoonthorn/table2", "model=[H1]", 2000 * 792, 64),
+    "liao3": Case("liao/table3", "intervals=[48] thinning=[1]", 9600, 10_000),
+    "liao3-grid": Case("liao/table3", "", 9600, 10_000),
 }
 
 
+def ratio_of(case: Case, generator: str, replications: int, rounds: int) -> list[float]:
+    words = f"{case.overrides} generator={generator} runner=serial runner.progress=false"
+    mcsim.run(case.experiment, words, replications=2)
+    config = Request.of(case.experiment, words, {"replications": replications}).compose()
+    ratios = []
+    for _ in range(rounds):
+        before = seconds_a_normal()
+        seconds = cpu_seconds(lambda: run_setup(set_up(config), ""))
+        ratios.append(seconds / ((before + seconds_a_normal()) / 2 * case.normals * replications))
+    return sorted(ratios)
+
+
 def measure(name: str) -> str:
-    case = CASES[name]
-    words = [*case.overrides, "runner=serial", "runner.progress=false"]
-    small = ["points=3"] if name == "figure1" else []
-    start_up = cpu_seconds(lambda: mcsim.run(case.experiment, words + small, replications=2))
-    config = Request.of(case.experiment, words, {}).compose()
-    timings = []
-    for _ in range(ROUNDS):
-        before, started = seconds_a_normal(), time.process_time()
-        replications = int(run_setup(set_up(config), "")["replications"].max())
-        seconds = time.process_time() - started
-        floor = (before + seconds_a_normal()) / 2 * case.normals * replications
-        timings.append((seconds / floor, seconds, floor))
-    timings.sort()
-    ratio, seconds, floor = timings[ROUNDS // 2]
-    return (
-        f"{name:<18}{seconds:>8.1f}{floor:>8.1f}{ratio:>8.2f}{timings[0][0]:>7.2f}-{timings[-1][0]:.2f}"
-        f"{case.target:>8.1f}"
-        f"{peak_megabytes():>9.0f}{start_up:>12.1f}"
-    )
+    case, line = CASES[name], f"{name:<16}"
+    for generator in ("vector", "numpy"):
+        ratios = ratio_of(case, generator, case.replications, ROUNDS)
+        line += f"{np.median(ratios):>8.2f} ({ratios[0]:.2f}-{ratios[-1]:.2f})"
+    return f"{line}{peak_megabytes():>9.0f}"
+
+
+def ten_times_the_steps() -> None:
+    case = CASES["sv1f"]
+    longer = case._replace(overrides=f"{case.overrides} dgp.steps=234000", normals=234_000)
+    ratio = ratio_of(longer, "vector", 400, ROUNDS)[ROUNDS // 2]
+    print(f"\nsv1f at 234,000 steps a day: {ratio:.2f} times its floor")
+
+
+def plain_numpy_sv1f(paths: int) -> None:
+    rng, keep, dt = np.random.default_rng(0), 1 - 0.1 / 23_400, 1 / 23_400
+    shocks, start = rng.standard_normal((paths, 23_400)), rng.normal(0, 5**0.5, (paths, 1))
+    v = signal.lfilter([0, dt**0.5], [1, -keep], shocks, zi=start)[0]
+    volatility = (0.01 * dt**0.5 * np.exp(0.125 * v)).reshape(paths, 78, -1)
+    shared = (volatility * shocks.reshape(volatility.shape)).sum(axis=-1)
+    own = np.sqrt((volatility**2).sum(axis=-1)) * rng.standard_normal(shared.shape)
+    numpy_pvalue(-0.62 * shared + (1 - 0.62**2) ** 0.5 * own)
 
 
 def plain_numpy_table2(paths: int, days: int) -> None:
@@ -76,7 +96,9 @@ def plain_numpy_table2(paths: int, days: int) -> None:
 
 def numpy_baselines() -> None:
     plain = cpu_seconds(lambda: plain_numpy_table2(1000, 100)) / (seconds_a_normal() * 792e5)
-    print(f"\nPlain NumPy, Table 2's diffusion and BNS alone: {plain:.1f} times the floor")
+    print(f"Plain NumPy, Table 2's diffusion and BNS alone: {plain:.1f} times the floor")
+    plain = cpu_seconds(lambda: [plain_numpy_sv1f(20) for _ in range(20)])
+    print(f"Plain NumPy, sv1f: {plain / (seconds_a_normal() * 23_400 * 400):.1f} times the floor")
     returns = np.random.default_rng(1).normal(0, 0.001, (16_000, 72))
     mcsim_pvalue(returns)
     theirs, ours = (
@@ -88,14 +110,19 @@ def numpy_baselines() -> None:
 
 def two_workers() -> None:
     def table2(workers: int) -> float:
-        words = [f"runner.n_jobs={workers}", "runner.progress=false"]
+        words = [
+            f"runner.n_jobs={workers}",
+            "generator=vector",
+            "replications=200",
+            "runner.progress=false",
+        ]
         config = Request.of("maneesoonthorn/table2", words, {}).compose()
         return wall_seconds(lambda: run_setup(set_up(config), ""))
 
     def loops(workers: int) -> float:
         streams = np.random.default_rng(0).spawn(2)
         with ThreadPoolExecutor(workers) as pool:
-            return wall_seconds(lambda: list(pool.map(draw, streams, [400_000_000] * 2)))
+            return wall_seconds(lambda: list(pool.map(draw, streams, [100_000_000] * 2)))
 
     mcsim.run("maneesoonthorn/table2", replications=2)
     gain, bare = np.median([(table2(1) / table2(2), loops(1) / loops(2)) for _ in range(ROUNDS)], 0)
@@ -105,12 +132,13 @@ def two_workers() -> None:
 
 
 def main() -> None:
-    print(f"{'':<18}{'CPU s':>8}{'floor':>8}{'ratio':>8}{'range':>12}", end="")
-    print(f"{'target':>8}{'peak MB':>9}{'start-up s':>12}")
+    print(f"A scalar draw takes {seconds_a_normal() * 1e9:.1f} ns")
+    print(f"{'':<16}{'vector (range)':>20}{'numpy (range)':>20}{'peak MB':>9}")
     with get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
         for line in fresh.imap(measure, sys.argv[1:] or CASES):
             print(line, flush=True)
     if len(sys.argv) == 1:
+        ten_times_the_steps()
         numpy_baselines()
         two_workers()
 

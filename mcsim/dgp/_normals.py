@@ -12,7 +12,7 @@ from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 from mcsim.dgp._vector import LANES, ROUND, Words, fill_rounds
 
-_TILE_VALUES = 16_384  # a few arrays of this size stay in the cache from the draw to the sum
+_TILE_VALUES = 32_768  # a few arrays of this size stay in the cache from the draw to the sum
 
 
 @kernel

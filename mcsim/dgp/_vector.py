@@ -28,11 +28,11 @@ _WHOLE = 1.5 * 2.0**52
 _WHOLE_BITS = np.float64(_WHOLE).view(np.uint64)
 _LOG2, _LOG2_REST = math.log(2), 2.3190468138462996e-17
 
-# Taylor series, highest power first, that are exact to rounding on the reduced ranges.
+# Taylor series, exact to rounding on the reduced ranges: an even number of terms, highest first.
 _ATANH = tuple(1 / (2 * k + 1) for k in reversed(range(10)))
 _SINE = tuple((-1) ** k / math.factorial(2 * k + 1) for k in reversed(range(8)))
-_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(9)))
-_EXP = tuple(1 / math.factorial(k) for k in reversed(range(13)))
+_COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(10)))
+_EXP = tuple(1 / math.factorial(k) for k in reversed(range(14)))
 
 
 @intrinsic
@@ -47,10 +47,11 @@ def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
 
 @inlined_kernel
 def _polynomial(x: float, terms: tuple[float, ...]) -> float:
-    total = terms[0]
-    for term in terms[1:]:
-        total = _fma(total, x, term)
-    return total
+    """Horner's rule on the odd and the even powers apart, which halves the wait."""
+    square, (odd, even) = x * x, terms[:2]
+    for k in range(2, len(terms), 2):
+        odd, even = _fma(odd, square, terms[k]), _fma(even, square, terms[k + 1])
+    return _fma(odd, x, even)
 
 
 @inlined_kernel
@@ -97,9 +98,9 @@ def box_muller(words: Words, out: Floats) -> None:
     """
     for lane in range(LANES):
         uniform = _as_float(_ONE | (words[lane] >> np.uint64(12))) - (1 - 2.0**-53)
-        out[lane] = np.sqrt(-2 * _log(uniform))
+        out[lane] = -2 * _log(uniform)
     for lane in range(LANES):
-        word, radius = words[LANES + lane], out[lane]
+        word, radius = words[LANES + lane], np.sqrt(out[lane])
         angle = (_as_float(_ONE | (word >> np.uint64(12))) - 1.5) * (np.pi / 2)
         sine = radius * angle * _polynomial(angle * angle, _SINE)
         cosine = radius * _polynomial(angle * angle, _COSINE)
