@@ -161,10 +161,11 @@ class Simulator(Protocol):
 
     def simulate(self, streams: Streams, paths: int, days: int) -> Sample: ...
 
-    def with_history(self, streams: Streams, sample: Sample, days: int) -> Sample:
+    def with_history(self, streams: Streams, sample: Sample, days: float) -> Sample:
         """What a test that looks back reads: `days` of history, and days that continue it.
 
         `sample` came from `simulate` on these streams. Its days are kept where that is possible.
+        Of a fractional history's first day, only the end need be simulated.
         """
 
     def without_jumps(self) -> "Simulator":

@@ -1,5 +1,6 @@
 """The days before a sample, for tests that look back. They and the sample form one path."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -13,9 +14,9 @@ if TYPE_CHECKING:
 _LONG_PATH = 50  # in histories
 
 
-def with_history(process: "Process", streams: Streams, sample: Sample, days: int) -> Sample:
+def with_history(process: "Process", streams: Streams, sample: Sample, needed: float) -> Sample:
     """The sample keeps its days where the process allows that: see docs/processes.md."""
-    paths, scored = sample.returns.shape[:2]
+    (paths, scored), days = sample.returns.shape[:2], math.ceil(needed)
     earlier, layout = streams.within("warm-up"), process._layout(paths, days)
     events = [*process.jumps.values(), *(burst.times for burst in process.bursts.values())]
     if all(getattr(source, "has_independent_days", False) for source in events):
@@ -25,7 +26,11 @@ def with_history(process: "Process", streams: Streams, sample: Sample, days: int
             return replace(sample, history=history)
         reversible = process.assets == 1 and not layout.variance_jumps
         if reversible and getattr(process.volatility, "runs_backwards", False):
-            history = simulate(process, earlier, replace(layout, ends_at=streams))
+            # A friction may carry what it has seen into the part that is read.
+            forgets = all(friction.grid == "any" for friction in process._frictions.values())
+            unread = max(math.floor((days - needed) * layout.intervals) - 1, 0) * forgets
+            layout = replace(layout, ends_at=streams, unread=unread)
+            history = simulate(process, earlier, layout)
             return replace(sample, history=history)
     if scored < _LONG_PATH * days:
         sample = process.simulate(earlier, paths, days + scored)

@@ -67,6 +67,13 @@ def _retreat(
 
 
 @kernel
+def _add_multiple(total: Floats, weight: float, values: Floats) -> None:
+    total, values = total.reshape(-1), values.reshape(-1)
+    for i in range(total.size):
+        total[i] += weight * values[i]
+
+
+@kernel
 def _splice(log_volatility: Floats, knot: float) -> None:
     for i in range(log_volatility.size):
         u = log_volatility[i]
@@ -100,15 +107,14 @@ def _sum_steps(
                 moves[i], squares[i] = unit * move, unit * unit * square
 
 
-def integrate(layout: Layout, daily_sd: Floats, steps: Iterable[Tile]) -> Diffusion:
+def integrate(layout: Layout, step_sd: Floats, steps: Iterable[Tile]) -> tuple[Floats, Floats]:
     """Returns and variances from tiles of log volatility ratios, which it uses up, and shocks."""
     returns, variance = np.empty(layout.shape), np.empty(layout.shape)
     by_day = [part.reshape(-1, *layout.shape[2:]) for part in (returns, variance)]
-    sd = daily_sd / np.sqrt(layout.steps)
     for cut, ratio, shocks in steps:
         exponentiate(ratio.reshape(-1))
-        _sum_steps(ratio, shocks, sd, by_day[0][cut], by_day[1][cut])
-    return Diffusion(returns, variance)
+        _sum_steps(ratio, shocks, step_sd, by_day[0][cut], by_day[1][cut])
+    return returns, variance
 
 
 def factor_shocks(price: Floats, own: list[Floats], leverage: Floats) -> list[Floats]:
@@ -153,15 +159,14 @@ class LogLinear:
 
     def simulate(self, streams: Streams, layout: Layout, *, each_step: bool = False) -> Diffusion:
         """One asset needs no price shock of its own in each step, unless `each_step` asks."""
-        shape = (layout.paths * layout.days, layout.assets, layout.steps)
-        if each_step or layout.assets > 1:
-            steps = self._with_price_shocks(streams, layout, shape)
-            return integrate(layout, self.daily_sd, steps)
-        returns, variance = integrate(layout, self.daily_sd, self._alone(streams, layout, shape))
-        assert variance is not None
+        run = layout.as_run()
+        shape, sd = (run.paths * run.days, run.assets, run.steps), self.daily_sd / layout.steps**0.5
+        if each_step or run.assets > 1:
+            return Diffusion(*integrate(run, sd, self._with_price_shocks(streams, run, shape)))
+        returns, variance = integrate(run, sd, self._alone(streams, run, shape))
+        returns *= max(self.leverage[:, 0], key=abs)
         add_own_shocks(streams, returns, variance, max(1 - (self.leverage**2).sum(), 0.0))
-        diffusion = Diffusion(returns, variance)
-        return diffusion.reversed() if layout.ends_at else diffusion
+        return Diffusion(layout.in_order(returns), layout.in_order(variance))
 
     def _with_price_shocks(
         self, streams: Streams, layout: Layout, shape: tuple[int, int, int]
@@ -175,16 +180,16 @@ class LogLinear:
     def _alone(
         self, streams: Streams, layout: Layout, shape: tuple[int, int, int]
     ) -> Iterator[Tile]:
+        """The factors' part of the price shock, in units of the largest leverage."""
         draws = [Draws(streams, f"factor {factor}") for factor in range(len(self.terms))]
-        state = np.empty(self.leverage.shape)
+        state, rho = np.empty(self.leverage.shape), self.leverage[:, 0]
+        first, *others = np.argsort(-np.abs(rho), kind="stable")[: max(1, np.count_nonzero(rho))]
         for cut in tiles(shape):
             shocks = [one.normals((cut.stop - cut.start, *shape[1:])) for one in draws]
             ratio = self._log_ratio(layout, cut, shocks, state)
-            for shock, rho in zip(shocks, self.leverage[:, 0], strict=True):
-                shock *= rho
-                if shock is not shocks[0]:
-                    shocks[0] += shock
-            yield cut, ratio, shocks[0]
+            for other in others:
+                _add_multiple(shocks[first], rho[other] / rho[first], shocks[other])
+            yield cut, ratio, shocks[first]
 
     def _log_ratio(self, layout: Layout, cut: slice, shocks: list[Floats], state: Floats) -> Floats:
         total = np.full(shocks[0].shape, self.level)

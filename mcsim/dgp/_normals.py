@@ -12,7 +12,9 @@ from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 from mcsim.dgp._vector import LANES, ROUND, Words, fill_rounds
 
-_TILE_VALUES = 32_768  # a few arrays of this size stay in the cache from the draw to the sum
+# A few arrays of this size stay in the cache from the draw to the sum. Changing it changes the
+# numbers of parts that draw twice for each tile: infinite activity, and users' frictions.
+_TILE_VALUES = 65_536
 
 
 @kernel

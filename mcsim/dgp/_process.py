@@ -213,7 +213,7 @@ class Process:
         """`sample` on the runner's streams, through which cells share their draws."""
         return simulate(self, streams, self._layout(paths, days))
 
-    def with_history(self, streams: Streams, sample: Sample, days: int) -> Sample:
+    def with_history(self, streams: Streams, sample: Sample, days: float) -> Sample:
         return with_history(self, streams, sample, days)
 
     def _layout(self, paths: int, days: int) -> Layout:

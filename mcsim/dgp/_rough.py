@@ -40,7 +40,8 @@ class RoughVolatility:
         return spread(self.sigma, assets)
 
     def simulate(self, streams: Streams, layout: Layout) -> Diffusion:
-        return integrate(layout, self.daily_sd(layout.assets), self._steps(streams, layout))
+        step_sd = self.daily_sd(layout.assets) / np.sqrt(layout.steps)
+        return Diffusion(*integrate(layout, step_sd, self._steps(streams, layout)))
 
     def _steps(self, streams: Streams, layout: Layout) -> Iterator[Tile]:
         days, assets, steps = layout.days, layout.assets, layout.steps

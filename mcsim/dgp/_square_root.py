@@ -1,7 +1,7 @@
 """Square-root (Heston) variance with leverage and jumps."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -124,10 +124,11 @@ class SquareRootVariance:
     def simulate(self, streams: Streams, layout: Layout) -> Diffusion:
         if layout.assets > 1:
             return self._step_by_step(streams, layout)
-        width = layout.steps // layout.intervals
-        shape = (layout.days * layout.intervals, width, layout.paths)
-        shocks = normals_by_tile(streams, "variance", shape)
-        level, noise = self._variance_path(streams, layout, shocks, layout.intervals)
+        run, width = layout.as_run(), layout.steps // layout.intervals
+        shocks = normals_by_tile(streams, "variance", (run.days * run.intervals, width, run.paths))
+        level, noise = self._variance_path(
+            streams, replace(layout, days=run.days), shocks, run.intervals
+        )
         if layout.ends_at:  # V makes the opposite move against the same drift
             drift = self.kappa * (self.theta * width - level) / np.sqrt(layout.steps)
             noise = -noise - 2 * drift / self.sigma
@@ -135,8 +136,7 @@ class SquareRootVariance:
         level *= unit
         noise *= self.leverage * np.sqrt(unit)
         add_own_shocks(streams, noise, level, 1 - self.leverage**2)
-        diffusion = Diffusion(noise.reshape(layout.shape), level.reshape(layout.shape))
-        return diffusion.reversed() if layout.ends_at else diffusion
+        return Diffusion(layout.in_order(noise), layout.in_order(level))
 
     def _step_by_step(self, streams: Streams, layout: Layout) -> Diffusion:
         """Correlated assets need every price shock, since their variances differ in each step."""

@@ -1,6 +1,6 @@
 """The continuous part of prices: what a volatility model is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -19,7 +19,8 @@ class Layout:
     """The size of a simulation: `steps` Euler steps a day, kept as `intervals` returns.
 
     `variance_jumps` are the named sources of price jumps that move the variance too. With
-    `ends_at`, the days lead up to the first state of the sample drawn on those streams.
+    `ends_at`, the days lead up to the first state of the sample drawn on those streams, and
+    nothing moves in the first `unread` intervals.
     """
 
     paths: int
@@ -30,10 +31,25 @@ class Layout:
     correlation: Correlation
     variance_jumps: tuple[tuple[str, Jumps], ...] = ()
     ends_at: Streams | None = None
+    unread: int = 0
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
         return self.paths, self.days, self.assets, self.intervals
+
+    def as_run(self) -> "Layout":
+        """What is simulated: backwards, that is one long day of the intervals that are read."""
+        if self.ends_at is None:
+            return self
+        read = self.days * self.intervals - self.unread
+        return replace(self, days=1, steps=self.steps // self.intervals * read, intervals=read)
+
+    def in_order(self, run: Floats) -> Floats:
+        """From the order and shape of `as_run`, for one asset."""
+        if self.ends_at is None:
+            return run.reshape(self.shape)
+        forwards = run.reshape(self.paths, -1)[:, ::-1]
+        return np.pad(forwards, ((0, 0), (self.unread, 0))).reshape(self.shape)
 
     def price_shocks(self, streams: Streams, per_day: int, scale: PerAsset = 1.0) -> Floats:
         """Correlated normals `(path, day, asset, per_day)` times `scale`, in a new array."""
@@ -50,10 +66,6 @@ class Diffusion(NamedTuple):
 
     returns: Floats
     variance: Floats | None
-
-    def reversed(self) -> "Diffusion":
-        """Of days that were simulated from the last step to the first."""
-        return Diffusion(*(np.flip(part, (1, 3)).copy() for part in self))  # type: ignore[arg-type]
 
 
 class Volatility(Protocol):

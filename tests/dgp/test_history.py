@@ -79,6 +79,15 @@ def test_replay_gives_what_the_test_read(words):
     assert result["estimate"].sel(test="lm").item() == pytest.approx(np.mean(statistics))
 
 
+@pytest.mark.parametrize("model", [dgp.SquareRootVariance(1, 1, 1), dgp.LogVariance(1, 1, 1)])
+def test_only_the_part_of_a_day_that_is_read_is_simulated(model):
+    process = dgp.Process(model, 10, 30)
+    sample = process.simulate(Streams(0), 1, 1)
+    part, whole = (process.with_history(Streams(0), sample, days).history for days in (1.25, 2))
+    assert not part.returns[0, 0, :6].any()
+    np.testing.assert_allclose(part.variance.ravel()[6:], whole.variance.ravel()[6:])
+
+
 def test_a_long_path_lends_its_first_days_and_keeps_their_truth():
     process = dgp.Process(wandering, **jumping(dgp.Poisson(1)))
     sample = process.simulate(Streams(0), 2, 100)
