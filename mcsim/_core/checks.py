@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mcsim._core.errors import InputError, TooFewReturnsError, suggest
+from mcsim._core.plausibility import warn_of_percent, warn_of_prices
+from mcsim._core.sharing import is_shared
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -77,12 +79,48 @@ def check_level(alpha: Any, name: str = "alpha") -> float:
     return level
 
 
-def as_returns(returns: ArrayLike, *, at_least: int = 1, ndim: int = 1) -> Floats:
-    """Returns as a read-only, contiguous float64 array with time on the last axis.
+def as_returns(
+    returns: ArrayLike,
+    *,
+    at_least: int = 1,
+    ndim: int = 1,
+    assets: bool = False,
+    day_axis: int | None = None,
+    decimals: bool = False,
+) -> Floats:
+    """`as_floats`, with a warning if they look like prices, or are not the `decimals` needed.
+
+    Every test and measure starts here. A run's own arrays are known to be returns.
+    """
+    array = as_floats(returns, at_least=at_least, ndim=ndim, assets=assets, day_axis=day_axis)
+    if array.size and not is_shared(array):
+        warn_of_prices(array)
+        if decimals:
+            warn_of_percent(array)
+    return array
+
+
+def as_floats(
+    returns: ArrayLike,
+    *,
+    at_least: int = 1,
+    ndim: int = 1,
+    assets: bool = False,
+    day_axis: int | None = None,
+) -> Floats:
+    """A read-only, contiguous float64 array with time on the last axis.
 
     One array type means that each kernel is compiled once. No data is copied where the input
     already has it. NaN and infinity pass: they make their own day undefined, not the batch.
+
+    A DataFrame or DataArray is arranged by its labels: for `assets` with those before the time,
+    and with the days on `day_axis`, which for `ndim=2` is by default the one before the time.
     """
+    if hasattr(returns, "to_numpy") and getattr(returns, "ndim", 0) > 1:
+        from mcsim._core.axes import in_order  # it imports pandas
+
+        day_axis = -2 if day_axis is None and ndim > 1 else day_axis
+        returns = in_order(returns, assets=assets, day_axis=day_axis)
     if isinstance(returns, np.ma.MaskedArray):
         returns = np.ma.filled(returns.astype(np.float64), np.nan)
     try:
@@ -107,9 +145,11 @@ def as_returns(returns: ArrayLike, *, at_least: int = 1, ndim: int = 1) -> Float
     return array
 
 
-def as_asset_returns(returns: ArrayLike, *, pair: bool = False, at_least: int = 1) -> Floats:
+def as_asset_returns(
+    returns: ArrayLike, *, pair: bool = False, at_least: int = 1, day_axis: int | None = None
+) -> Floats:
     """Returns of shape (..., asset, interval): two assets if `pair`, otherwise two or more."""
-    array = as_returns(returns, at_least=at_least)
+    array = as_returns(returns, at_least=at_least, assets=True, day_axis=day_axis)
     check_assets(array.shape[-2] if array.ndim > 1 else 1, pair=pair)
     return array
 

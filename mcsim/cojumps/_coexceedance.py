@@ -11,8 +11,8 @@ from mcsim._core.checks import Bools, Floats, Seed, as_asset_returns, check_choi
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, traits_of, warmup_days
-from mcsim.cojumps._each_asset import check_univariate, label, on_each_asset
 from mcsim.jumps import abd
+from mcsim.jumps._members import check_univariate, evidence, label, result_of
 from mcsim.jumps._sidak import day_pvalue, interval_level
 
 
@@ -97,17 +97,18 @@ def coexceedance(
     >>> coexceedance(returns, by="day").reject(), coexceedance(returns, by="interval").reject()
     (array(1.), array(0.))
     """
-    array = as_asset_returns(returns)
     check_univariate("test", test)
+    looks_back = traits_of(test).span == "trailing"
+    array = as_asset_returns(returns, day_axis=-3 if looks_back else None)
     by_interval = check_choice("by", by, ("interval", "day")) == "interval"
     needed = assets_needed(at_least, array.shape[-2])
-    axis = -3 if traits_of(test).span == "trailing" and array.ndim > 2 else -2
-    if traits_of(test).span == "trailing" and array.ndim == 2:
+    axis = -3 if looks_back else -2
+    if looks_back and array.ndim == 2:
         raise InputError(
             f"test={label(test)} looks back across days, so it needs returns of shape "
             f"(..., day, asset, interval); got {array.shape}"
         )
-    each = on_each_asset("test", test, array.swapaxes(-2, axis), rng)
+    each = result_of("test", test, array.swapaxes(-2, axis), rng)
     if not by_interval:
         pvalue = deciding(np.asarray(each.pvalue)[..., None], needed, axis)[..., 0][()]
     elif (pvalues := each.interval_pvalue()) is not None:
@@ -134,8 +135,3 @@ def deciding(pvalues: Floats, needed: int, axis: int) -> Floats:
     if needed == pvalues.shape[axis]:
         return largest
     return np.where(np.isnan(largest), np.nan, np.sort(pvalues, axis).take(needed - 1, axis))
-
-
-def evidence(pvalue: Floats) -> Floats:
-    """−log₁₀ of a p-value, kept finite where that has underflowed."""
-    return -np.log10(np.maximum(pvalue, np.finfo(np.float64).smallest_subnormal))

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bools, Floats, as_asset_returns, check_choice, check_level
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim.cojumps._coexceedance import assets_needed, deciding, evidence
+from mcsim.cojumps._coexceedance import assets_needed, deciding
 from mcsim.jumps import abd, bns
+from mcsim.jumps._members import evidence
 from mcsim.jumps._sidak import day_pvalue
 
 _HIGHEST_LEVEL = 0.5

@@ -20,9 +20,9 @@ from mcsim._core.checks import (
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, is_randomised, traits_of
-from mcsim.cojumps._each_asset import check_univariate, on_each_asset
 from mcsim.cojumps._weighted_chi2 import weighted_chi2_tail
 from mcsim.jumps import bns
+from mcsim.jumps._members import check_univariate, result_of
 from mcsim.measures._robust_covariance import beyond_bound
 
 _SOURCE = "Jacod and Todorov (2009), as in Caporin, Kolokolov and Renò (working paper), eq. 41"
@@ -209,7 +209,7 @@ def _both_jump(pair: Floats, pretest: Callable[..., Any] | None, alpha: float) -
         raise InputError(
             "pretest must read one day at a time and draw no random numbers, as mcsim.jumps.bns"
         )
-    return on_each_asset("pretest", pretest, pair).reject(alpha).min(axis=-1).reshape(-1)
+    return result_of("pretest", pretest, pair).reject(alpha).min(axis=-1).reshape(-1)
 
 
 def _result(pair: Floats, statistic: Floats, pvalue: Floats, defined: Bools) -> TestResult:

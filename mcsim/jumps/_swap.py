@@ -66,7 +66,7 @@ def jo(returns: ArrayLike, *, form: str = "ratio", terms: int = 4) -> SwapResult
     """
     check_choice("form", form, ("ratio", "log", "difference"))
     terms = check_count("terms", terms, at_least=4)
-    array = as_returns(returns, at_least=terms)
+    array = as_returns(returns, at_least=terms, decimals=True)
     gap = np.empty(array.shape[:-1])
     _fill_gaps(by_day(array), gap.reshape(-1))
     omega = 15 / 9 * multipower_variation(array, power=6 / terms, terms=terms)

@@ -70,7 +70,8 @@ def bias_corrected_variance(
     >>> print(f"{np.nanmean(bias_corrected_variance(returns)):.1f}")
     1.0
     """
-    variance = _corrected(as_returns(returns), "one", measure, days, intervals, subintervals)
+    returns = as_returns(returns, day_axis=-2)
+    variance = _corrected(returns, "one", measure, days, intervals, subintervals)
     if (variance < 0).any():
         warnings.warn(
             "bias_corrected_variance is negative on some days, where the correction exceeds the "
@@ -109,7 +110,7 @@ def bias_corrected_covariance(
     >>> np.isnan(bias_corrected_covariance(returns, days=2))
     array([ True,  True, False, False])
     """
-    returns = as_asset_returns(returns, pair=True)
+    returns = as_asset_returns(returns, pair=True, day_axis=-3)
     return _corrected(returns, "pair", measure, days, intervals, subintervals)
 
 

@@ -133,7 +133,7 @@ def remove_coperiodicity(returns: ArrayLike, *, day_axis: int = -2) -> Floats:
 
 def _days_inside(returns: ArrayLike, day_axis: int) -> Floats:
     """The returns with their days moved next to the intervals."""
-    array = as_returns(returns, ndim=2)
+    array = as_returns(returns, ndim=2, day_axis=check_count("day_axis", day_axis, at_least=-64))
     axis = check_count("day_axis", day_axis, at_least=-array.ndim, at_most=array.ndim - 2)
     if axis == -1:
         raise InputError("day_axis=-1 is the axis of the intervals; name the axis of the days")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, as_returns, check_count
+from mcsim._core.checks import Floats, as_floats, as_returns, check_count
 from mcsim._core.errors import InputError
 from mcsim._core.traits import declare
 from mcsim.measures._range_constant import CONTINUOUS_GAMMA, gamma
@@ -151,7 +151,7 @@ def _as_bars(**prices: ArrayLike) -> list[Floats]:
     bars = {}
     for name, values in prices.items():
         try:
-            bars[name] = as_returns(values)
+            bars[name] = as_floats(values)
         except InputError:
             raise InputError(f"{name} must be log prices, with the bars on the last axis") from None
         if bars[name].shape != bars["high"].shape:
