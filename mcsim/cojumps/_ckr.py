@@ -12,8 +12,7 @@ from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.cojumps._flags import near_largest
 from mcsim.jumps._coins import TAU, flip_coins
-from mcsim.measures import local_variance
-from mcsim.measures._smoothed import smoothing_weights
+from mcsim.measures._smoothed import smoothing_variance, smoothing_weights
 from mcsim.measures._sums import Bits, by_day
 
 _PAPER = "Caporin, Kolokolov and Renò (working paper)"
@@ -21,6 +20,7 @@ _PAPER = "Caporin, Kolokolov and Renò (working paper)"
 _CHUNK = 32_768
 # What `select_bandwidth` chooses at a correlation of 0.3 (0.5 for a pair), by number of assets.
 _CAUTIOUS_BANDWIDTH = {2: 7.0, 4: 6.0, 16: 4.75, 64: 3.75, 512: 3.0}
+_LONGEST_DAY = 390  # in returns: up to it, those bandwidths keep the level on a day without jumps
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ def ckr(
 ) -> TestResult:
     """Caporin-Kolokolov-Renò test for a multi-jump: all assets jumping in one interval.
 
-    With K_ij = exp(−r_ij² / (2h²V_ij)), V from `local_variance`, P_j = Π_i (1 − K_ij), and
-    η_ij = 1 ± τ by independent fair coins, τ = 0.05:
+    With K_ij = exp(−r_ij² / (2h²V_ij)), V from `local_variance` with a window of 25,
+    P_j = Π_i (1 − K_ij), and η_ij = 1 ± τ by independent fair coins, τ = 0.05:
 
         S = Σ_i [Σ_j r_ij² (K_ij (η_ij − 1) − P_j)]² / (τ² Σ_j r_ij⁴ K_ij²).
 
@@ -64,7 +64,9 @@ def ckr(
         when only most of the assets jump. The default keeps the level when all but one jump by 8
         standard deviations, at about 80 returns a day: 7, 6 and 4.75 for 2, 4 and 16 assets, where
         the paper has 6.5, 5.5 and 4.5. **Larger jumps still reject:** one of 16 in one asset of a
-        pair does so on a third of days. For other designs see `select_bandwidth`.
+        pair does so on a third of days. Beyond n = 390 returns the default grows by the factor
+        (n/390)^(1/4N), or days without jumps would reject. For other designs see
+        `select_bandwidth`.
     finite_sample
         Divide each of an asset's sums by its mean K (remark 1). This makes S larger.
     passes
@@ -82,9 +84,9 @@ def ckr(
     """
     array = as_asset_returns(returns, at_least=4)
     assets, n = array.shape[-2:]
-    bandwidth = _bandwidth(bandwidth, assets)
+    bandwidth = _bandwidth(bandwidth, assets, n)
     finite_sample = check_flag("finite_sample", finite_sample)
-    rows, variance = by_day(array), by_day(local_variance(array, passes=passes))
+    rows, variance = by_day(array), by_day(smoothing_variance(array, passes))
     words = flip_coins(array, rng)
     days = len(rows) // assets
     statistic, all_large = np.empty(days), np.empty((days, n))
@@ -135,17 +137,19 @@ def multijump_variation(
     array([20., 30., 41.])
     """
     array = as_asset_returns(returns, at_least=4)
-    bandwidth = _bandwidth(bandwidth, array.shape[-2])
-    weight = smoothing_weights(array, local_variance(array, passes=passes), bandwidth)
+    bandwidth = _bandwidth(bandwidth, *array.shape[-2:])
+    weight = smoothing_weights(array, smoothing_variance(array, passes), bandwidth)
     all_large = np.prod(1 - weight, axis=-2, keepdims=True)
     return np.sum(array**2 * all_large, axis=-1) / weight.mean(axis=-1)
 
 
-def _bandwidth(bandwidth: float | None, assets: int) -> float:
+def _bandwidth(bandwidth: float | None, assets: int, n: int) -> float:
+    """Without jumps the sums' bias over their error goes as √n / h^(2N), so h grows with n."""
     if bandwidth is not None:
         return check_number("bandwidth", bandwidth, above=0)
     sizes, values = zip(*_CAUTIOUS_BANDWIDTH.items(), strict=True)
-    return float(np.interp(np.log(assets), np.log(sizes), values))
+    growth = max(n / _LONGEST_DAY, 1) ** (1 / (4 * assets))
+    return growth * float(np.interp(np.log(assets), np.log(sizes), values))
 
 
 @summing_kernel

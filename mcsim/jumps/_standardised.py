@@ -62,12 +62,18 @@ def abd(returns: ArrayLike) -> PeakResult:
     return _SidakResult(statistic, pvalue, _kept(array), variance, tail="upper")
 
 
-def _days_of_history(n: int, *, window: int) -> int:
-    return -(-(check_count("window", window, at_least=3) - 1) // n)
+def _window(n: int, window: int | None) -> int:
+    if window is None:
+        return max(270, round(8 * math.sqrt(n)))
+    return check_count("window", window, at_least=3)
+
+
+def _days_of_history(n: int, *, window: int | None) -> int:
+    return -(-(_window(n, window) - 1) // n)
 
 
 @declare(assets="one", span="trailing", warmup=_days_of_history, source="Lee and Mykland (2008)")
-def lm(returns: ArrayLike, *, window: int = 270) -> PeakResult:
+def lm(returns: ArrayLike, *, window: int | None = None) -> PeakResult:
     """Lee–Mykland test: each return against the bipower variation of the returns before it.
 
     z_j = r_j / √V_j, where V_j is π/2 times the mean of the K - 2 products of neighbours among
@@ -86,8 +92,9 @@ def lm(returns: ArrayLike, *, window: int = 270) -> PeakResult:
         days, so the first days, which lack a full one, are NaN. It passes over undefined days.
         A one-dimensional series is one day, tested from its K-th return on.
     window
-        K. The default is the authors' choice for five-minute returns. A short window makes the
-        variance noisy and the test badly oversized.
+        K. A short window makes the variance noisy and the test badly oversized; a long one lags
+        behind volatility. By default it is the authors' 270 for five-minute returns, or 8 √n if
+        that is more. This is half their √(252 n), which suffers more from moving volatility.
 
     Returns
     -------
@@ -100,9 +107,9 @@ def lm(returns: ArrayLike, *, window: int = 270) -> PeakResult:
     >>> lm(returns).reject(0.01)
     array([nan, nan, nan, nan,  0.,  1.])
     """
-    window = check_count("window", window, at_least=3)
-    array = as_returns(returns, at_least=2)
+    array = as_returns(returns, at_least=2, day_axis=-2)
     n = array.shape[-1]
+    window = _window(n, window)
     if array.ndim > 1:
         variance = tested = trailing_variance(array, window)
     elif n > window:

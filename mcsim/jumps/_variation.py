@@ -1,5 +1,6 @@
 """Tests that compare realized variance with a jump-robust variance."""
 
+from functools import partial
 from math import pi
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Floats, as_returns, check_choice, check_count, check_flag
 from mcsim._core.traits import declare
 from mcsim.jumps._results import VariationResult, variation_result
-from mcsim.measures import local_variance, med_rq, med_rv, min_rq, min_rv
+from mcsim.measures import med_rq, med_rv, min_rq, min_rv
+from mcsim.measures._large import Large, local_filter, locally_large
 from mcsim.measures._multipower import multipower
 from mcsim.measures._sums import sum_of_squares
 from mcsim.measures._threshold import threshold_multipower
@@ -83,7 +85,7 @@ def cpr(
     returns: ArrayLike,
     *,
     threshold: float = 3.0,
-    window: int = 25,
+    window: int | None = None,
     passes: int | None = None,
     form: str = "ratio",
     max_adjust: bool = True,
@@ -113,24 +115,24 @@ def cpr(
     (1, 0)
     """
     array = as_returns(returns, at_least=4)
-    variance = local_variance(array, threshold=threshold, window=window, passes=passes)
-    return cpr_given_variance(array, variance, threshold, form, max_adjust, finite_sample)
+    large = locally_large(array, local_filter(array.shape[-1], threshold, window, passes))
+    return cpr_given_large(array, large, threshold, form, max_adjust, finite_sample)
 
 
-def cpr_given_variance(
+def cpr_given_large(
     returns: Floats,
-    variance: Floats,
+    large: Large,
     threshold: float,
     form: str = "ratio",
     max_adjust: bool = True,
     finite_sample: bool = True,
+    first: int = 0,
 ) -> VariationResult:
-    robust, fourth = (
-        threshold_multipower(
-            returns, variance, power=p, terms=q, threshold=threshold, finite_sample=finite_sample
-        )
-        for p, q in ((1.0, 2), (4 / 3, 3))
+    measure = partial(
+        threshold_multipower, threshold=threshold, finite_sample=finite_sample, first=first
     )
+    robust = measure(returns, large, power=1.0, terms=2)
+    fourth = measure(returns, large, power=4 / 3, terms=3)
     return _compare(returns, robust, fourth, _BIPOWER, form, max_adjust)
 
 

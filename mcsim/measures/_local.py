@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, as_returns, check_count, check_number
+from mcsim._core.checks import Floats, as_returns
 from mcsim._core.jit import summing_kernel
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
+from mcsim.measures._large import Filter, local_filter, neighbour_weights
 from mcsim.measures._sums import by_day
 
 # Weights applied in one sweep of the day. A fixed count unrolls, and the sweep then vectorises.
@@ -15,7 +16,11 @@ _TAPS = 13
 
 @declare(kind="model", assets="one", unit_power=2, source="Corsi, Pirino and Renò (2010)")
 def local_variance(
-    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
+    returns: ArrayLike,
+    *,
+    threshold: float = 3.0,
+    window: int | None = None,
+    passes: int | None = None,
 ) -> Floats:
     """Local variance of each return, from a Gaussian-weighted filter that leaves out jumps.
 
@@ -30,7 +35,8 @@ def local_variance(
         Log returns, `(..., interval)`.
     threshold, window
         c, in local standard deviations, and L, in returns on each side. Below c = 3 the passes
-        feed on ordinary returns, and V comes out too low.
+        feed on ordinary returns, and V comes out too low. L is by default 25, and 25 √(n/390) on
+        days of more than 390 returns.
     passes
         The most passes to make. None goes on until no more returns are left out.
 
@@ -44,20 +50,13 @@ def local_variance(
     array([1., 1., 1., 1., 1., 1., 1.])
     """
     array = as_returns(returns, at_least=4)
-    return _local_variance(
-        array,
-        check_number("threshold", threshold, above=0),
-        check_count("window", window, at_least=2),
-        array.shape[-1] + 1 if passes is None else check_count("passes", passes),
-    )
+    return _local_variance(array, local_filter(array.shape[-1], threshold, window, passes))
 
 
 @shared
-def _local_variance(returns: Floats, threshold: float, window: int, passes: int) -> Floats:
-    reach = min(window, returns.shape[-1] - 1)
-    lags = np.arange(-reach, reach + 1)
-    weights = np.zeros(-(-lags.size // _TAPS) * _TAPS)
-    weights[: lags.size] = np.exp(-0.5 * (lags / window) ** 2) * (np.abs(lags) > 1)
+def _local_variance(returns: Floats, options: Filter) -> Floats:
+    threshold, window, passes = options
+    weights, reach = neighbour_weights(returns.shape[-1], window, _TAPS)
     days = by_day(returns)
     out = np.empty(returns.shape)
     _fill_local_variance(days, weights, reach, threshold, passes, out.reshape(days.shape))

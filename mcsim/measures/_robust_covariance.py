@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Bools, Floats, as_asset_returns, check_choice
 from mcsim._core.traits import declare
-from mcsim.measures._local import local_variance
+from mcsim.measures._large import local_filter, locally_large
 from mcsim.measures._multipower import bipower_variation
 from mcsim.measures._threshold import truncation_bound
 
@@ -50,7 +50,11 @@ def bipower_covariance(returns: ArrayLike, *, form: str = "portfolio") -> Floats
 
 @declare(kind="measure", assets="pair", estimand="covariance", unit_power=2, source=_CKR)
 def threshold_bipower_covariance(
-    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
+    returns: ArrayLike,
+    *,
+    threshold: float = 3.0,
+    window: int | None = None,
+    passes: int | None = None,
 ) -> Floats:
     """Covariance of a pair by polarization of bipower variation, with large returns set to zero.
 
@@ -80,7 +84,11 @@ def threshold_bipower_covariance(
 
 @declare(kind="measure", assets="pair", estimand="correlation", source=_CKR)
 def threshold_bipower_correlation(
-    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
+    returns: ArrayLike,
+    *,
+    threshold: float = 3.0,
+    window: int | None = None,
+    passes: int | None = None,
 ) -> Floats:
     """Jump-robust correlation of a pair, from threshold bipower covariance.
 
@@ -149,7 +157,11 @@ def as_correlation(covariance: Floats, variances: Floats) -> Floats:
     return covariance / np.where(scale > 0, scale, np.nan)
 
 
-def _locally_small(returns: ArrayLike, threshold: float, window: int, passes: int | None) -> Floats:
+def _locally_small(
+    returns: ArrayLike, threshold: float, window: int | None, passes: int | None
+) -> Floats:
     pair = as_asset_returns(returns, pair=True, at_least=4)
-    variance = local_variance(pair, threshold=threshold, window=window, passes=passes)
-    return np.where(pair**2 > threshold**2 * variance, 0.0, pair)
+    large = locally_large(pair, local_filter(pair.shape[-1], threshold, window, passes))
+    small = pair.copy()
+    small.flat[large.places] = 0.0
+    return small

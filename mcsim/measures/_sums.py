@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Floats, Ints
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 
 Bits = NDArray[np.uint64]
+_TILE = 1024  # returns that stay in the nearest cache; a multiple of the 64 bits of a word
 
 
 class SplitSums(NamedTuple):
@@ -66,25 +67,24 @@ def run_mean(returns: Floats, power: float, terms: int, lag: int = 1) -> Floats:
 
 @shared
 def _run_mean(returns: Floats, power: float, terms: int, lag: int) -> Floats:
-    return capped_run_mean(returns, power, terms, np.empty((0, returns.shape[-1])), 0.0, 0.0, lag)
+    return replaced_run_mean(returns, power, terms, np.empty(0, np.int64), np.empty(0), lag)
 
 
-def capped_run_mean(
+def replaced_run_mean(
     returns: Floats,
     power: float,
     terms: int,
-    variance: Floats,
-    cutoff: float,
-    stand_in: float,
+    places: Ints,
+    sizes: Floats,
     lag: int = 1,
+    first: int = 0,
 ) -> Floats:
-    """`run_mean` with `stand_in` local standard deviations for each return beyond `cutoff`.
+    """`run_mean` from each day's return number `first` on, with these `sizes` at some `places`.
 
-    `variance` may cover only the end of each day; the returns before it are left out.
+    The places are in the flattened returns, day after day.
     """
     out = np.empty(returns.shape[:-1])
-    days, local = by_day(returns), by_day(variance)
-    _fill_run_mean(days, float(power), terms, lag, local, cutoff, stand_in, out.reshape(-1))
+    _fill_run_mean(by_day(returns), float(power), terms, lag, first, places, sizes, out.reshape(-1))
     return out
 
 
@@ -108,25 +108,40 @@ def coarse_power_sum(returns: Floats, power: float, step: int) -> Floats:
 
 
 @kernel
+def _whole_vectors(count: int) -> Floats:
+    """Zeros for `count` values and a few more, so that a loop over them has no scalar end."""
+    return np.zeros(-(-count // 4) * 4)
+
+
+@kernel
 def _finite_or_nan(x: float) -> float:
     return x if abs(x) < np.inf else np.nan
 
 
 @summing_kernel
-def _two_thirds_power(x: float) -> float:
-    """x^(2/3) to rounding error. Unlike `**` and `cbrt`, it compiles to vector instructions."""
-    safe = 1e-300 if x < 1e-300 else x
-    # A float's bits are nearly its logarithm, so minus a third of them is x^(-1/3) within 4%.
-    third = ((np.float64(safe).view(np.int64) >> 32) * 0x55555556) >> 32
-    root = np.int64((0x553EF0FF - third) << 32).view(np.float64)
-    for _ in range(2):  # each step takes the error to its fourth power
-        error = 1.0 - safe * root * root * root
-        root += root * error * (1 / 3 + error * (2 / 9 + error * (14 / 81)))
-    return x * root
+def _refined(root: float, x: float) -> float:
+    """A better x^(-1/3), whose error is the fourth power of this one's."""
+    error = 1.0 - (x * root) * (root * root)
+    return root + root * error * (1 / 3 + error * (2 / 9 + error * (14 / 81)))
 
 
 @summing_kernel
-def _raise(sizes: Floats, power: float) -> None:
+def _fill_two_thirds_power(sizes: Floats, roots: Floats) -> None:
+    """Exact to rounding. Unlike `**` and `cbrt`, it compiles to vector instructions.
+
+    In one loop the steps would wait for each other.
+    """
+    for j in range(sizes.size):
+        x = 1e-300 if sizes[j] < 1e-300 else sizes[j]
+        # A float's bits are nearly its logarithm, so minus a third of them is x^(-1/3) within 4%.
+        third = ((np.float64(x).view(np.int64) >> 32) * 0x55555556) >> 32
+        roots[j] = _refined(np.int64((0x553EF0FF - third) << 32).view(np.float64), x)
+    for j in range(sizes.size):
+        sizes[j] *= _refined(roots[j], sizes[j])
+
+
+@summing_kernel
+def _raise(sizes: Floats, power: float, scratch: Floats) -> None:
     """Raise non-negative numbers to a power in place. The usual powers avoid the scalar `pow`."""
     if power == 2.0:
         for j in range(sizes.size):
@@ -137,21 +152,20 @@ def _raise(sizes: Floats, power: float) -> None:
     elif power == 1.5:
         for j in range(sizes.size):
             sizes[j] *= math.sqrt(sizes[j])
-    elif power == 2 / 3:
-        for j in range(sizes.size):
-            sizes[j] = _two_thirds_power(sizes[j])
-    elif power == 4 / 3:
-        for j in range(sizes.size):
-            sizes[j] = _two_thirds_power(sizes[j]) ** 2
+    elif power == 2 / 3 or power == 4 / 3:
+        _fill_two_thirds_power(sizes, scratch)
+        if power > 1:
+            for j in range(sizes.size):
+                sizes[j] = sizes[j] ** 2
     elif power != 1.0:
         for j in range(sizes.size):
             sizes[j] = sizes[j] ** power
 
 
 @summing_kernel
-def _mean_of_runs(x: Floats, terms: int, lag: int) -> float:
+def _mean_of_runs(x: Floats, runs: int, terms: int, lag: int) -> float:
     """The mean product of `terms` values `lag` apart. Unsigned indices let the loops vectorise."""
-    runs, total, at = x.size - (terms - 1) * lag, 0.0, np.uint64
+    total, at = 0.0, np.uint64
     if terms == 2:
         for j in range(runs):
             total += x[j] * x[at(j + lag)]
@@ -183,57 +197,49 @@ def _fill_plain_sums(returns: Floats, out: Floats) -> None:
 
 @summing_kernel
 def _fill_run_mean(
-    returns: Floats,
-    power: float,
-    terms: int,
-    lag: int,
-    variance: Floats,
-    cutoff: float,
-    stand_in: float,
-    out: Floats,
-) -> None:
-    n = variance.shape[1]
-    sizes = np.empty(n)
+    returns: Floats, power: float, terms: int, lag: int, first: int,
+    places: Ints, stand_ins: Floats, out: Floats,
+) -> None:  # fmt: skip
+    n, k = returns.shape[1], 0
+    sizes, scratch = _whole_vectors(n - first), _whole_vectors(n)
     for day in range(returns.shape[0]):
-        row = returns[day, returns.shape[1] - n :]
-        for j in range(n):
-            sizes[j] = abs(row[j])
-        beyond = 0
-        if variance.shape[0]:
-            for j in range(n):
-                beyond += not row[j] ** 2 <= cutoff**2 * variance[day, j]
-        if beyond:  # most days are spared the square roots
-            for j in range(n):
-                within = sizes[j] ** 2 <= cutoff**2 * variance[day, j]
-                sizes[j] = sizes[j] if within else stand_in * math.sqrt(variance[day, j])
-        _raise(sizes, power)
-        out[day] = _mean_of_runs(sizes, terms, lag)
+        for j in range(n - first):
+            sizes[j] = abs(returns[day, np.uint64(first + j)])
+        while k < places.size and places[k] < (day + 1) * n:
+            sizes[places[k] - day * n - first] = stand_ins[k]
+            k += 1
+        _raise(sizes, power, scratch)
+        out[day] = _mean_of_runs(sizes, n - first - (terms - 1) * lag, terms, lag)
 
 
 @summing_kernel
 def _fill_split_sums(
     returns: Floats, power: float, bound: Floats, signs: Bits, out: Floats
 ) -> None:
-    n = returns.shape[1]
-    powers = np.empty(n)
+    n, at = returns.shape[1], np.uint64
+    powers = _whole_vectors(min(n, _TILE))
+    scratch = np.empty(powers.size)
     for day in range(returns.shape[0]):
-        for j in range(n):
-            powers[j] = abs(returns[day, j])
-        _raise(powers, power)
         small = small_squared = small_signed = large = variation = 0.0
         limit = bound[day]
-        for j in range(n):
-            within = abs(returns[day, j]) <= limit
-            kept = powers[j] if within else 0.0
-            variation += 0.0 if within else returns[day, j] ** 2
-            small += kept
-            small_squared += kept * kept
-            large += 0.0 if within else powers[j]
-            powers[j] = kept
-        for word in range(signs.shape[1]):
-            bits, part = signs[day, word], powers[64 * word : 64 * word + 64]
-            for j in range(part.size):
-                small_signed += part[j] if (bits >> np.uint64(j)) & np.uint64(1) else -part[j]
+        for first in range(0, n, _TILE):
+            count = min(_TILE, n - first)
+            for j in range(count):
+                powers[j] = abs(returns[day, at(first + j)])
+            _raise(powers, power, scratch)
+            for j in range(count):
+                size = abs(returns[day, at(first + j)])
+                kept = powers[j] if size <= limit else 0.0
+                variation += 0.0 if size <= limit else size * size
+                small += kept
+                small_squared += kept * kept
+                large += 0.0 if size <= limit else powers[j]
+                powers[j] = kept
+            for start in range(0, count if signs.size else 0, 64):
+                bits = signs[day, (first + start) // 64]
+                for j in range(min(64, count - start)):
+                    kept = powers[at(start + j)]
+                    small_signed += kept if (bits >> at(j)) & at(1) else -kept
         undefined = 0.0 * (large + limit)
         out[0, day] = small + undefined
         out[1, day] = small_squared + undefined
@@ -244,7 +250,7 @@ def _fill_split_sums(
 
 @summing_kernel
 def _fill_coarse_power_sum(returns: Floats, power: float, step: int, out: Floats) -> None:
-    coarse = np.empty(returns.shape[1] // step)
+    coarse, scratch = np.empty(returns.shape[1] // step), np.empty(returns.shape[1] // step)
     for day in range(returns.shape[0]):
         if step == 2:  # a known stride vectorises
             for j in range(coarse.size):
@@ -255,7 +261,7 @@ def _fill_coarse_power_sum(returns: Floats, power: float, step: int, out: Floats
                 for i in range(step):
                     move += returns[day, step * j + i]
                 coarse[j] = abs(move)
-        _raise(coarse, power)
+        _raise(coarse, power, scratch)
         total = 0.0
         for j in range(coarse.size):
             total += coarse[j]

@@ -2,14 +2,15 @@
 
 import math
 
+import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincc
 
 from mcsim._core.checks import Floats, as_returns, check_flag, check_number
 from mcsim._core.traits import declare
-from mcsim.measures._local import local_variance
+from mcsim.measures._large import Large, local_filter, locally_large
 from mcsim.measures._multipower import bipower_variation, multipower_scale
-from mcsim.measures._sums import absolute_moment, capped_run_mean, split_sums
+from mcsim.measures._sums import absolute_moment, replaced_run_mean, split_sums
 
 
 def truncation_bound(returns: Floats, threshold: float, exponent: float) -> Floats:
@@ -21,26 +22,30 @@ def truncation_bound(returns: Floats, threshold: float, exponent: float) -> Floa
 
 def threshold_multipower(
     returns: Floats,
-    variance: Floats,
+    large: Large,
     *,
     power: float,
     terms: int,
     threshold: float,
     corrected: bool = True,
     finite_sample: bool = True,
+    first: int = 0,
 ) -> Floats:
-    """Multipower variation in which a return beyond `threshold` local deviations is replaced.
+    """Multipower variation with the `large` returns, beyond `threshold` local deviations, replaced.
 
     |r|^power becomes its Gaussian expectation given that it is beyond, or 0 if not `corrected`.
+    The mean is over the returns from number `first` on.
     """
     threshold = check_number("threshold", threshold, above=0, at_most=30)
-    stand_in = 0.0
+    expected = 0.0
     if corrected:
         tail = threshold**2 / 2
         beyond = absolute_moment(power) * gammaincc((power + 1) / 2, tail)
-        stand_in = float(beyond / math.erfc(math.sqrt(tail))) ** (1 / power)
+        expected = beyond / math.erfc(math.sqrt(tail))
     scale = multipower_scale(returns.shape[-1], power, terms, finite_sample)
-    return scale * capped_run_mean(returns, power, terms, variance, threshold, stand_in)
+    stand_ins = expected ** (1 / power) * np.sqrt(large.variance)
+    means = replaced_run_mean(returns, power, terms, large.places, stand_ins, first=first)
+    return scale * np.where(large.undefined.reshape(means.shape), np.nan, means)[()]
 
 
 @declare(kind="measure", assets="one", estimand="variance", unit_power=2, source="Mancini (2009)")
@@ -79,7 +84,7 @@ def threshold_bipower_variation(
     returns: ArrayLike,
     *,
     threshold: float = 3.0,
-    window: int = 25,
+    window: int | None = None,
     passes: int | None = None,
     corrected: bool = True,
 ) -> Floats:
@@ -105,7 +110,7 @@ def threshold_bipower_variation(
     """
     array = as_returns(returns, at_least=4)
     corrected = check_flag("corrected", corrected)
-    variance = local_variance(array, threshold=threshold, window=window, passes=passes)
+    large = locally_large(array, local_filter(array.shape[-1], threshold, window, passes))
     return threshold_multipower(
-        array, variance, power=1.0, terms=2, threshold=threshold, corrected=corrected
+        array, large, power=1.0, terms=2, threshold=threshold, corrected=corrected
     )

@@ -12,7 +12,8 @@ from mcsim.measures._sums import by_day, run_mean
 def trailing_variance(returns: Floats, window: int) -> Floats:
     """π/2 × the mean product of neighbours among the `window` - 1 returns before each return.
 
-    `returns` is `(..., day, interval)`. The result is NaN where there are too few earlier returns.
+    `returns` is `(..., day, interval)`. The result is NaN where there are too few earlier returns,
+    and among several days on the whole of such a day.
     A day with no bipower variation is NaN and is passed over: as history, a day of zeros would
     raise false alarms on the days after it.
     """
@@ -42,7 +43,7 @@ def _fill_trailing_variance(returns: Floats, usable: Bools, width: int, out: Flo
     paths, days = usable.shape
     n, at = returns.shape[1], np.uint64
     width = min(width, days * n)  # a window longer than the path is never filled
-    products, ends, starts = np.empty(2 * width + 16 * n), np.empty(n), np.empty(n)
+    products, ends, starts = np.empty(4 * width + n), np.empty(width), np.empty(width)
     for path in range(paths):
         products[:width] = np.nan
         today, last = width, np.nan
@@ -58,15 +59,18 @@ def _fill_trailing_variance(returns: Floats, usable: Bools, width: int, out: Flo
             products[today] = abs(last * returns[row, 0])
             for j in range(n - 1):
                 products[at(today + j + 1)] = abs(returns[row, j] * returns[row, j + 1])
-            for first in range(0, n, width):
+            unfilled = days > 1 and np.isnan(products[today - width])
+            if unfilled:
+                out[row] = np.nan
+            for first in range(0, 0 if unfilled else n, width):
                 count = min(width, n - first)
                 oldest = today + first - width
                 end, start = _sum(products, oldest + count, width - count), 0.0
                 for j in range(count):
                     end += products[at(oldest + count - 1 - j)]
-                    ends[at(first + count - 1 - j)] = end
-                    starts[at(first + j)] = start
+                    ends[at(count - 1 - j)] = end
+                    starts[j] = start
                     start += products[at(today + first + j)]
-            for j in range(n):
-                out[row, j] = pi / 2 / width * (ends[j] + starts[j])
+                for j in range(count):
+                    out[row, at(first + j)] = pi / 2 / width * (ends[j] + starts[j])
             today, last = today + n, returns[row, n - 1]

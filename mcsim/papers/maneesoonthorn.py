@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from mcsim import jumps
-from mcsim._core.checks import Floats, Seed, as_returns, check_level, check_number
+from mcsim._core.checks import Bools, Floats, Seed, as_returns, check_level, check_number
 from mcsim._core.jit import summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
@@ -29,8 +29,9 @@ from mcsim.jumps._power import pz_given_sums
 from mcsim.jumps._results import VariationResult, largest_standardised
 from mcsim.jumps._standardised import GumbelResult, gumbel_test
 from mcsim.jumps._swap import SwapResult
-from mcsim.jumps._variation import cpr_given_variance
+from mcsim.jumps._variation import cpr_given_large
 from mcsim.measures import bipower_variation
+from mcsim.measures._large import Large
 from mcsim.measures._sums import by_day, day_return, defined, split_sums, sum_of_squares
 from mcsim.measures._threshold import truncation_bound
 
@@ -39,6 +40,7 @@ __all__ = ["abd", "asj", "bns", "cpr", "jo", "lm", "medrv", "minrv", "pz"]
 _PAPER = "Maneesoonthorn, Martin and Forbes (working paper)"
 _DAYS_A_YEAR = 250
 _PRODUCTS = 8  # K - 2, for the paper's window K = 10
+_CPR_THRESHOLD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +92,13 @@ def cpr(returns: ArrayLike) -> TestResult:
     """
     whole = as_returns(returns, at_least=_PRODUCTS + 5)
     tested = _tested(whole)
-    variance = _trailing_variance(tested)
-    return _signed_by(whole, cpr_given_variance(tested, variance, 3.0))
+    variance, first = by_day(_trailing_variance(tested)), _PRODUCTS + 1
+    beyond = np.empty(variance.shape, dtype=np.bool_)
+    _fill_beyond(by_day(tested), variance, _CPR_THRESHOLD**2, beyond)
+    found = np.flatnonzero(beyond)
+    places = found + first * (1 + found // variance.shape[1])
+    large = Large(places, variance.flat[found], np.zeros(len(variance), dtype=np.bool_))
+    return _signed_by(whole, cpr_given_large(tested, large, _CPR_THRESHOLD, first=first))
 
 
 @declare(assets="one", source=f"{_PAPER}, equation (4)")
@@ -221,3 +228,10 @@ def _fill_trailing_variance(returns: Floats, out: Floats) -> None:
             for i in range(_PRODUCTS):
                 total += products[j + i]
             out[day, j] = math.pi / 2 / _PRODUCTS * total
+
+
+@summing_kernel
+def _fill_beyond(returns: Floats, variance: Floats, cutoff: float, out: Bools) -> None:
+    for day in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            out[day, j] = returns[day, j + _PRODUCTS + 1] ** 2 > cutoff * variance[day, j]

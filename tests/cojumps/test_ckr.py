@@ -43,6 +43,25 @@ def test_the_null_law_is_chi_squared_when_sampling_is_fine():
     assert_rate(ckr(normal_days(2000, 4, 1000), rng=0).reject(0.05), 0.05)
 
 
+def test_the_default_bandwidth_grows_on_long_days_and_so_keeps_the_level():
+    returns = normal_days(250, 2, 23_400)
+    assert_rate(ckr(returns, rng=0).reject(), 0.05)
+    assert ckr(returns, bandwidth=7, rng=0).reject().mean() > 0.12
+
+
+@pytest.mark.parametrize(
+    ("assets", "intervals", "bandwidth"),
+    [(2, 390, 7), (4, 80, 6), (8, 80, 5.375), (64, 26, 3.75), (600, 26, 3), (2, 6240, 7 * 2**0.5)],
+)
+def test_the_default_bandwidths(assets, intervals, bandwidth):
+    returns = with_jumps(normal_days(1, assets, intervals), 30, together=True)
+    expected = multijump_variation(returns, bandwidth=bandwidth)
+    np.testing.assert_allclose(multijump_variation(returns), expected)
+    assert ckr(returns, rng=0).statistic == pytest.approx(
+        ckr(returns, bandwidth=bandwidth, rng=0).statistic
+    )
+
+
 @pytest.mark.parametrize("assets", [2, 4, 16])
 def test_the_default_bandwidth_tells_all_assets_from_all_but_one(assets):
     calm = normal_days(3000, assets, 80, correlation=0.3)

@@ -86,7 +86,7 @@ def test_asj(variance, n, k, constant):
     assert_allclose(jumps.asj(r, step=k, variance=variance).statistic, expected)
 
 
-@pytest.mark.parametrize(("n", "power"), [(40, 2), (64, 4), (130, 3)])
+@pytest.mark.parametrize(("n", "power"), [(40, 2), (64, 4), (130, 3), (2100, 4)])
 def test_pz(n, power):
     r = rough_days(n)
     eta, small, x = 1 - 0.1 * reference.coin_signs(7, r.shape), reference.small(r), abs(r) ** power
@@ -124,6 +124,13 @@ def test_lm(n, window):
     assert_allclose(result.statistic, expected, rtol=1e-10)
     assert_allclose(result.pvalue, stats.gumbel_r.sf(expected))
     assert np.isnan(result.pvalue[0]).sum() == warmup_days(jumps.lm, n, {"window": window})
+
+
+@pytest.mark.parametrize(("n", "window"), [(26, 270), (390, 270), (2340, 387), (23_400, 1224)])
+def test_the_default_window_of_lm(n, window):
+    r = gaussian_days(4, 1 + warmup_days(jumps.lm, n, {}), n)
+    assert np.isnan(jumps.lm(r).pvalue).tolist() == [True] * (len(r) - 1) + [False]
+    assert_array_equal(jumps.lm(r).statistic, jumps.lm(r, window=window).statistic)
 
 
 @pytest.mark.parametrize("bad", [0.0, np.nan, np.inf])

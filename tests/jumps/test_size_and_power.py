@@ -44,9 +44,25 @@ def assert_rate(rejected, expected, *, reference_trials=np.inf, rounding=0.0):
 @pytest.mark.parametrize("name", TESTS)
 @pytest.mark.parametrize("alpha", [0.01, 0.05])
 def test_size_on_long_days(name, alpha):
-    # LM's limit needs a window that grows with the number of returns.
-    test = partial(jumps.lm, window=2000) if name == "lm" else TESTS[name]
-    assert_rate(test(days(1, 2500, 2000)).reject(alpha), alpha)
+    assert_rate(TESTS[name](days(1, 2500, 2000)).reject(alpha), alpha)
+
+
+def test_the_default_windows_keep_the_level_on_one_second_days():
+    """Paired differences show in 300 days what a rate would need thousands for."""
+    r = gaussian_days(7, 300, 23_400)
+    bns = jumps.bns(r).statistic
+    known_variance = np.abs(r[1:]).max(axis=1) / np.sqrt(1e-4 / 23_400)
+
+    def cpr_shift(**options):
+        return np.mean(jumps.cpr(r, **options).statistic - bns)
+
+    def lm_shift(**options):
+        result = jumps.lm(r, **options)
+        return np.mean(result.statistic[1:] - (known_variance - result.centre) / result.scale)
+
+    # These shifts would add about a point to a level of 5%.
+    assert abs(cpr_shift()) < 0.1 < cpr_shift(window=25)
+    assert abs(lm_shift()) < 0.2 < lm_shift(window=270)
 
 
 # The rates at 5% of a separate NumPy implementation: size at 78 and at 390 returns, and power

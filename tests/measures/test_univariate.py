@@ -10,6 +10,7 @@ from univariate_reference import gaussian_days, rough_days
 from mcsim import InputError, McsimWarning, measures
 from mcsim._core.errors import TooFewReturnsError
 from mcsim._core.sharing import frozen, sharing
+from mcsim.measures._large import local_filter, locally_large
 
 pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore:.* is negative on some days"
@@ -79,6 +80,31 @@ def test_local_variance_equals_numpy(n, options):
     r = rough_days(n)
     expected = reference.local_variance(r, **options)
     assert_allclose(measures.local_variance(r, **options), expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize(("n", "window"), [(390, 25), (422, 26), (1560, 50)])
+def test_the_default_window_grows_beyond_390_returns(n, window):
+    r = rough_days(n, days=2)
+    for measure in (measures.local_variance, measures.threshold_bipower_variation):
+        assert_array_equal(measure(r), measure(r, window=window))
+    for measure in (measures.threshold_bipower_covariance, measures.threshold_bipower_correlation):
+        assert measure(r) == measure(r, window=window)
+
+
+@pytest.mark.parametrize("n", [4, 9, 78, 1000])
+@pytest.mark.parametrize("window", [2, 3, 8, 25, 120])
+@pytest.mark.parametrize(("threshold", "passes"), [(3, None), (2, None), (3, 1), (2.5, 2)])
+def test_the_search_finds_what_the_whole_local_variance_does(n, window, threshold, passes):
+    r = rough_days(n, days=20) * np.exp(2 * np.sin(np.arange(n) / 30))
+    r[1, 2], r[2, 2], r[3, : n // 2], r[4, 1::2], r[5, 0] = np.nan, np.inf, 0.0, 0.0, 1e9
+    variance = measures.local_variance(r, threshold=threshold, window=window, passes=passes)
+    large = locally_large(r, local_filter(n, threshold, window, passes))
+    assert_array_equal(large.undefined, (np.isnan(variance) & (r != 0)).any(axis=1))
+    order = np.argsort(large.places)
+    order = order[~large.undefined[large.places[order] // n]]
+    beyond = (r**2 > threshold**2 * variance) & ~large.undefined[:, None]
+    assert_array_equal(large.places[order], np.flatnonzero(beyond))
+    assert_allclose(large.variance[order], variance[beyond], rtol=1e-8)
 
 
 def test_local_variance_leaves_out_the_return_and_its_neighbours():
