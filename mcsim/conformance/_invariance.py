@@ -1,13 +1,13 @@
 """What must not change an answer."""
 
 import pickle
-import random
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from mcsim._core.checks import Floats
+from mcsim._core.global_random import GlobalRandom
 from mcsim.conformance._subject import Fault, Subject, described, difference, expect_same, select
 
 
@@ -105,15 +105,11 @@ def input_unchanged(subject: Subject) -> None:
 
 def repeatable(subject: Subject) -> None:
     """The same call gives the same answer, and global random state is left alone."""
-    baseline, before = subject.baseline, _global_random_state()
+    baseline, before = subject.baseline, GlobalRandom()
     again = subject.answer(subject.sample)
-    if _global_random_state() != before:
+    if not before.is_untouched():
         raise Fault("it uses global random state; take an option rng and draw from that")
     expect_same(again, baseline, "on a second call")
-
-
-def _global_random_state() -> bytes:
-    return pickle.dumps((np.random.get_state(), random.getstate()))  # noqa: NPY002
 
 
 def pickling(subject: Subject) -> None:
@@ -124,6 +120,19 @@ def pickling(subject: Subject) -> None:
     except (pickle.PickleError, AttributeError, TypeError) as error:
         raise Fault(f"{described(error)}; define it at the top level of a module") from None
     expect_same(subject.parts(result), subject.baseline, "after pickling")
+
+
+def trades(subject: Subject) -> None:
+    """`traded=None` means trades in every interval, and a day is judged by its own trades."""
+    always = np.broadcast_to(True, subject.sample.shape)
+    expect_same(subject.answer(subject.sample, traded=always), subject.baseline, "if all traded")
+    traded = np.random.default_rng(0).random(subject.sample.shape) < 0.7
+    traded.flags.writeable = False
+    returns = subject.sample * traded
+    thin = subject.answer(returns, traded=traded)
+    if not subject.draws:
+        alone = subject.answer(returns[-1], traded=traded[-1])
+        expect_same(alone, select(thin, -1), "for one thinly traded day alone")
 
 
 def look_ahead(subject: Subject) -> None:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats
 from mcsim._core.result import TestResult
-from mcsim._core.traits import is_randomised, traits_of, warmup_days
+from mcsim._core.traits import asked_for, traits_of, warmup_days
 
 # The first of these that suits the function's options is its number of returns a day.
 _RETURNS_A_DAY = (120, 480, 390, 2340, 14400, 23400)
@@ -39,6 +39,7 @@ class Subject:
         self.function = function
         self.options = dict(options)
         self.traits = traits_of(function)
+        self.asks = asked_for(function, options)
         self.inner = getattr(function, "func", function)
         self.name = getattr(self.inner, "__name__", type(self.inner).__name__)
         self.is_test = self.traits.kind == "test"
@@ -46,10 +47,10 @@ class Subject:
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The value of every option but `rng`, defaults included."""
+        """The value of every option, defaults included, but those that a run hands over."""
         parameters = list(inspect.signature(self.function).parameters.values())[1:]
         defaults = {p.name: p.default for p in parameters if p.default is not p.empty}
-        return {name: value for name, value in (defaults | self.options).items() if name != "rng"}
+        return {k: value for k, value in (defaults | self.options).items() if k not in self.asks}
 
     @cached_property
     def steps(self) -> int:
@@ -78,7 +79,7 @@ class Subject:
     @cached_property
     def draws(self) -> bool:
         """Whether the seed matters, at these options."""
-        if not is_randomised(self.function):
+        if "rng" not in self.asks:
             return False
         return difference(self.answer(self.sample, rng=1), self.baseline) is not None
 
@@ -123,7 +124,7 @@ class Subject:
             return self.call_aloud(returns, **changes)
 
     def call_aloud(self, returns: Any, **changes: Any) -> Any:
-        seed = {"rng": 0} if is_randomised(self.function) else {}
+        seed = {"rng": 0} if "rng" in self.asks else {}
         options = self.options | seed | changes
         if seed:
             options["rng"] = np.random.default_rng(options["rng"])

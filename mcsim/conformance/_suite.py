@@ -1,12 +1,13 @@
 """Which properties apply to a function, and running them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
 
+from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError, McsimError, suggest
 from mcsim._core.traits import Traits
-from mcsim.conformance import _decisions, _hard_input, _interface, _invariance
+from mcsim.conformance import _decisions, _hard_input, _interface, _invariance, _parts
 from mcsim.conformance._subject import Fault, Subject, described
 
 
@@ -30,6 +31,7 @@ _APPLIES: dict[Callable[[Subject], None], Callable[[Traits], bool]] = {
     _invariance.input_unchanged: _always,
     _invariance.repeatable: _always,
     _invariance.pickling: _always,
+    _invariance.trades: _always,
     _invariance.look_ahead: _is_trailing,
     _invariance.warmup: _is_trailing,
     _invariance.neighbours: lambda traits: traits.kind == "model" and traits.unit_power == 2,
@@ -44,6 +46,7 @@ _APPLIES: dict[Callable[[Subject], None], Callable[[Traits], bool]] = {
     _hard_input.degenerate_days: _always,
 }
 PROPERTIES = {holds.__name__: holds for holds in _APPLIES}
+_PART_PROPERTIES = {holds.__name__: holds for holds in _parts.APPLIES}
 
 
 class ConformanceError(McsimError, AssertionError):
@@ -64,14 +67,15 @@ class Case:
     """One property of one function. Calling it raises `ConformanceError` if it does not hold."""
 
     name: str
-    _subject: Subject = field(repr=False)
+    _subject: Subject | _parts.Part = field(repr=False)
 
     def __call__(self) -> None:
+        known: Any = PROPERTIES if isinstance(self._subject, Subject) else _PART_PROPERTIES
         try:
-            PROPERTIES[self.name](self._subject)
+            known[self.name](self._subject)
         except Fault as fault:
             raise ConformanceError(self._subject.name, {self.name: str(fault)}) from None
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             found = f"it raises {described(error)}"
             raise ConformanceError(self._subject.name, {self.name: found}) from error
 
@@ -94,17 +98,39 @@ def cases(function: Callable[..., Any], /, **options: Any) -> list[Case]:
     if not callable(function):
         raise InputError(f"function={function!r} must be a test or a measure, not its name")
     subject = Subject(function, options)
+    applying = [name for name, holds in PROPERTIES.items() if _APPLIES[holds](subject.traits)]
+    if "traded" not in subject.asks:
+        applying.remove("trades")
+    return _unless_exempt(subject, applying, PROPERTIES)
+
+
+def part_cases(place: str, function: Callable[..., Any], /, **options: Any) -> list[Case]:
+    """The checks of a function that stands in a process, or among the metrics.
+
+    `place` is "volatility", "pattern", "drift", "jump_size", "jumps", "friction" or "metric".
+
+    Examples
+    --------
+    >>> [str(case) for case in part_cases("drift", abs)]
+    ['abs-shape', 'abs-repeatable', 'abs-pickling']
+    """
+    check_choice("place", place, _parts.PLACES)
+    if not callable(function):
+        raise InputError(f"function={function!r} must be the function itself, not its name")
+    applying = [holds.__name__ for holds, places in _parts.APPLIES.items() if place in places]
+    return _unless_exempt(_parts.Part(place, function, options), applying, _PART_PROPERTIES)
+
+
+def _unless_exempt(
+    subject: Subject | _parts.Part, applying: list[str], known: Collection[str]
+) -> list[Case]:
     exempt = subject.traits.exempt
     for name in exempt:
-        if name not in PROPERTIES:
+        if name not in known:
             raise InputError(
-                f"exempt={name!r} of {subject.name} is not a check; {suggest(name, PROPERTIES)}"
+                f"exempt={name!r} of {subject.name} is not a check; {suggest(name, known)}"
             )
-    return [
-        Case(name, subject)
-        for name, holds in PROPERTIES.items()
-        if _APPLIES[holds](subject.traits) and name not in exempt
-    ]
+    return [Case(name, subject) for name in applying if name not in exempt]
 
 
 def check(function: Callable[..., Any], /, **options: Any) -> None:
@@ -115,9 +141,24 @@ def check(function: Callable[..., Any], /, **options: Any) -> None:
     >>> from mcsim.measures import realized_range
     >>> check(realized_range, intervals=12)
     """
+    _run(cases(function, **options))
+
+
+def check_part(place: str, function: Callable[..., Any], /, **options: Any) -> None:
+    """Run all of a function's `part_cases`, and raise one `ConformanceError` as `check` does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> check_part("pattern", np.cosh)
+    """
+    _run(part_cases(place, function, **options))
+
+
+def _run(chosen: list[Case]) -> None:
     failures: dict[str, str] = {}
     cause = None
-    for case in cases(function, **options):
+    for case in chosen:
         try:
             case()
         except ConformanceError as error:
@@ -126,4 +167,4 @@ def check(function: Callable[..., Any], /, **options: Any) -> None:
             if case.name == "shape":  # every other check would only repeat it
                 break
     if failures:
-        raise ConformanceError(Subject(function, options).name, failures) from cause
+        raise ConformanceError(chosen[0]._subject.name, failures) from cause

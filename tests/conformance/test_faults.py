@@ -91,7 +91,14 @@ def daily(returns):
 
 
 NULL = np.linspace(2, 4, 200)
+
+
+def pools_trades(returns, traded=None):
+    return sound(returns) * (1 if traded is None else traded.mean())
+
+
 FAULTS = [
+    ("trades", pools_trades, "thinly traded day alone"),
     ("shape", lambda r: sound(r).mean(), r"give shape \(\)"),
     ("shape", largest, r"outside \[0, 1\]"),
     ("shape", lambda r: sound(r) * np.nan, "every answer is undefined"),

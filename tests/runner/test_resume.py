@@ -1,6 +1,7 @@
 """Runs that are interrupted, damaged, extended or edited."""
 
 import importlib
+import itertools
 import os
 import re
 import signal
@@ -143,6 +144,54 @@ def test_a_worker_runs_only_the_version_that_the_run_began_with(here, user_modul
     assert on_a_worker(loaded_sources()) == 2
     with pytest.raises(mcsim.McsimError, match="a worker read another version"):
         on_a_worker(first)
+
+
+PARTS = """
+import numpy as np
+def volatility(shape, *, rng): return rng.normal(0, {volatility} * 0.007, shape)
+def pattern(t): return 1 + {pattern} * t
+def drift(t): return {drift} * 0.01 * t
+def size(count, *, rng): return rng.normal(0, {size} * 0.01, count)
+def jumps(shape, *, rng): return {jumps} * 0.01 * (rng.random(shape) < 0.1)
+def friction(prices, *, rng): return prices + rng.normal(0, {friction} * 0.001, prices.shape)
+def metric(answer, truth): return {metric} * answer.pvalue
+"""
+PLACES = {
+    "volatility": ["dgp=function", "dgp.volatility._target_=my_parts.volatility"],
+    "pattern": ["++dgp.pattern={_target_:my_parts.pattern}"],
+    "drift": ["~dgp.drift", "++dgp.drift={_target_:my_parts.drift}"],
+    "size": ["~dgp.jumps.planted.size", "+dgp.jumps.planted.size={_target_:my_parts.size}"],
+    "jumps": ["+dgp.jumps.mine._target_=my_parts.jumps"],
+    "friction": ["+dgp.frictions.mine._target_=my_parts.friction"],
+    "metric": ["metrics=[mean,my_parts.metric]"],
+}
+
+
+def test_parts_and_metrics_resume_travel_and_are_known_by_their_code(user_module, capsys):
+    def run(*more, replications=2000, **keys):
+        keys |= {"dgp.intervals": 2, "jump_size": 1, "replications": replications}
+        return mcsim.run(
+            "power_curve", [*Z_ONLY, *itertools.chain(*PLACES.values()), *more], **keys
+        )
+
+    user_module("my_parts", PARTS.format(**dict.fromkeys(PLACES, 1)))
+    run(replications=1000, output="z.nc")
+    extended = run("runner=processes", "runner.n_jobs=2", output="z.nc")
+    assert reused(capsys) == 1000
+    assert_identical(extended, run())
+
+    # Edited in memory alone, as in a notebook: the file's digest cannot give it away.
+    module, edited = sys.modules["my_parts"], {"__name__": "my_parts"}
+    exec(PARTS.format(**dict.fromkeys(PLACES, 2)), edited)
+    before = extended
+    for place in PLACES:
+        setattr(module, place, edited[place])
+        after = run(output="z.nc")
+        assert reused(capsys) == 0
+        assert after["process_id"] == before["process_id"]
+        assert after["code_id"] != before["code_id"]
+        assert (after["estimate"] != before["estimate"]).any()
+        before = after
 
 
 def test_a_notebook_function_is_known_by_what_it_closes_over(here):
