@@ -87,7 +87,8 @@ class _Run:
                 f"{run.reused / (run.reused + run.to_do):.0%} of the work",
                 file=sys.stderr,
             )
-        if audition := audition_for(stage, self.heard):
+        later_round = run.reused and not self.announce_reuse  # the first gave the warnings
+        if not later_round and (audition := audition_for(stage, self.heard)):
             for fault in self.workers.on_a_copy(Audition.faults, audition):
                 warnings.warn(fault, McsimWarning, stacklevel=3)
         with progress_bar(title, self.settings.progress) as report:

@@ -24,13 +24,14 @@ def claimed(output: Path, overwrite: bool, loss: Loss) -> Iterator[Path]:
 
     `loss(old)` says what replacing an earlier result would lose, or None if nothing.
     """
-    check_writable(output)
-    if output.exists() and not overwrite:
-        _refuse_loss(output, loss)
     folder = checkpoint_folder(output)
-    check_writable(folder / "lock")
     with held(output):
-        yield folder
+        check_writable(output)
+        if output.exists() and not overwrite:
+            _refuse_loss(output, loss)
+        check_writable(folder / "lock")
+        with held(output):  # a first run has only now made the folder for its lock
+            yield folder
 
 
 def _refuse_loss(output: Path, loss: Loss) -> None:

@@ -15,6 +15,7 @@ from closed_form import Z_ONLY, assert_identical, coin_test, run_z
 
 import mcsim
 from mcsim.runner import _checkpoints
+from mcsim.runner._user_code import user_code
 from mcsim.runner._user_modules import loaded_sources, running_only
 
 KEYS = {"jump_size": [0, 1], "replications": 4500, "metrics": ["rejection_rate", "mean"]}
@@ -159,7 +160,7 @@ def metric(answer, truth): return {metric} * answer.pvalue
 PLACES = {
     "volatility": ["dgp=function", "dgp.volatility._target_=my_parts.volatility"],
     "pattern": ["++dgp.pattern={_target_:my_parts.pattern}"],
-    "drift": ["~dgp.drift", "++dgp.drift={_target_:my_parts.drift}"],
+    "drift": ["++dgp.drift={_target_:my_parts.drift}"],
     "size": ["~dgp.jumps.planted.size", "+dgp.jumps.planted.size={_target_:my_parts.size}"],
     "jumps": ["+dgp.jumps.mine._target_=my_parts.jumps"],
     "friction": ["+dgp.frictions.mine._target_=my_parts.friction"],
@@ -239,8 +240,8 @@ def test_a_compiled_test_is_known_again_in_another_process(user_module):
     source = "import numba\nfrom scipy.stats import norm\n@numba.njit\ndef f(r): return r\n"
     user_module("my_compiled", source + "def mine(r): return norm.sf(f(r))")
     code = "import my_compiled as m, mcsim.runner._user_code as u; print(u.user_code(m.mine))"
-    first, second = (subprocess.check_output([sys.executable, "-c", code]) for _ in range(2))
-    assert first == second != b"\n"
+    there = subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+    assert there == user_code(importlib.import_module("my_compiled").mine) != ""
 
 
 def test_calling_day_by_day_is_another_design(here, capsys):

@@ -65,13 +65,13 @@ def test_no_writer_takes_the_file_of_a_run(result, here, name):
     assert_identical(mcsim.load("z.nc"), result)
 
 
-def test_a_file_system_without_locks_gets_one_warning(here, monkeypatch):
+def test_a_file_system_without_locks_gets_one_warning(result, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOLCK, "No locks available")
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
     with pytest.warns(mcsim.McsimWarning, match=r"cannot be locked \(No locks") as said:
-        assert_identical(run_z(output="z.nc", **KEYS), mcsim.load("z.nc"))
+        assert_identical(run_z(output="z.nc", **KEYS), result)
     assert len(said) == 1
 
 
