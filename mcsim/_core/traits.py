@@ -1,11 +1,12 @@
 """What a test or measure declares about itself, for the runner and the conformance suite."""
 
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, get_args
 
-from mcsim._core.checks import check_choice
+from mcsim._core.checks import check_choice, check_number
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -23,7 +24,7 @@ class Traits:
     kind: Kind = "test"
     assets: Assets | None = None
     span: Span = "day"
-    warmup: Callable[..., int] | None = None
+    warmup: Callable[..., float] | None = None
     event: Event | None = None
     event_is_null: bool = False
     estimand: Estimand | None = None
@@ -43,7 +44,7 @@ def declare(
     kind: Kind = "test",
     assets: Assets | None = None,
     span: Span = "day",
-    warmup: Callable[..., int] | None = None,
+    warmup: Callable[..., float] | None = None,
     event: Event | None = None,
     event_is_null: bool = False,
     estimand: Estimand | None = None,
@@ -69,7 +70,8 @@ def declare(
         for all days together.
     warmup
         For "trailing": `warmup(n, **options)` gives the earlier days needed at n returns a day.
-        It receives every option of the function, defaults included.
+        It receives every option of the function, defaults included. A fraction of a day says that
+        only that much of the earliest day is read, at its end; the rest of it may then be zeros.
     event
         What the test is about: a "jump" in its asset, a "cojump" of two or more assets, or a
         "multijump" of all. By default a jump for one asset and a co-jump for several.
@@ -127,6 +129,11 @@ def is_randomised(function: Callable[..., Any]) -> bool:
 
 def warmup_days(function: Callable[..., Any], intervals: int, options: Mapping[str, Any]) -> int:
     """How many earlier days `function(returns, **options)` needs at this many returns a day."""
+    return math.ceil(days_read(function, intervals, options))
+
+
+def days_read(function: Callable[..., Any], intervals: int, options: Mapping[str, Any]) -> float:
+    """The same, counting only the part of the earliest day that is read."""
     warmup = traits_of(function).warmup
     if warmup is None:
         return 0
@@ -135,4 +142,6 @@ def warmup_days(function: Callable[..., Any], intervals: int, options: Mapping[s
         for name, parameter in inspect.signature(function).parameters.items()
         if parameter.default is not parameter.empty
     }
-    return int(warmup(intervals, **{**defaults, **options}))
+    days = warmup(intervals, **{**defaults, **options})
+    # Rounding keeps the error of a product such as 0.1 * 30 from adding a day.
+    return round(check_number("warmup", float(days), at_least=0), 9)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim._core.checks import Floats
 from mcsim._core.global_random import GlobalRandom
+from mcsim._core.traits import days_read
 from mcsim.conformance._subject import Fault, Subject, described, difference, expect_same, select
 
 
@@ -152,7 +153,9 @@ def warmup(subject: Subject) -> None:
     days = subject.warmup(subject.steps)
     changed = subject.sample.copy()
     changed[:, : -days - 1] *= 3
-    circumstance = f"with a change more than the declared {days} days back"
+    read = days_read(subject.function, subject.steps, subject.options)
+    changed[:, -days - 1, ..., : int((days - read) * subject.steps + 1e-4)] = 0
+    circumstance = f"with a change more than the declared {read:g} days back"
     last = np.s_[:, -1]
     expect_same(select(subject.answer(changed), last), select(subject.baseline, last), circumstance)
     if not subject.draws:

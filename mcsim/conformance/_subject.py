@@ -181,6 +181,6 @@ def expect_same(found: Answer, expected: Answer, circumstance: str) -> None:
         raise Fault(f"{circumstance}, {how}")
 
 
-def described(error: Exception) -> str:
+def described(error: BaseException) -> str:
     first_line = str(error).strip().partition("\n")[0]
     return f"{type(error).__name__}: {first_line}"

@@ -21,7 +21,7 @@ class _Reading(NamedTuple):
 
     asset: int | None
     intervals: int
-    history: int
+    history: float
     needed: int
 
 
@@ -39,39 +39,39 @@ class Bench:
     ) -> None:
         self._process, self._streams, self._unit, self._paths = process, streams, unit, paths
         self._rivals, self._lenient = rivals, lenient
-        self._samples: dict[int, Sample] = {}
+        self._samples: dict[float, Sample] = {}
         self._prepared: dict[tuple[Any, ...], Floats] = {}
-        self._truths: dict[tuple[int, str, int], Truth] = {}
+        self._truths: dict[tuple[float, str, int], Truth] = {}
         self._answers: dict[tuple[Entry, _Reading], Answer] = {}
 
     def trial(self, task: Task) -> Trial:
-        history = self._needed(task.entry)
+        history = self._history(task.entry)
         trial = self._trial(task, history)
         if task.rival is not None:
             # Both tests must read the same days, and those go with the longer history.
-            longest = max(history, self._needed(task.rival))
+            longest = max(history, self._history(task.rival))
             own = self._trial(task, longest) if longest > history else trial
             trial.pair = (own, self._trial(Task(task.rival, task.levels), longest))
         return trial
 
     def inputs(self, entry: Entry) -> tuple[Floats, dict[str, Any]]:
         """The returns and the keywords with which to `ask` the entry."""
-        return self._inputs(entry, self._reading(entry, self._needed(entry)))
+        return self._inputs(entry, self._reading(entry, self._history(entry)))
 
     def _fits(self, entry: Entry) -> bool:
         return not self._lenient or entry.fits(self._process)
 
-    def _needed(self, entry: Entry) -> int:
-        return entry.warmup(self._process.intervals) if self._fits(entry) else 0
+    def _history(self, entry: Entry) -> float:
+        return entry.history(self._process.intervals) if self._fits(entry) else 0
 
-    def _reading(self, entry: Entry, history: int) -> _Reading:
+    def _reading(self, entry: Entry, history: float) -> _Reading:
         process = self._process
         if not self._fits(entry):
             return _Reading(None if process.assets > 1 else 0, process.intervals, history, 0)
         asset, intervals = entry.read_asset(process.assets), entry.intervals or process.intervals
-        return _Reading(asset, intervals, history, self._needed(entry))
+        return _Reading(asset, intervals, history, entry.warmup(process.intervals))
 
-    def _trial(self, task: Task, history: int) -> Trial:
+    def _trial(self, task: Task, history: float) -> Trial:
         entry, reading = task.entry, self._reading(task.entry, history)
         answer = self._answers.get((entry, reading))
         if answer is None:
@@ -118,7 +118,7 @@ class Bench:
         truth, span = self._truth(entry, reading), entry.traits.span
         return TruthView(truth, reading.asset, reading.intervals, span, _unscored(entry, reading))
 
-    def _sample(self, history: int) -> Sample:
+    def _sample(self, history: float) -> Sample:
         if history not in self._samples:
             sample = self._unit
             if history:

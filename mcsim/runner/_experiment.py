@@ -1,5 +1,6 @@
 """An experiment as the runner sees it: cells, each a process and a battery."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import Any
 from mcsim._core.checks import check_assets, check_choice, check_count, check_flag
 from mcsim._core.errors import InputError
 from mcsim._core.sample import Simulator
-from mcsim._core.traits import Traits, asked_for, traits_of, warmup_days
+from mcsim._core.traits import Traits, asked_for, days_read, traits_of
 from mcsim.metrics import Metric
 from mcsim.runner._identity import describe, digest
 from mcsim.runner._user_code import user_code
@@ -71,14 +72,18 @@ class Entry:
             return 0
         return self.asset
 
+    def history(self, intervals: int) -> float:
+        """The earlier days that it reads. A prefilter reads all of each."""
+        if intervals not in self._histories:
+            days = days_read(self.function, self.intervals or intervals, self.options)
+            self._histories[intervals] = days if self.prefilter is None else math.ceil(days)
+        return self._histories[intervals]
+
     def warmup(self, intervals: int) -> int:
-        if intervals not in self._warmups:
-            days = warmup_days(self.function, self.intervals or intervals, self.options)
-            self._warmups[intervals] = days
-        return self._warmups[intervals]
+        return math.ceil(self.history(intervals))
 
     @cached_property
-    def _warmups(self) -> dict[int, int]:
+    def _histories(self) -> dict[int, float]:
         return {}
 
     def check(self, assets: int, intervals: int) -> None:

@@ -75,7 +75,7 @@ def copy_of(contents: _T) -> _T:
     """With the user's functions, and the state that they keep. Itself, if that cannot be done."""
     shared: list[Any] = []
 
-    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    class Packer(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> int | None:
             home = type(value).__module__
             # Loading a class would rewrite the original's methods; a library's object may be huge.

@@ -7,7 +7,7 @@ from mcsim.runner._experiment import Cell, Experiment
 from mcsim.runner._schedule import unit_of
 
 
-def replay_cell(experiment: Experiment, cell: Cell, replication: int, history: int = 0) -> Sample:
+def replay_cell(experiment: Experiment, cell: Cell, replication: int, history: float = 0) -> Sample:
     """With `history`, what a test that needs so many earlier days reads."""
     size = unit_of(cell.process, experiment.days)
     unit, path = divmod(replication, size)

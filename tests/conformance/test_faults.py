@@ -213,3 +213,13 @@ def test_traits_and_exemptions_select_the_checks():
 def test_a_misspelt_exemption_is_refused():
     with pytest.raises(InputError, match="did you mean pickling"):
         cases(declare(exempt={"pickle": "a lambda"})(lambda r: sound(r)))
+
+
+def test_a_warm_up_is_held_to_its_fraction_of_a_day():
+    def looking_back(declared):
+        traits = declare(span="trailing", warmup=lambda n: declared / n)
+        return only("warmup", traits(lambda returns: jumps.lm(returns, window=150)))
+
+    looking_back(149)()
+    with pytest.raises(ConformanceError, match=r"declared 1\.23333 days back"):
+        looking_back(148)()

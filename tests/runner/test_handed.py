@@ -1,5 +1,6 @@
 """What a battery's function may ask for beside its returns."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,7 +26,7 @@ class Thin:
         return Sample(traded * 1.0, traded=traded)
 
     def with_history(self, streams, sample, days):
-        earlier = self.simulate(streams.within("earlier"), len(sample.returns), days)
+        earlier = self.simulate(streams.within("earlier"), len(sample.returns), math.ceil(days))
         return replace(sample, history=earlier)
 
 
@@ -88,3 +89,19 @@ def test_a_test_that_cannot_read_one_cell_may_be_undefined_there():
         lenient(Entry("nowhere", z_test, intervals=5))
     with pytest.warns(mcsim.McsimWarning, match="battery.never is undefined in every cell"):
         lenient(Entry("never", mcsim.jumps.bns, intervals=2))
+
+
+@pytest.mark.parametrize(("prefilter", "asked"), [(None, 1.5), (np.negative, 2)])
+def test_a_fraction_of_a_day_is_asked_of_the_process_and_whole_days_are_read(prefilter, asked):
+    class Asked(Thin):
+        def with_history(self, streams, sample, days):
+            assert days == asked
+            return super().with_history(streams, sample, days)
+
+    @mcsim.declare(kind="measure", assets="one", span="trailing", warmup=lambda n: 9 / n)
+    def day_number(returns):
+        return np.broadcast_to(np.arange(3), returns.shape[:2])
+
+    cell = Cell({}, Asked(), (Entry("day", day_number, prefilter=prefilter),))
+    experiment = Experiment({}, (cell,), {"mean": METRICS["mean"]()}, (0.05,), 5)
+    assert execute(experiment, Settings(progress=False), title="")["estimate"].item() == 2
