@@ -14,6 +14,7 @@ from mcsim._core.sharing import is_shared
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Bits = NDArray[np.uint64]
 Bools = NDArray[np.bool_]
 Seed = np.random.Generator | int | None
 

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from mcsim._core.checks import Bools, Floats, Seed, as_asset_returns, check_flag, check_number
+from mcsim._core.checks import Bits, Bools, Floats, Seed, as_asset_returns, check_flag, check_number
 from mcsim._core.jit import summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.cojumps._flags import near_largest
 from mcsim.jumps._coins import TAU, flip_coins
 from mcsim.measures._smoothed import smoothing_variance, smoothing_weights
-from mcsim.measures._sums import Bits, by_day
+from mcsim.measures._sums import by_day
 
 _PAPER = "Caporin, Kolokolov and Renò (working paper)"
 # Returns handled at a time, so that their weights stay in cache between NumPy and the kernel.

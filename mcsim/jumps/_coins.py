@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mcsim._core.checks import Floats, Seed
-from mcsim.measures._sums import Bits
+from mcsim._core.checks import Bits, Floats, Seed
 
 TAU = 0.05
 

@@ -12,7 +12,8 @@ from mcsim.jumps._coins import TAU, flip_coins
 from mcsim.jumps._results import VariationResult, variation_result
 from mcsim.measures import multipower_variation
 from mcsim.measures._multipower import multipower_scale
-from mcsim.measures._sums import SplitSums, absolute_moment, coarse_power_sum, split_sums
+from mcsim.measures._power_sums import SplitSums, coarse_power_sum, split_sums
+from mcsim.measures._sums import absolute_moment
 from mcsim.measures._threshold import truncation_bound
 
 

@@ -5,27 +5,12 @@ an infinity. Each loop does one thing to one day, which stays in cache, so that 
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
-
-Bits = NDArray[np.uint64]
-_TILE = 1024  # returns that stay in the nearest cache; a multiple of the 64 bits of a word
-
-
-class SplitSums(NamedTuple):
-    """A day's sums on either side of a bound on |r|, for a power p."""
-
-    small: Floats  # |r|^p within the bound
-    small_squared: Floats  # |r|^2p within it
-    small_signed: Floats  # ±|r|^p within it
-    large: Floats  # |r|^p beyond it
-    large_variation: Floats  # r² beyond it
 
 
 def absolute_moment(power: float) -> float:
@@ -85,25 +70,6 @@ def replaced_run_mean(
     """
     out = np.empty(returns.shape[:-1])
     _fill_run_mean(by_day(returns), float(power), terms, lag, first, places, sizes, out.reshape(-1))
-    return out
-
-
-def split_sums(
-    returns: Floats, power: float, bound: Floats, signs: Bits | None = None
-) -> SplitSums:
-    """Split each day at its `bound`. Bit j of a day's row of `signs` is the sign of term j."""
-    days = by_day(returns)
-    if signs is None:
-        signs = np.empty((0, 0), dtype=np.uint64)
-    out = np.empty((5, *returns.shape[:-1]))
-    _fill_split_sums(days, float(power), np.array(bound).reshape(-1), signs, out.reshape(5, -1))
-    return SplitSums(*out)
-
-
-def coarse_power_sum(returns: Floats, power: float, step: int) -> Floats:
-    """The sum of |r|^power over returns of `step` intervals, less any that the close cuts short."""
-    out = np.empty(returns.shape[:-1])
-    _fill_coarse_power_sum(by_day(returns), float(power), step, out.reshape(-1))
     return out
 
 
@@ -210,59 +176,3 @@ def _fill_run_mean(
             k += 1
         _raise(sizes, power, scratch)
         out[day] = _mean_of_runs(sizes, n - first - (terms - 1) * lag, terms, lag)
-
-
-@summing_kernel
-def _fill_split_sums(
-    returns: Floats, power: float, bound: Floats, signs: Bits, out: Floats
-) -> None:
-    n, at = returns.shape[1], np.uint64
-    powers = _whole_vectors(min(n, _TILE))
-    scratch = np.empty(powers.size)
-    for day in range(returns.shape[0]):
-        small = small_squared = small_signed = large = variation = 0.0
-        limit = bound[day]
-        for first in range(0, n, _TILE):
-            count = min(_TILE, n - first)
-            for j in range(count):
-                powers[j] = abs(returns[day, at(first + j)])
-            _raise(powers, power, scratch)
-            for j in range(count):
-                size = abs(returns[day, at(first + j)])
-                kept = powers[j] if size <= limit else 0.0
-                variation += 0.0 if size <= limit else size * size
-                small += kept
-                small_squared += kept * kept
-                large += 0.0 if size <= limit else powers[j]
-                powers[j] = kept
-            for start in range(0, count if signs.size else 0, 64):
-                bits = signs[day, (first + start) // 64]
-                for j in range(min(64, count - start)):
-                    kept = powers[at(start + j)]
-                    small_signed += kept if (bits >> at(j)) & at(1) else -kept
-        undefined = 0.0 * (large + limit)
-        out[0, day] = small + undefined
-        out[1, day] = small_squared + undefined
-        out[2, day] = small_signed + undefined
-        out[3, day] = large + undefined
-        out[4, day] = variation + undefined
-
-
-@summing_kernel
-def _fill_coarse_power_sum(returns: Floats, power: float, step: int, out: Floats) -> None:
-    coarse, scratch = np.empty(returns.shape[1] // step), np.empty(returns.shape[1] // step)
-    for day in range(returns.shape[0]):
-        if step == 2:  # a known stride vectorises
-            for j in range(coarse.size):
-                coarse[j] = abs(returns[day, 2 * j] + returns[day, 2 * j + 1])
-        else:
-            for j in range(coarse.size):
-                move = 0.0
-                for i in range(step):
-                    move += returns[day, step * j + i]
-                coarse[j] = abs(move)
-        _raise(coarse, power, scratch)
-        total = 0.0
-        for j in range(coarse.size):
-            total += coarse[j]
-        out[day] = _finite_or_nan(total)

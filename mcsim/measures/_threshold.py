@@ -10,7 +10,8 @@ from mcsim._core.checks import Floats, as_returns, check_flag, check_number
 from mcsim._core.traits import declare
 from mcsim.measures._large import Large, local_filter, locally_large
 from mcsim.measures._multipower import bipower_variation, multipower_scale
-from mcsim.measures._sums import absolute_moment, replaced_run_mean, split_sums
+from mcsim.measures._power_sums import split_sums
+from mcsim.measures._sums import absolute_moment, replaced_run_mean
 
 
 def truncation_bound(returns: Floats, threshold: float, exponent: float) -> Floats:

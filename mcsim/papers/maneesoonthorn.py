@@ -32,7 +32,8 @@ from mcsim.jumps._swap import SwapResult
 from mcsim.jumps._variation import cpr_given_large
 from mcsim.measures import bipower_variation
 from mcsim.measures._large import Large
-from mcsim.measures._sums import by_day, day_return, defined, split_sums, sum_of_squares
+from mcsim.measures._power_sums import split_sums
+from mcsim.measures._sums import by_day, day_return, defined, sum_of_squares
 from mcsim.measures._threshold import truncation_bound
 
 __all__ = ["abd", "asj", "bns", "cpr", "jo", "lm", "medrv", "minrv", "pz"]
