@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Collection, Mapping
 from importlib import import_module, invalidate_caches
@@ -57,9 +58,14 @@ def construct(kind: Callable[..., Any], options: Mapping[str, Any], key: str) ->
     try:
         return kind(**options)
     except InputError as error:
-        raise InputError(f"{key}.{error}") from None
+        raise InputError(f"{key}.{error}{_naming_hint(key, str(error))}") from None
     except (TypeError, ValueError) as error:
         raise InputError(f"{key}: {error}") from error
+
+
+def _naming_hint(key: str, complaint: str) -> str:
+    named = re.match(r"([\w.]+)(?<!path)='([A-Za-z_]\w*(?:\.\w+)+)'", complaint)
+    return f"; to name a function, write ++{key}.{named[1]}._target_={named[2]}" if named else ""
 
 
 def _parameters(target: Callable[..., Any]) -> tuple[inspect.Parameter, ...] | None:

@@ -6,6 +6,7 @@ import shlex
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -106,14 +107,21 @@ def settled(whole: DictConfig, text: str) -> str:
     Within a user's own Hydra job, `${hydra:...}` speaks of that job.
     """
     with LOCK:
-        theirs = HydraConfig.instance().cfg if HydraConfig.initialized() else None
+        section = HydraConfig.get() if HydraConfig.initialized() else whole.hydra
         with own_hydra():
-            HydraConfig.instance().cfg = theirs or whole  # type: ignore[assignment]
+            OmegaConf.register_new_resolver("hydra", partial(_hydra_value, section), replace=True)
             holder = DictConfig({"text": text}, parent=whole)
             try:
                 return text_at(holder, "text")
             except InputError as error:
                 raise InputError(f"{text}{str(error).removeprefix('text')}") from None
+
+
+def _hydra_value(section: Any, key: str) -> Any:
+    value = OmegaConf.select(section, key, default=...)
+    if value is ...:  # Hydra's own resolver would give None
+        raise InputError(f"hydra.{key} has no value here")
+    return value
 
 
 @contextmanager
@@ -147,6 +155,9 @@ def _reason(error: Exception, overrides: Sequence[str], dirs: Sequence[PathLike]
             remedy = shlex.quote(f"+{typed[0]}")
             if key in known:
                 return f"{typed[0]} adds keys to {key}; write {remedy}"
+            place = key.removesuffix("._target_")
+            if place != key and (place in known or place.count(".") == 1):
+                return f"{place} names no part yet; to add one, write {remedy}"
             hint = suggest(key, known)
             hint = hint if hint.startswith("did") else "--show-config prints the keys."
             return f"{key} is not a key of this experiment; {hint} To add it, write {remedy}"

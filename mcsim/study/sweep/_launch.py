@@ -5,6 +5,7 @@ import functools
 import io
 import os
 import traceback
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +21,7 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcsim._core.errors import InputError, McsimError
+from mcsim._core.errors import InputError, McsimError, McsimWarning
 from mcsim._core.files import check_writable, replacing
 from mcsim.config import search_path, set_up, spelled
 from mcsim.config._build import search_current_folder
@@ -28,12 +29,12 @@ from mcsim.config._compose import compose_whole
 from mcsim.config._hydra import Loader, own_hydra
 from mcsim.runner import design_ids, exit_with
 from mcsim.runner._identity import digest, own_code
-from mcsim.study._run import run_setup
+from mcsim.study._run import check_reports, run_setup
 from mcsim.study.sweep import _queue, _slurm
 from mcsim.study.sweep._axes import bare
 from mcsim.study.sweep._jobs import UNSET, Jobs, folder_of
 from mcsim.study.sweep._resources import kind_of
-from mcsim.study.sweep._task import Task
+from mcsim.study.sweep._task import NOTE, WARNINGS, Task
 
 
 def run_here(jobs: Jobs) -> Path:
@@ -41,6 +42,7 @@ def run_here(jobs: Jobs) -> Path:
     setup, whole = set_up(jobs.each[0].config()), jobs.first
     output, folder = setup.output, folder_of(whole, "run")
     assert output is not None
+    check_reports(setup)
     if whole.hydra.job.chdir:
         setup = replace(setup, output=output.absolute())
     whole.hydra.run.dir = folder
@@ -105,20 +107,38 @@ def _launch(launcher: Any, batch: dict[int, Task]) -> None:
 def _run_task(folder: Path, start: Path, kind: str, parent: int, _: DictConfig) -> None:
     """What a launcher runs, perhaps on another machine: the config that was checked for it."""
     job: Any = OmegaConf.load(folder / f"{HydraConfig.get().job.num}.yaml")
-    note = Path(job.output).with_suffix(".error")
+    note = Path(job.output).with_suffix(NOTE)
     if kind == "joblib":
         exit_with(parent)
     elif kind in ("local", "slurm"):
         _queue.end_cleanly(note)
     try:
-        with contextlib.chdir(start):
+        with contextlib.chdir(start), warnings.catch_warnings(action="ignore"):  # given already
             setup = set_up(job)
-        run_setup(setup, "")
+            check_reports(setup)
+        with _warnings_kept(note.with_suffix(WARNINGS)):
+            run_setup(setup, "")
     except Exception as error:
         note.write_text(_brief(error), encoding="utf-8")
         if os.environ.get("MCSIM_TRACEBACK"):
             traceback.print_exc()
         raise McsimError(_brief(error)) from None  # for Hydra's callbacks; other jobs go on
+
+
+@contextlib.contextmanager
+def _warnings_kept(path: Path) -> Iterator[None]:
+    """Nobody reads a job's log, so the sweep repeats mcsim's warnings."""
+    with warnings.catch_warnings(), path.open("w", encoding="utf-8") as file:
+        show = warnings.showwarning
+
+        def keep(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if issubclass(category, McsimWarning):
+                print(*str(message).split(), file=file, flush=True)
+            else:
+                show(message, category, *where)
+
+        warnings.showwarning = keep  # type: ignore[assignment]
+        yield
 
 
 def _brief(error: Exception) -> str:

@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 import xarray as xr
 
-from mcsim._core.errors import InputError, McsimError
+from mcsim._core.errors import InputError, McsimError, McsimWarning
 from mcsim._core.locks import checkpoint_folder
 from mcsim.store import load, merge, save
 from mcsim.store._pooling import FLAGS
@@ -38,6 +39,7 @@ def run_sweep(jobs: Jobs) -> Iterator[Path]:
     kept = []
     with _claimed(first) as home:
         launch(jobs, tasks, home.resolve())
+        _repeat_warnings(tasks)
         for group in groups.values():
             done = [task for task in group if task.result.exists()]
             if not done:
@@ -127,6 +129,16 @@ def _coordinates(task: Task, hidden: set[str]) -> dict[str, list[Any]]:
 def _placed(dataset: xr.Dataset, coordinates: dict[str, list[Any]]) -> xr.Dataset:
     flags = {name: dataset[name] for name in FLAGS if name in dataset}
     return dataset.expand_dims(coordinates).assign(flags)
+
+
+def _repeat_warnings(tasks: list[Task]) -> None:
+    given: dict[str, list[str]] = {}
+    for task in tasks:
+        for message in dict.fromkeys(task.warnings()):
+            given.setdefault(message, []).append(named(task.job.point))
+    for message, at in given.items():
+        where = "" if len(at) == len(tasks) else f"{_listed(at, ', ')}: "
+        warnings.warn(where + message, McsimWarning, stacklevel=2)
 
 
 def _account(failed: list[Task], total: int, kept: list[Path]) -> str:

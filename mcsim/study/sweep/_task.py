@@ -9,6 +9,8 @@ from mcsim.config import Setup
 from mcsim.config._overrides import parsed
 from mcsim.study.sweep._jobs import Job
 
+NOTE, WARNINGS = ".error", ".warnings"  # beside a job's result
+
 
 @dataclass(frozen=True)
 class Task:
@@ -20,7 +22,11 @@ class Task:
 
     @property
     def note(self) -> Path:
-        return self.result.with_suffix(".error")
+        return self.result.with_suffix(NOTE)
+
+    def warnings(self) -> list[str]:
+        path = self.result.with_suffix(WARNINGS)
+        return path.read_text(encoding="utf-8").splitlines() if path.exists() else []
 
     @property
     def words(self) -> list[str]:

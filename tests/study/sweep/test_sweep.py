@@ -94,6 +94,13 @@ def test_a_failed_job_is_named_and_costs_no_other_cell(command, here):
     assert (here / "z.nc").read_bytes() == before
 
 
+def test_a_jobs_warning_reaches_the_user(command):
+    words = ["jump_size=1", "runner.max_replications=200", "runner.target_mcse=0.5,0.001"]
+    status, _, err = command("run", "-m", *Z, *words)
+    assert (status, err.count("warning")) == (0, 1)
+    assert "runner.target_mcse=0.001: 2 estimates stopped above" in err
+
+
 def test_a_plain_run_uses_hydras_folder(command, here):
     words = ["run", *Z, "jump_size=1", "hydra.run.dir=${hydra:runtime.cwd}/s${seed}"]
     assert command(*words)[:2] == (0, f"{here}/s0/power_curve.nc\n")
