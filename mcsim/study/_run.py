@@ -142,7 +142,7 @@ def replay(
             raise InputError(f"cell needs {name}, with one of the values {values}")
     found = next(one for one in design.cells if one.point == point)
     replication = check_count("replication", replication, at_least=0)
-    entries, history = {entry.label: entry for entry in found.entries}, 0
+    entries, history = {entry.label: entry for entry in found.entries}, 0.0
     if test is not None:
-        history = entries[check_choice("test", test, entries)].warmup(found.process.intervals)
+        history = entries[check_choice("test", test, entries)].history(found.process.intervals)
     return replay_cell(design, found, replication, history)
