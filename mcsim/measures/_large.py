@@ -98,14 +98,14 @@ def _search(
     squares, kept = np.zeros(n + weights.size), np.zeros(n + weights.size)
     kept[reach : reach + n] = 1.0
     sums, peaks = np.zeros(blocks + of_blocks.size), np.empty(blocks)
-    unsettled = np.empty(blocks, np.bool_)
+    unsettled = np.empty(blocks, np.bool_)  # blocks near which the last pass took a return out
     places, variance, count = np.empty(4 * n, np.int64), np.empty(4 * n), 0
     undefined = np.empty(returns.shape[0], np.bool_)
     for day in range(returns.shape[0]):
         if count + n >= places.size:
             places = np.concatenate((places, places))
             variance = np.concatenate((variance, variance))
-        first = removed = count
+        first = removed = count  # the day's finds start at `first`; up to `removed` they are out
         undefined[day] = not _square(returns, day, squares, reach) < np.inf
         for b in range(blocks):
             sums[margin + b], peaks[b] = _sum_and_peak(squares, reach + b * block, block)
@@ -114,6 +114,7 @@ def _search(
             for b in range(blocks):
                 if not unsettled[b]:
                     continue
+                # No square of this block within the bound can be large.
                 bound = cutoff * _dot(of_blocks, sums, b) / most_mass[b]
                 for j in range(b * block, min(b * block + block, n) if peaks[b] > bound else 0):
                     square = squares[np.uint64(reach + j)]

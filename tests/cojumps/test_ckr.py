@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 from cojump_days import assert_rate, normal_days, with_jumps
+from scipy import stats
 
 from mcsim._core.errors import InputError
 from mcsim._core.sharing import frozen, sharing
 from mcsim.cojumps import ckr, coexceedance, multijump_variation, select_bandwidth
 from mcsim.jumps._coins import flip_coins
-from mcsim.measures import local_variance
+from mcsim.measures import local_variance, smoothed_realized_variance
 
 
 def plain_statistic(returns, bandwidth, finite_sample, seed):
@@ -29,6 +30,18 @@ def test_the_statistic_is_equation_12(assets, intervals, finite_sample):
     np.testing.assert_allclose(
         result.statistic, plain_statistic(returns, 3, finite_sample, 7), 1e-9
     )
+
+
+def test_the_smoothed_measures_are_equation_5_and_remark_2():
+    returns = with_jumps(normal_days(5, 3, 500), 6, together=True) * [[1], [0.1], [7]]
+    kernel = np.exp(-(returns**2) / (50 * local_variance(returns, window=25, passes=2)))
+    every = np.prod(1 - kernel, axis=1, keepdims=True)
+    for measure, weight in (smoothed_realized_variance, kernel), (multijump_variation, every):
+        expected = np.sum(returns**2 * weight, axis=-1) / kernel.mean(axis=-1)
+        np.testing.assert_allclose(measure(returns, bandwidth=5), expected)
+    result = ckr(returns, bandwidth=5, rng=7)
+    np.testing.assert_allclose(result.interval_statistic(), every[:, 0], atol=1e-15)
+    np.testing.assert_allclose(result.pvalue, stats.chi2.sf(result.statistic, 3))
 
 
 def test_bandwidths_that_share_the_local_variance_give_the_same_answers():
@@ -93,6 +106,7 @@ def test_the_chosen_bandwidth_keeps_the_level_on_fresh_days_and_a_smaller_one_do
     )
     calm = normal_days(3000, 4, 80, correlation=0.0, seed=5)
     returns = np.hstack([with_jumps(calm[:, :2], 8, together=True), calm[:, 2:]])
+    np.testing.assert_allclose(choice.mcse, stats.binom.std(3000, choice.size) / 3000)
     chosen = choice.bandwidths.tolist().index(choice.bandwidth)
     assert choice.size[chosen] <= 0.05 < choice.size[chosen - 1]
     for index in (chosen - 1, chosen):

@@ -17,6 +17,7 @@ def test_by_day_counts_the_assets_that_reject(at_least):
     result = coexceedance(RETURNS, test=jumps.bns, by="day", at_least=at_least)
     expected = jumps.bns(RETURNS).reject().sum(axis=1) >= (at_least or 3)
     np.testing.assert_array_equal(result.reject(), expected)
+    np.testing.assert_allclose(10**-result.statistic, result.pvalue)
     assert 0 < expected.mean() < 1
     assert result.flagged() is result.interval_pvalue() is result.interval_reject() is None
 

@@ -48,6 +48,13 @@ def test_a_degenerate_day_is_undefined_and_spoils_no_other(name):
 
 
 @pytest.mark.parametrize("name", EVERY)
+def test_days_may_lie_on_several_axes(name):
+    returns = with_jumps(normal_days(6), 20, together=True)
+    nested = EVERY[name](returns.reshape(2, 3, 2, 78))
+    np.testing.assert_allclose(nested.pvalue, EVERY[name](returns).pvalue.reshape(2, 3))
+
+
+@pytest.mark.parametrize("name", EVERY)
 def test_no_days_give_no_answers(name):
     assert EVERY[name](np.empty((0, 2, 78))).pvalue.shape == (0,)
 

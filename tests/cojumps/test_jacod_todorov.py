@@ -31,6 +31,7 @@ def test_both_tests_match_a_plain_version():
     day = normal_days(1, intervals=80)[0]
     day[:, 30] += 6
     day[0, [2, 50, 75]] += 7
+    day[1] *= 5
     variance, weights, calm_part = plain_critical_terms(day)
     fine = np.sum(day.prod(axis=0) ** 2)
     coarse = np.sum((day[:, ::2] + day[:, 1::2]).prod(axis=0) ** 2)
@@ -47,6 +48,21 @@ def test_both_tests_match_a_plain_version():
     assert disjoint.pvalue == pytest.approx((weights.sum() + calm_part) / fine)
     limit = weighted_chi2_tail(weights[None], np.array([fine - calm_part]))
     assert jt_disjoint(day, **options).pvalue == pytest.approx(limit[0])
+
+
+@pytest.mark.parametrize("step", [2, 3])
+def test_the_joint_test_shortens_its_window_at_the_open(step):
+    day = normal_days(1, intervals=80)[0]
+    day[:, 2] = 7, -9
+    day *= [[0.5], [4.0]]
+    (x, y), near = day[:, 2], day[:, [0, 1, *range(4, 12)]]
+    gradient = np.array([2 * x * y * y, 2 * x * x * y])
+    variance = (step - 1) * gradient @ near @ near.T @ gradient / 10
+    whole = day[:, : 80 // step * step]
+    fine, coarse = (np.sum(whole.reshape(2, -1, k).sum(2).prod(0) ** 2) for k in (1, step))
+    result = jt_joint(day, step=step, pretest=None)
+    assert result.statistic == pytest.approx(coarse / fine)
+    assert result.pvalue == pytest.approx(2 * stats.norm.sf(abs(coarse - fine) / variance**0.5))
 
 
 @pytest.mark.parametrize("degrees", [1, 3, 60])

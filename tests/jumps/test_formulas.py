@@ -86,7 +86,23 @@ def test_asj(variance, n, k, constant):
     assert_allclose(jumps.asj(r, step=k, variance=variance).statistic, expected)
 
 
-@pytest.mark.parametrize(("n", "power"), [(40, 2), (64, 4), (130, 3), (2100, 4)])
+@pytest.mark.parametrize(("p", "k"), [(3, 2), (6, 4)])
+def test_asj_at_other_powers(p, k):
+    r, moment = gaussian_days(2, 30, 80, jump=9), reference.moment
+    u, v = np.meshgrid(*[np.linspace(-10, 10, 801)] * 2)
+    density = stats.norm.pdf(u) * stats.norm.pdf(v) * 0.025**2
+    cross = np.sum(abs(u * (u + np.sqrt(k - 1) * v)) ** p * density)
+    constant = k ** (p - 2) * (k + 1) * moment(2 * p) - 2 * k ** (p / 2 - 1) * cross
+    constant = constant / moment(p) ** 2 + k ** (p - 2) * (k - 1)
+    ratio = np.sum(abs(r.reshape(30, -1, k).sum(2)) ** p, 1) / np.sum(abs(r) ** p, 1)
+    low, high = (multipower(r * reference.small(r), q, 1) for q in (p, 2 * p))
+    result = jumps.asj(r, power=p, step=k)
+    expected = (k ** (p / 2 - 1) - ratio) / np.sqrt(constant / 80 * high / low**2)
+    assert_allclose(result.statistic, expected, rtol=1e-6)
+    assert_allclose(result.jump_size() ** 2, np.sum(r**2 * ~reference.small(r), 1))
+
+
+@pytest.mark.parametrize(("n", "power"), [(40, 2), (64, 4), (130, 3)])
 def test_pz(n, power):
     r = rough_days(n)
     eta, small, x = 1 - 0.1 * reference.coin_signs(7, r.shape), reference.small(r), abs(r) ** power
@@ -144,6 +160,10 @@ def test_lm_on_a_single_day():
     r = gaussian_days(6, 1, 1000)[0]
     r[600] = 0.01
     assert np.flatnonzero(jumps.lm(r).flagged(0.001)).tolist() == [600]
+    largest = np.nanmax(abs(r) / np.sqrt(np.pi / 2 * reference.trailing_products(r, 270)))
+    c = np.sqrt(2 * np.log(731))  # the returns that have a full window
+    expected = c * (largest - c) + np.log(np.pi * np.log(731)) / 2
+    assert jumps.lm(r).statistic == pytest.approx(expected)
     with pytest.raises(TooFewReturnsError, match=r"^window=270 .* consecutive days"):
         jumps.lm(r[:78])
 

@@ -3,6 +3,7 @@ import pytest
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim.measures import (
+    bipower_variation,
     coperiodicity_factors,
     periodicity_factors,
     remove_coperiodicity,
@@ -38,6 +39,16 @@ def test_factors_match_a_plain_version(days):
     returns = patterned(3, days)
     expected = [plain_factors(series) for series in returns]
     np.testing.assert_allclose(periodicity_factors(returns), expected, rtol=1e-12)
+
+
+def test_coperiodicity_matches_a_plain_version():
+    returns = patterned(2, 51)
+    filtered = returns / np.array([plain_factors(series) for series in returns])[:, None]
+    product = np.prod(filtered / np.sqrt(bipower_variation(filtered) / INTERVALS)[..., None], 0)
+    first = np.median(np.abs(product), axis=0)
+    kept = np.abs(product) <= 6.6348966 * first / np.sqrt(np.mean(first**2))
+    squares = np.mean(product**2, axis=0, where=kept)
+    np.testing.assert_allclose(coperiodicity_factors(returns), np.sqrt(squares / squares.mean()))
 
 
 def test_the_pattern_is_recovered_despite_jumps_at_a_fixed_time():

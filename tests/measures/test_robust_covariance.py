@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 from cojump_days import normal_days, with_jumps
+from scipy import stats
 
 from mcsim import measures
 from mcsim.measures._rowcov import _determinant, _mcd, rowcov_entries
@@ -44,7 +45,7 @@ def test_a_gap_or_an_infinity_spoils_only_its_day(measure):
 
 
 def test_threshold_bipower_correlation_is_equation_44():
-    returns = with_jumps(normal_days(20), 9, together=True)
+    returns = with_jumps(normal_days(20), 9, together=True) * [[0.3], [4]]
     x, y = (returns * (returns**2 <= 9 * measures.local_variance(returns))).swapaxes(0, 1)
 
     def covariance(a, b):
@@ -53,6 +54,21 @@ def test_threshold_bipower_correlation_is_equation_44():
 
     expected = covariance(x, y) / np.sqrt(covariance(x, x) * covariance(y, y))
     np.testing.assert_allclose(measures.threshold_bipower_correlation(returns), expected)
+    np.testing.assert_allclose(
+        measures.threshold_bipower_covariance(returns), np.pi / 8 * 78 / 77 * covariance(x, y)
+    )
+
+
+@pytest.mark.parametrize(("quantile", "subset"), [(0.95, 0.75), (0.8, 0.6)])
+def test_rowcov_weights_by_the_distance_under_the_mcd(quantile, subset):
+    returns = with_jumps(normal_days(5), 9, together=True) * [[0.3], [4]]
+    x, y = returns.swapaxes(0, 1)
+    scatter = _mcd(np.stack([x * x, x * y, y * y], axis=1), int(np.ceil(subset * 78)))
+    distance = np.sum(returns * np.linalg.solve(scatter[:, [[0, 1], [1, 2]]], returns), axis=1)
+    weights = np.minimum(1, stats.chi2.ppf(quantile, 2) / distance)
+    options = {} if quantile == 0.95 else {"quantile": quantile, "subset": subset}
+    expected = np.sum(weights * x * y, axis=1) / quantile
+    np.testing.assert_allclose(measures.rowcov(returns, **options), expected)
 
 
 def test_rowcov_is_affine_equivariant():
