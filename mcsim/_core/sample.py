@@ -71,6 +71,7 @@ class Sample:
         burst and `size` its strength. They are no jumps.
     history
         The days before these on the same paths, where a test that looks back was given any.
+        The part of the first day that lies beyond the test's reach may be flat.
     """
 
     returns: Floats
