@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo designs test install
+.PHONY: demo designs docs test install
 
 install: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[all,dev,docs]"
 	touch $@
 
 demo: $(READY)
@@ -26,3 +26,6 @@ test: $(READY)
 
 designs: $(READY)
 	$(BIN)/python -m mcsim.study._designs
+
+docs: $(READY)
+	$(BIN)/python docs/site/build.py
