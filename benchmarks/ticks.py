@@ -3,7 +3,7 @@
     python benchmarks/ticks.py [MILLIONS ...]
 
 Each side runs in a process of its own, after a small file has paid for imports and compilation.
-The targets, at ten million ticks: at most twice pandas' CPU time, under 2 GB, and linear growth.
+The targets, at ten million ticks: at most 1.5 times pandas' CPU time and 1.5 GB, and linear growth.
 """
 
 import multiprocessing

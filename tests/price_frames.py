@@ -3,6 +3,14 @@
 import numpy as np
 import pandas as pd
 
+from mcsim.prices import read_sampled
+
+
+def sample_of(prices, **options):
+    """What `detect` would test, without the cost of testing it."""
+    defaults = {"every": "5min", "hours": None, "bar_stamps": None, "only": None}
+    return read_sampled(prices, **defaults | options)
+
 
 def walk(times, *, seed=0, level=100.0, sd=1e-3):
     """A random walk at these times, as a series named `price`."""

@@ -13,6 +13,17 @@ _MARKS = {  # UTF-32 first, because its little-endian mark begins with that of U
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
     (codecs.BOM_UTF8,): "utf-8-sig",
 }
+_CODE_PAGES = [
+    "cp1252",
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "gb18030",
+    "cp932",
+    "cp949",
+    "big5",
+]
 
 
 def encoding_of(start: bytes) -> str | None:
@@ -26,6 +37,16 @@ def encoding_of(start: bytes) -> str | None:
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
     beyond_ascii = len(text) - len(text.encode("ascii", "ignore"))
     return None if text.count("\ufffd") > beyond_ascii / 10 else "utf-8"
+
+
+def likely_encoding(start: bytes) -> str | None:
+    """The code page that these bytes are most like. A few words can mislead, so only suggest it."""
+    from charset_normalizer import from_bytes
+
+    lines = dict.fromkeys(line for line in start.splitlines()[:2000] if not line.isascii())
+    words = re.findall(rb"[^\d\s,;]*[\x80-\xff][^\s,;]*", b" ".join(lines)[:20_000])
+    match = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES).best()
+    return match.encoding if match else None
 
 
 def read_text(path: Path) -> str:

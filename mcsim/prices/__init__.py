@@ -4,9 +4,12 @@ from collections.abc import Sequence
 from datetime import timedelta
 from typing import Any
 
-from mcsim.prices._health import check_sample
+from mcsim.prices._hours import parse_step
+from mcsim.prices._market import settle
 from mcsim.prices._sampling import Sampled, sample
-from mcsim.prices.files._read import Reading, Source, load_prices, read_prices
+from mcsim.prices.files._load import Source, load_prices
+from mcsim.prices.files._options import Reading
+from mcsim.prices.files._read import read_prices
 
 __all__ = ["Sampled", "Source", "read_prices", "read_sampled"]
 
@@ -18,10 +21,10 @@ def read_sampled(
     hours: str | None,
     bar_stamps: str | None,
     only: str | Sequence[str] | None,
+    drop_first: bool = False,
     **reading: Any,
 ) -> Sampled:
     """Read prices, put them on a grid, and warn of what would mislead a test."""
-    loaded = load_prices(prices, Reading(**reading))
-    sampled = sample(loaded.only(only), every=every, hours=hours, bar_stamps=bar_stamps)
-    check_sample(sampled, sampled.notes)
-    return sampled
+    step = parse_step(every)
+    loaded = load_prices(prices, Reading(**reading)).only(only)
+    return sample(settle(loaded, hours, bar_stamps, drop_first), step, loaded.notes)

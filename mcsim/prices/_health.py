@@ -1,18 +1,25 @@
 """Warnings about sampled prices on which the tests would mislead."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
 from mcsim.prices._hours import clock_text, step_text
-from mcsim.prices._notes import Notes, count
-from mcsim.prices._sampling import Sampled
+from mcsim.prices._notes import Notes, count, listed
 from mcsim.prices.files._spellings import DAY, MINUTE
+
+if TYPE_CHECKING:
+    from mcsim.prices._sampling import Sampled
 
 _FEWEST_RETURNS, _FEW_RETURNS = 4, 20
 _COMMON_ZEROS, _UNUSUAL_ZEROS = 0.05, 0.3  # the second above the asset's median day
 _HUGE_RETURN = 0.25
 _BREAK = 30 * MINUTE
+_OVERNIGHT = 2.5  # times the next returns; the busiest opens stay under 2
 
 
 def check_sample(sampled: Sampled, notes: Notes) -> None:
@@ -21,7 +28,7 @@ def check_sample(sampled: Sampled, notes: Notes) -> None:
     if lengths.max() < _FEWEST_RETURNS:
         raise InputError(
             f"{every} leaves at most {count(lengths.max(), 'return')} a day in the hours "
-            f"{grid.hours}; sample more often, or check --hours"
+            f"{grid.hours}; sample more often, or check --hours, --tz and --stamps-tz"
         )
     usual = len(grid.usual_ends)
     short = (lengths > 0) & (lengths < usual)
@@ -47,6 +54,8 @@ def check_sample(sampled: Sampled, notes: Notes) -> None:
         )
     _warn_of_break(sampled, notes)
     _warn_of_still_days(sampled, lengths, notes)
+    _warn_of_overnight_moves(sampled, notes)
+    _warn_of_lags(sampled, notes)
 
 
 def warn_of_zeros(sampled: Sampled, notes: Notes) -> None:
@@ -91,3 +100,44 @@ def _warn_of_break(sampled: Sampled, notes: Notes) -> None:
                 f"{clock_text(ends[stop - 1] % DAY)}; if that is a break, leave it out of --hours, "
                 "as in 09:00-11:30,12:30-15:00"
             )
+
+
+def _warn_of_overnight_moves(sampled: Sampled, notes: Notes) -> None:
+    """An index opens at yesterday's close, and catches up as its members begin to trade."""
+    if sampled.grid.hours.round_the_clock:
+        return
+    found = []
+    for asset, name in enumerate(sampled.assets):
+        returns, logs = sampled.returns[:, asset], np.log(sampled.prices[:, asset])
+        last = returns.shape[1] - 1 - np.isfinite(returns)[:, ::-1].argmax(axis=1)
+        night = (logs[:, 0] - returns[:, 0])[1:] - logs[np.arange(len(logs)), last][:-1]
+        sizes = np.abs(np.column_stack([night, returns[1:, :6]]))
+        sizes = sizes[np.isfinite(sizes).all(axis=1)]
+        if len(sizes) < 4:
+            continue
+        gap, first, after = np.median(sizes[:, 0]), np.median(sizes[:, 1]), sizes[:, 2:]
+        # Few days give a rough median, so they must show more.
+        usual = max(np.median(after), 0.85 * after.mean()) * (_OVERNIGHT + 4 / len(sizes))
+        if first > usual > 0 and gap < first / 2:
+            found.append(name)
+    if found:
+        notes.warn(
+            f"the first return of the day looks like the overnight move in {listed(found)}: days "
+            "open near the last close, then leap. Tests take that for a jump; --drop-first drops it"
+        )
+
+
+def _warn_of_lags(sampled: Sampled, notes: Notes) -> None:
+    """Assets of different files that move together only when shifted are on different clocks."""
+    if len(sampled.sources) < 2 or len(sampled.assets) < 2:
+        return
+    signs = np.sign(np.nan_to_num(sampled.returns[:250, :20]))
+    agree = []
+    for early, late in ((signs, signs), (signs[..., :-1], signs[..., 1:])):
+        pairs = np.einsum("dai,dbi->ab", np.abs(early), np.abs(late))
+        agree.append(np.abs(np.einsum("dai,dbi->ab", early, late)) / np.sqrt(np.maximum(pairs, 1)))
+    for lead, lag in np.argwhere((agree[1] > 5) & (agree[1] > 2 * agree[0]))[:1]:
+        notes.warn(
+            f"{sampled.assets[lag]} follows {sampled.assets[lead]} one step late, and not at the "
+            "same time, so their stamps disagree; check --bar-stamps"
+        )

@@ -1,4 +1,4 @@
-"""Trading hours and sampling steps: as the user writes them, or as the stamps show them."""
+"""Trading hours and sampling steps, as the user writes them."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from mcsim._core.checks import Floats, Ints
+from mcsim._core.checks import Bools, Ints
 from mcsim._core.errors import InputError
 from mcsim.prices.files._spellings import DAY, MINUTE, SECOND
 
@@ -19,9 +19,6 @@ _UNITS = {
     **dict.fromkeys(["m", "min", "minute"], MINUTE),
     **dict.fromkeys(["h", "hr", "hour"], 60 * MINUTE),
 }
-_SHORTEST_BREAK = 30 * MINUTE
-_SURELY_CLOSED = 300 * MINUTE
-_BUSY_MINUTES = 12
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,10 @@ class Hours:
     @property
     def round_the_clock(self) -> bool:
         return self.sessions[0][1] - self.sessions[0][0] == DAY
+
+    def hold(self, wall: Ints) -> Bools:
+        inside = [(wall - start) % DAY <= end - start for start, end in self.sessions]
+        return np.logical_or.reduce(inside)
 
     def __str__(self) -> str:
         return ",".join(
@@ -90,52 +91,3 @@ def parse_hours(hours: str) -> Hours:
     if sessions[-1][1] - sessions[0][0] > DAY:
         raise InputError(f"hours={hours!r} overlap; give the sessions of one day, in order")
     return Hours.ending_today(sessions)
-
-
-def infer_hours(wall: Ints, step: int) -> Hours:
-    """The usual first and last moments of trading, and any break that no day trades through."""
-    gaps = quiet_spells(wall)
-    if not gaps:
-        return Hours(((0, DAY),))
-    night = max(gaps, key=lambda gap: gap[1] - gap[0])
-    dawn = (night[0] + night[1]) // 2 % DAY
-    day, clock = np.divmod(wall - dawn, DAY)
-    breaks = sorted(((start + end) // 2 - dawn) % DAY for start, end in gaps)[1:]
-    spans = pd.Series(clock).groupby([np.searchsorted(breaks, clock), day]).agg(["min", "max"])
-    # The wider middle value, so that of a full day and a half day the full one counts.
-    opens = spans["min"].groupby(level=0).quantile(0.5, interpolation="lower")
-    closes = spans["max"].groupby(level=0).quantile(0.5, interpolation="higher")
-    grain = min(max(step, MINUTE), 5 * MINUTE)
-    bounds = np.rint((np.column_stack([opens, closes]) + dawn) / grain).astype(np.int64) * grain
-    sessions = [(start, end) for start, end in bounds.tolist() if end - start >= step]
-    if not sessions:
-        raise InputError(
-            f"on most days the stamps span less than every={step_text(step)}; jump tests need "
-            "many prices a day. Choose a shorter --every, or give --hours"
-        )
-    return Hours.ending_today(sessions)
-
-
-def coverage(hours: Hours, wall: Ints) -> Floats:
-    """The share of these whole minutes inside the hours, were those 0, 1, ..., 23 hours later."""
-    counts = np.bincount(wall % DAY // MINUTE, minlength=DAY // MINUTE)
-    clocks = np.arange(0, DAY, MINUTE) - 60 * MINUTE * np.arange(24)[:, None]
-    inside = np.any([(clocks - start) % DAY <= end - start for start, end in hours.sessions], 0)
-    return np.asarray(inside @ counts / len(wall))
-
-
-def quiet_spells(wall: Ints) -> list[tuple[int, int]]:
-    """The times of day, each as a start and an end, at which no day has a price."""
-    moments = wall // MINUTE
-    moments = np.unique(moments[np.diff(moments, prepend=moments[0] - 1) != 0]) * MINUTE
-    clocks = np.sort(moments % DAY)
-    starts = np.unique(clocks)
-    lengths = np.diff(starts, append=starts[0] + DAY)
-    ends = starts + lengths
-    # Thin trading leaves gaps too, so a short one counts only with busy spells on both sides.
-    circle = np.concatenate([clocks - DAY, clocks, clocks + DAY])
-    before = np.searchsorted(circle, starts, "right") - np.searchsorted(circle, starts - lengths)
-    after = np.searchsorted(circle, ends + lengths, "right") - np.searchsorted(circle, ends)
-    closed = (np.minimum(before, after) >= _BUSY_MINUTES) | (lengths >= _SURELY_CLOSED)
-    closed &= lengths >= min(max(_SHORTEST_BREAK, 3 * lengths.min()), _SURELY_CLOSED)
-    return list(zip(starts[closed].tolist(), ends[closed].tolist(), strict=True))

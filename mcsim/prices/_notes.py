@@ -14,15 +14,30 @@ class Notes(list[str]):
     def __init__(self) -> None:
         super().__init__()
         self.decisions: list[dict[str, str]] = []
+        self.silent = False
 
     def tell(self, message: str) -> None:
         self.append(message)
-        LOGGER.info("%s", message)
+        if not self.silent:
+            LOGGER.info("%s", message)
 
     def warn(self, message: str) -> None:
         self.append(message)
-        warnings.warn(message, McsimWarning, stacklevel=2)
+        if not self.silent:
+            warnings.warn(message, McsimWarning, stacklevel=2)
+
+    def branch(self) -> "Notes":
+        """A copy that goes its own way."""
+        notes = Notes()
+        notes += self
+        notes.decisions += self.decisions
+        return notes
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(names: list[str], most: int = 6) -> str:
+    rest = len(names) - most
+    return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")

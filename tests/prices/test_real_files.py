@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from price_frames import sample_of
 
 from mcsim import calibrate, detect
 from mcsim.config import process_from_file
@@ -62,3 +63,50 @@ def test_every_layout(name, options, assets, returns, tmp_path):
     simulated = process_from_file(tmp_path / "mine.yaml").sample(5, paths=100, rng=0).returns
     ratio = (simulated**2).sum(axis=-1).mean() / found["rv"].mean().item()
     assert 0.5 < ratio < 2
+
+
+REGULAR = {"hours": "09:30-16:00"}
+
+
+def more(name):
+    return next(Path(FOLDER, "more").glob(f"{name}*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "days", "day", "variance"),
+    [
+        ("tv_nifty", {"hours": "09:15-15:30"}, 268, "2024-06-03", 1.003e-4),
+        ("yf_aapl", {}, 6, "2025-05-12", 3.194e-4),
+        ("AMZN", {}, 1, "2012-06-21", 2.167e-4),
+    ],
+)
+def test_known_variances(name, options, days, day, variance):
+    sampled = sample_of(more(name), **options)
+    assert len(sampled.grid.days) == days
+    returns = sampled.returns[sampled.grid.days == np.datetime64(day)]
+    assert np.nansum(returns**2) == pytest.approx(variance, abs=5e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "flags"),
+    [
+        ("duka", {"every": "1h"}, {"bar_stamps": "start"}),
+        ("spy_1m", REGULAR, {"stamps_tz": "UTC", "tz": "America/New_York"}),
+        ("tv_xau", {}, {"tz": "America/New_York"}),
+        ("histdata_ticks", {"price": "mid"}, {"bid": 2, "ask": 3}),
+        ("taq_quotes", {"price": "mid"}, {"bid": "Bid_Price", "ask": "Offer_Price"}),
+    ],
+)
+def test_evidence_gives_what_the_flags_would(name, options, flags):
+    found, forced = sample_of(more(name), **options), sample_of(more(name), **options | flags)
+    np.testing.assert_array_equal(found.returns, forced.returns)
+
+
+def test_a_fund_moves_with_its_index():
+    returns = sample_of([more("frd_SPY"), more("frd_SPX")], **REGULAR).returns
+    assert np.corrcoef(*returns.swapaxes(0, 1).reshape(2, -1))[0, 1] > 0.98
+
+
+def test_an_index_that_opens_on_the_last_close():
+    with pytest.warns(match="overnight move"):
+        sample_of(Path(FOLDER, "index_5min_date_time.csv"))

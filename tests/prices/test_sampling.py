@@ -44,7 +44,7 @@ def test_a_tick_on_the_grid_counts_and_one_just_after_does_not():
     times = session_times(["2024-01-12"])
     prices = walk(times)
     late = pd.Series(5.0, times + pd.Timedelta(1, "ns"), name="price")
-    found = sampled(pd.concat([prices, late]), hours="09:30-16:00")
+    found = sampled(pd.concat([prices, late]).sort_index(), hours="09:30-16:00")
     np.testing.assert_array_equal(returns_of(found), log_returns(prices))
 
 
@@ -98,8 +98,11 @@ def test_no_return_spans_a_lunch_break(hours):
 
 def test_a_break_inside_the_hours_is_pointed_out():
     prices = walk(session_times(["2024-01-12", "2024-01-15"], "09:00", "15:00"))
+    lunch = prices.between_time("11:31", "12:29").index
+    with pytest.warns(McsimWarning, match="2 outages .* 11:30 to 12:30.* a daily break"):
+        assert set(lengths(sampled(prices.drop(lunch), hours="09:00-15:00")).values()) == {60}
     with pytest.warns(McsimWarning) as caught:
-        sampled(prices.drop(prices.between_time("11:31", "12:29").index), hours="09:00-15:00")
+        sampled(prices.mask(prices.index.isin(lunch)).ffill(), hours="09:00-15:00")
     assert "no price ever moves from 11:30 to 12:25" in str(caught[0].message)
 
 
@@ -193,18 +196,21 @@ def test_a_step_that_does_not_divide_the_hours():
 
 def test_stamps_on_another_clock_than_the_hours_are_pointed_out():
     prices = walk(session_times(["2024-01-12"], "12:30", "19:00"))
-    with pytest.warns(McsimWarning, match="hold 54% .* 100% if 3h later; check .* --stamps-tz"):
+    with pytest.warns(
+        McsimWarning, match="leave out 36 of 79 .* regular trading; check .* --stamps-tz"
+    ):
         sampled(prices, hours="09:30-16:00")
 
 
-def test_an_hour_lost_to_daylight_saving_in_utc_stamps_is_pointed_out():
+def test_sessions_that_move_with_daylight_saving_show_stamps_in_utc():
     times = session_times(pd.bdate_range("2024-03-07", periods=6).strftime("%Y-%m-%d"))
-    with pytest.warns(McsimWarning, match="5% of the minutes .* outside these hours.* --tz"):
-        sampled(walk(times.tz_localize(NEW_YORK).tz_convert(None)))
+    with pytest.warns(McsimWarning, match=f"read as with --stamps-tz UTC --tz {NEW_YORK}"):
+        found = sampled(walk(times.tz_localize(NEW_YORK).tz_convert(None)))
+    assert list(lengths(found).values()) == [78] * 6
 
 
 def test_a_stray_trade_after_an_early_close_is_pointed_out():
     prices = walk(session_times(pd.bdate_range("2024-01-08", periods=20).strftime("%Y-%m-%d")))
     prices = prices.drop(prices["2024-01-12 13:01":"2024-01-12 15:54"].index)
-    with pytest.warns(McsimWarning, match=r"stand still .* 2024-01-12 \(44% zero returns\)"):
-        sampled(prices)
+    with pytest.warns(McsimWarning, match="1 outage .* 2024-01-12 13:00 to 15:55"):
+        assert lengths(sampled(prices))["01-12"] == 43

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 _ROLES = {
     "time": (
         "time date datetime dt timestamp ts stamp epoch unix unixtime timem day datum zeit uhrzeit "
-        "heure fecha hora gmttime localtime utc tradetime tradedate opentime dtyyyymmdd"
+        "heure fecha hora gmttime localtime utc tradetime tradedate opentime dtyyyymmdd "
+        "seconds secs datenum"
     ),
     "asset": (
         "asset symbol sym symroot ticker ric instrument security secid isin cusip permno code pair "
@@ -19,21 +20,68 @@ _ROLES = {
     "high": "high h highprice",
     "low": "low l lowprice",
     "close": "close c closeprice",
-    "bid": "bid bidprice bidpx",
-    "ask": "ask askprice askpx offer ofr",
+    "bid": "bid bidprice bidpx bestbid nbb",
+    "ask": "ask askprice askpx offer ofr bestask bestoffer nbo",
     "quote": "mid midprice midquote vwap wap adjclose average",
+    "suffix": "symsuffix symbolsuffix suffix shareclass shrcls",
+    "venue": "ex exchange venue",
+    "condition": "cond condition trscond salecondition",
+    "correction": "corr trcorr correction tradecorrectionindicator",
+    "event": "type event eventtype action ticktype messagetype msgtype",
     "other": (
         "volume vol size qty quantity amount shares turnover trades numtrades count openinterest "
-        "openint oi id tradeid seq side type ex exchange venue cond condition corr spread "
+        "openint oi id tradeid orderid seq side direction spread flags "
         "bidsize asksize bidsiz ofrsiz bidvolume askvolume tickvol tickvolume currency per"
     ),
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
+_QUALIFIERS = {"best", "price", "px", "prc", "national", "nbbo", "l1", "1", "0", "00"}
+_BOUNDARY = re.compile(r"[\s_.:/|,-]+")
+_LOG = re.compile(r"(log|ln|l)(price|prc|px|close|mid|last)s?|(log|ln)p|(price|close|mid)(log|ln)")
+_RETURN = re.compile(r"(log|ln|l)(ret|return)s?")
 
 
 def role_of(name: str) -> str | None:
     """The usual meaning of a column's name, whatever its case, punctuation or bracketed unit."""
-    return _ROLE_OF.get(re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.casefold()))
+    name = re.sub(r"\(.*\)|\[.*\]", "", name.casefold())
+    if role := _ROLE_OF.get(_letters(name)):
+        return role
+    words = [word for word in re.findall(r"l1|[^\W\d_]+|\d+", name) if word not in _QUALIFIERS]
+    role = _ROLE_OF.get("".join(words))
+    return role if role in ("bid", "ask") else None
+
+
+def names_logs(name: str) -> bool:
+    return _LOG.fullmatch(_letters(name)) is not None
+
+
+def names_log_returns(name: str) -> bool:
+    return _RETURN.fullmatch(_letters(name)) is not None
+
+
+def side_named(name: str) -> str | None:
+    """The end of a bar that the name of its column of stamps speaks of."""
+    if re.search("open|start|begin", name.casefold()):
+        return "start"
+    return "end" if re.search("close|(?<![a-z])end|end$", name.casefold()) else None
+
+
+def role_and_symbol(name: str) -> tuple[str, str] | None:
+    """The two parts of a name such as `Close AAA` or `AAA.Adj Close`."""
+    name = re.sub(r"[()'\"]", "", name)
+    cuts = [(name[: cut.start()], name[cut.end() :]) for cut in _BOUNDARY.finditer(name)]
+    parts = sorted([*cuts, *(cut[::-1] for cut in cuts)], key=lambda cut: -len(cut[0]))
+    found = [(_ROLE_OF.get(_letters(field)), symbol) for field, symbol in parts if len(field) > 2]
+    # In Bid Low, the bid is what has a low.
+    for roles in (("open", "high", "low", "close", "quote"), ("price", "bid", "ask")):
+        for role, symbol in found:
+            if role and role in roles and symbol:
+                return role, symbol
+    return None
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold())
 
 
 def as_symbol(cell: object) -> str:

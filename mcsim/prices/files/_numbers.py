@@ -45,3 +45,26 @@ def to_floats(column: pd.Series, decimal: str) -> Floats:
     text = text.str.replace(f"{_ORNAMENTS}|{grouping}", "", regex=True).str.replace(decimal, ".")
     values = pd.to_numeric(text, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     return np.append(values, np.nan)[codes]
+
+
+def to_text(column: pd.Series) -> pd.Series:
+    if pd.api.types.infer_dtype(column) == "string":
+        return column.fillna("")
+    return column.astype(object).map(as_text)
+
+
+def as_text(cell: object) -> str:
+    """A stamp such as 20240131093000 is parsed as a number, and as a float beside an empty row."""
+    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+
+
+def to_numbers(column: pd.Series) -> np.ndarray:
+    """Integers stay integers, because a float cannot hold epoch nanoseconds."""
+    if pd.api.types.is_integer_dtype(column):
+        return column.to_numpy(np.int64, na_value=-1)
+    if not pd.api.types.is_numeric_dtype(column):
+        column = to_text(column).str.strip().str.replace(",", ".")
+        whole = column.str.fullmatch(r"[0-8]?\d{1,18}").to_numpy(bool)
+        if whole.any() and not column.str.fullmatch(r"\d+\.\d+.*").any():
+            return column.where(whole, "-1").to_numpy().astype(np.int64)
+    return to_floats(column, ".")

@@ -1,4 +1,4 @@
-"""Putting one asset's rows in time order."""
+"""From one asset's rows as a file has them to its prices in time order."""
 
 from datetime import tzinfo
 from itertools import pairwise
@@ -7,51 +7,111 @@ import numpy as np
 import pandas as pd
 
 from mcsim._core.errors import InputError
+from mcsim.prices._cleaning import WIDE_SPREAD
+from mcsim.prices._evidence import Inquiry
 from mcsim.prices._notes import Notes, count
+from mcsim.prices._series import HOUR, Series, taken
 from mcsim.prices._zones import to_utc
-from mcsim.prices.files._rows import Series
 from mcsim.prices.files._spellings import NO_TIME
 
+_NIGHT = 4 * HOUR
 
-def oriented(series: Series, wall_zone: tzinfo | None, label: str, notes: Notes) -> Series:
+
+def in_order(series: Series, wall_zone: tzinfo | None, dateless: bool, inquiry: Inquiry) -> Series:
     """Oldest first, so that the last of repeated stamps is the latest; and in UTC."""
     time = series["time"]
     if np.count_nonzero(time[1:] < time[:-1]) > 9 * np.count_nonzero(time[1:] > time[:-1]):
-        notes.tell(f"{label} runs newest first")
-        series = {column: values[::-1] for column, values in series.items()}
-    if wall_zone is None:
-        return series
-    wall, stamps = series["time"], to_utc(series["time"], wall_zone)
-    series["time"] = stamps
-    if (lost := stamps == NO_TIME).any():
-        message = (
-            f"{label} has {count(lost.sum(), 'stamp')} that the clocks of {wall_zone} skip or "
-            f"repeat, first {pd.Timestamp(wall[lost][0])}; is --stamps-tz right?"
+        inquiry.notes.tell(f"{inquiry.source} runs newest first")
+        series = taken(series, slice(None, None, -1))
+    if dateless and (np.diff(series["time"]) < -HOUR).any():
+        raise InputError(
+            "the times of day start again, so the file holds several days or assets; "
+            "name the columns of the date or the symbol, with --time DATE,TIME or --asset"
         )
-        if lost.all():
-            raise InputError(message)
-        notes.warn(f"{message} They were dropped")
-        series = {column: values[~lost] for column, values in series.items()}
-    return series
+    if wall_zone is not None:
+        series = _in_utc(series, wall_zone, inquiry)
+    time = series["time"]
+    if not (time[1:] < time[:-1]).any():
+        return series
+    ordered = taken(series, np.argsort(time, kind="stable"))
+    if _roughness(ordered) > 3 * _roughness(series):
+        inquiry.warn(
+            "in time order its prices leap to and fro, as if of several assets; name the "
+            "columns that tell them apart with --asset, or choose rows with --where"
+        )
+    inquiry.tell("rows were out of order, and are now sorted")
+    return ordered
+
+
+def _roughness(series: Series) -> float:
+    price = series.get("price", series.get("bid", np.ones(2)))
+    return float(np.abs(np.diff(np.log(price[price > 0]))).sum())
+
+
+def _in_utc(series: Series, zone: tzinfo, inquiry: Inquiry) -> Series:
+    wall, stamps = series["time"], to_utc(series["time"], zone)
+    series["time"] = stamps
+    if not (lost := stamps == NO_TIME).any():
+        return series
+    message = (
+        f"has {count(lost.sum(), 'stamp')} that the clocks of {zone} skip or "
+        f"repeat, first {pd.Timestamp(wall[lost][0])}; is --stamps-tz right?"
+    )
+    if lost.all():
+        raise InputError(f"it {message}")
+    inquiry.notes.warn(f"{inquiry.source} {message} They were dropped")
+    return taken(series, ~lost)
+
+
+def with_mid(series: Series, inquiry: Inquiry) -> Series:
+    """Quotes with their mean as the price. A blank side is unchanged, but not overnight."""
+    spell = np.cumsum(np.diff(series["time"], prepend=series["time"][0]) > _NIGHT)
+    carried = np.isnan(series["bid"] + series["ask"])
+    for side in ("bid", "ask"):
+        if (blank := np.isnan(series[side])).any():
+            series = series | {side: pd.Series(series[side]).groupby(spell).ffill().to_numpy()}
+            inquiry.tell(f"{count(blank.sum(), f'blank {side}')} taken as unchanged")
+    bid, ask = series["bid"], series["ask"]
+    sided = (bid > 0) & (ask > 0) & np.isfinite(bid + ask)
+    crossed = sided & (bid > ask)
+    if crossed.sum() > sided.sum() / 2 or not sided.any():
+        raise InputError("most quotes lack a side or have the bid above the ask; see --bid, --ask")
+    # A new bid may pass an ask that has yet to be renewed, though not by many spreads.
+    crossed &= ~carried | (bid - ask > WIDE_SPREAD * np.median((ask - bid)[sided & ~crossed]))
+    if not sided.all():
+        inquiry.warn(f"dropped {count((~sided).sum(), 'quote')} without a positive bid and ask")
+    if crossed.any():
+        inquiry.warn(f"dropped {count(crossed.sum(), 'crossed quote')}, with the bid above the ask")
+    return taken(series | {"price": (bid + ask) / 2}, sided & ~crossed)
 
 
 def joined(name: str, pieces: list[Series], notes: Notes) -> Series:
-    """One asset from all its files, sorted, with the last row of each stamp."""
+    """One asset from all its files, with the last row of each stamp."""
     series = pieces[0]
     if len(pieces) > 1:
-        spans = sorted((piece["time"].min(), piece["time"].max()) for piece in pieces)
+        spans = sorted((piece["time"][0], piece["time"][-1]) for piece in pieces)
         if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
             notes.warn(f"{name} is in several files that overlap in time; their rows were merged")
         columns = [column for column in series if all(column in piece for piece in pieces)]
+        if columns == ["time"]:
+            raise InputError(f"{name} has returns in some files and prices in others")
         series = {c: np.concatenate([piece[c] for piece in pieces]) for c in columns}
-    time = series["time"]
-    if (time[1:] < time[:-1]).any():
-        order = np.argsort(time, kind="stable")
-        series = {column: values[order] for column, values in series.items()}
-        if len(pieces) == 1:
-            notes.tell(f"{name}: rows were out of order, and are now sorted")
+        series = taken(series, np.argsort(series["time"], kind="stable"))
     last = np.append(series["time"][1:] != series["time"][:-1], True)
-    if last.all():
-        return series
-    notes.tell(f"{name}: {count((~last).sum(), 'repeated stamp')}; the last price of each counts")
-    return {column: values[last] for column, values in series.items()}
+    if not last.all():
+        repeats = count((~last).sum(), "repeated stamp")
+        if "return" in series:  # of two trades they would add up, and of a doubled row not
+            raise InputError(f"{name} has returns with {repeats}; give prices, or see --asset")
+        notes.tell(f"{name}: {repeats}; the last price of each counts")
+        series = taken(series, last)
+    return _cumulated(name, series) if "return" in series else series
+
+
+def _cumulated(name: str, series: Series) -> Series:
+    """Returns as bars without extremes, of a price that starts at 1."""
+    logs = np.append(0, np.cumsum(series["return"]))
+    if np.abs(logs).max() > 500:
+        raise InputError(f"the values of {name} are too large to be returns; check --values")
+    price, unknown = np.exp(logs), np.full(len(logs) - 1, np.nan)
+    bar = {"open": price[:-1], "high": unknown, "low": unknown}
+    return {"time": series["time"], "price": price[1:], **bar}

@@ -6,100 +6,163 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
+from mcsim.prices._evidence import Inquiry
 from mcsim.prices._notes import count
-from mcsim.prices.files._layout import Header, Layout
-from mcsim.prices.files._names import as_symbol
+from mcsim.prices._series import Series, taken
+from mcsim.prices.files._header import Header
+from mcsim.prices.files._layout import Layout
+from mcsim.prices.files._names import as_symbol, names_log_returns, names_logs
 from mcsim.prices.files._numbers import MISSING, to_floats
 from mcsim.prices.files._spellings import NO_TIME
 from mcsim.prices.files._stamps import StampReader, Stamps
 from mcsim.prices.files._tables import Table
 
-Series = dict[str, np.ndarray]  # time and price, and for bars open, high and low
-
 # A few unreadable rows are totals and footers. More mean that the file has been misread.
 _TOLERATED_ROWS, _TOLERATED_SHARE = 5, 0.01
+_MOST_ROWS = 200_000_000
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`anonymous` is true where the table does not name its one asset."""
+    """`anonymous` is true where the table does not name its one asset.
+
+    A series has `bid` and `ask` or `return` where it has no price yet, and for cleaning the codes
+    of `venue`, `condition` and `correction`, whose words are in `marks`.
+    """
 
     series: dict[str, Series]
     stamps: Stamps
     anonymous: bool
-    faults: list[str]
+    marks: dict[str, list[str]]
 
 
-def read_rows(table: Table, header: Header, layout: Layout, reader: StampReader) -> Rows:
-    text = [] if layout.asset is None else [layout.asset]
-    parts: dict[int, list[np.ndarray]] = defaultdict(list)
-    symbols: dict[str, int] = {}
+class _Words:
+    """Columns of text as small integers, the same in every chunk."""
+
+    def __init__(self, places: list[int]) -> None:
+        self.places = places
+        self.known: dict[str, int] = {}
+        self.parts: list[np.ndarray] = []
+
+    def add(self, chunk: pd.DataFrame) -> None:
+        codes, words = self._factorized(chunk[self.places[0]])
+        for place in self.places[1:]:
+            more, endings = self._factorized(chunk[place])
+            codes, pairs = pd.factorize(codes % len(words) * len(endings) + more % len(endings))
+            parts = ((words[pair // len(endings)], endings[pair % len(endings)]) for pair in pairs)
+            words = [".".join(filter(None, part)) for part in parts]
+        known = [self.known.setdefault(word, len(self.known)) for word in words]
+        self.parts.append(np.array(known, np.int32)[codes])
+
+    @staticmethod
+    def _factorized(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+        codes, cells = pd.factorize(column)
+        return codes, [*(as_symbol(cell) for cell in cells), ""]  # the last for NaN
+
+
+def read_rows(
+    table: Table, header: Header, layout: Layout, reader: StampReader, name: str, inquiry: Inquiry
+) -> Rows:
+    texts = {role: _Words([place]) for role, place in layout.marks.items()}
+    if layout.symbol:
+        texts["symbol"] = _Words(layout.symbol)
+    columns, words = _columns(table, header, layout, reader, list(texts.values()), inquiry)
+    codes = {role: np.concatenate(text.parts) for role, text in texts.items()}
+    labels = {role: list(texts.pop(role).known) for role in codes}
+    symbols = codes.pop("symbol", None)
+    stamps = reader.finish(name)
+
+    priced = np.logical_or.reduce([~np.isnan(values) for values in columns.values()])
+    timed = stamps.values != NO_TIME
+    if (untimed := priced & ~timed).any():
+        fault = f"with no readable time, first data row {untimed.argmax() + 1:,}"
+        remedy = "stamps must be spelled alike throughout, or as --time-format says"
+        inquiry.warn(_tolerated(untimed.sum(), len(timed), "row", fault, remedy))
+    if words:
+        verb = "is" if words.total() == 1 else "are"
+        fault = f"that {verb} no number, such as {next(iter(words))!r:.40}"
+        cells, remedy = len(timed) * len(columns), "check --price and --decimal"
+        inquiry.warn(_tolerated(words.total(), cells, "price", fault, remedy))
+
+    series: dict[str, Series] = {}
+    for label, fields in layout.assets.items():
+        whole = _as_prices({field: columns[place] for field, place in fields.items()}, layout)
+        # In a wide table an empty cell only means that the asset did not trade.
+        told = len(timed) if len(layout.assets) > 1 else words.total()
+        usable = _usable(whole, timed, label, told, inquiry)
+        whole = {"time": stamps.values, **whole, **codes}
+        if symbols is not None:
+            series = _by_symbol(whole, usable, symbols, labels["symbol"], inquiry)
+        elif usable.any():
+            series[label] = whole if usable.all() else taken(whole, usable)
+        elif len(layout.assets) > 1:
+            inquiry.warn(f"{label} has no prices and was left out")
+    if not series:
+        raise InputError(
+            f"no row has both a time and a positive price in {header.label(*layout.numbers)}"
+        )
+    return Rows(series, stamps, len(series) == 1 and _is_anonymous(header, layout), labels)
+
+
+def _columns(
+    table: Table,
+    header: Header,
+    layout: Layout,
+    reader: StampReader,
+    texts: list[_Words],
+    inquiry: Inquiry,
+) -> tuple[dict[int, Floats], Counter[str]]:
+    """The numbers, and the words among them. The stamps go to `reader` and the rest to `texts`."""
+    parts: dict[int, list[Floats]] = defaultdict(list)
     words: Counter[str] = Counter()
     ignored = {*MISSING, *header.names}  # files joined end to end repeat their header
-    for chunk in table.chunks(text, layout.numbers, layout.decimal):
+    verbatim = [place for text in texts for place in text.places] + reader.text_columns
+    seen = kept = 0
+    for chunk in table.chunks(verbatim, layout.numbers, layout.decimal):
+        seen += len(chunk)
+        for one in layout.filters:
+            chunk = chunk[one.keeps(chunk)]
+        if (kept := kept + len(chunk)) > _MOST_ROWS:
+            raise InputError(f"it has over {_MOST_ROWS:,} rows; split it, or choose with --where")
+        if chunk.empty:
+            continue
         reader.add(chunk[layout.time])
+        for text in texts:
+            text.add(chunk)
         for place in layout.numbers:
             parts[place].append(values := to_floats(chunk[place], layout.decimal))
             if not pd.api.types.is_numeric_dtype(chunk[place]):
                 cells = (str(cell).strip() for cell in chunk[place][np.isnan(values)].dropna())
                 words.update(cell for cell in cells if cell not in ignored)
-        if layout.asset is not None:
-            codes, cells = pd.factorize(chunk[layout.asset])
-            known = [symbols.setdefault(as_symbol(cell), len(symbols)) for cell in cells]
-            blank = symbols.setdefault("", len(symbols))
-            parts[layout.asset].append(np.array([*known, blank], np.int32)[codes])
-    columns = {place: np.concatenate(parts.pop(place)) for place in list(parts)}
-    stamps = reader.finish()
+    if condition := " and ".join(one.text for one in layout.filters):
+        if not kept:
+            raise InputError(f"no row has {condition}; check --where")
+        inquiry.tell(f"{kept:,} of {count(seen, 'row')} have {condition}; --where chooses others")
+    return {place: np.concatenate(parts.pop(place)) for place in list(parts)}, words
 
-    faults: list[str] = []
-    priced = np.logical_or.reduce([~np.isnan(columns[place]) for place in layout.prices])
-    timed = stamps.values != NO_TIME
-    if (untimed := priced & ~timed).any():
-        row = int(untimed.argmax())
-        faults.append(
-            _tolerated(untimed.sum(), len(timed), "row", f"with no readable time, first data row "
-            f"{row + 1:,}", "stamps must be spelled alike throughout")
-        )  # fmt: skip
-    if words:
-        example = f"that {'is' if words.total() == 1 else 'are'} no number, such as "
-        faults.append(
-            _tolerated(words.total(), len(timed) * len(layout.numbers), "price",
-            f"{example}{next(iter(words))!r:.40}", "check --price and --decimal")
-        )  # fmt: skip
 
-    if layout.mid:
-        bid, ask = (columns[place] for place in layout.prices)
-        prices = {"mid": np.where(np.minimum(bid, ask) <= 0, 0.0, (bid + ask) / 2)}
-    else:
-        prices = {as_symbol(header.label(place)): columns[place] for place in layout.prices}
-        if len(prices) < len(layout.prices):
-            raise InputError(
-                f"the columns {header.label(*layout.prices)} repeat a name; rename one"
-            )
-    bar = {role: columns[place] for role, place in layout.bar.items()}
-    series: dict[str, Series] = {}
-    for name, price in prices.items():
-        usable = _usable(
-            price, timed, name, faults, may_be_empty=len(prices) > 1, told=words.total()
-        )
-        whole = {"time": stamps.values, "price": price, **bar}
-        if layout.asset is not None:
-            series |= _by_symbol(whole, usable, columns[layout.asset], list(symbols), faults)
-        elif usable.any():
-            series[name] = whole if usable.all() else {k: v[usable] for k, v in whole.items()}
-        else:
-            faults.append(f"{name} has no prices and was left out")
-    if not series:
-        raise InputError(f"no row has both a time and a positive price in {', '.join(prices)}")
+def _as_prices(fields: Series, layout: Layout) -> Series:
+    """Logs undone, and returns as natural logs; the price first."""
+    with np.errstate(all="ignore"):
+        if layout.values == "simple-returns":
+            return {"return": np.log1p(fields["price"])}
+        if "returns" in layout.values:
+            return {"return": fields["price"] / (1 if layout.values == "returns" else 100)}
+        order = sorted(fields, key=lambda field: field != "price")
+        return {f: np.exp(fields[f]) if layout.values == "log-prices" else fields[f] for f in order}
 
-    if layout.asset is None:
-        place = layout.prices[0]
-        anonymous = header.roles[place] is not None or not header.names[place]
-    else:  # a column of unknown name with one value may as well be a currency
-        anonymous = header.named and header.roles[layout.asset] is None
-    return Rows(series, stamps, anonymous and len(series) == 1, faults)
+
+def _is_anonymous(header: Header, layout: Layout) -> bool:
+    if layout.symbol:  # a column of unknown name with one value may as well be a currency
+        return header.named and header.roles[layout.symbol[0]] is None
+    label, fields = next(iter(layout.assets.items()))
+    if "price" not in fields or label != header.name(place := fields["price"]):
+        return label == "mid"
+    name = header.names[place]
+    generic = names_logs(name) or names_log_returns(name) or name.casefold().startswith("ret")
+    return "open" in fields or header.roles[place] is not None or not name or generic
 
 
 def _tolerated(number: int, total: int, noun: str, fault: str, remedy: str) -> str:
@@ -108,26 +171,28 @@ def _tolerated(number: int, total: int, noun: str, fault: str, remedy: str) -> s
     return f"dropped {count(number, noun)} {fault}"
 
 
-def _usable(
-    price: Floats, timed: np.ndarray, name: str, faults: list[str], *, may_be_empty: bool, told: int
-) -> np.ndarray:
-    """In a wide table an empty cell only means that the asset did not trade.
-
-    `told` of the prices that are NaN were words, and have been reported as such.
-    """
+def _usable(fields: Series, timed: Bools, name: str, told: int, inquiry: Inquiry) -> Bools:
+    """`told` of the prices that are NaN need no report."""
+    if "return" in fields:
+        price = np.abs(fields["return"]) + 1
+    elif "price" in fields:
+        price = fields["price"]
+    else:  # a side that is blank has not changed, and one that is zero has gone
+        return timed & ~(np.isnan(fields["bid"]) & np.isnan(fields["ask"]))
     numbers = {
         "zero or negative": np.count_nonzero(timed & (price <= 0)),
         "infinite": np.count_nonzero(timed & (price == np.inf)),
-        "missing": 0 if may_be_empty else np.count_nonzero(timed & np.isnan(price)) - told,
+        "missing": np.count_nonzero(timed & np.isnan(price)) - told,
     }
+    noun = "return" if "return" in fields else "price"
     for kind, number in numbers.items():
         if number > 0:
-            faults.append(f"dropped {count(int(number), f'{kind} price')} in {name}")
+            inquiry.warn(f"dropped {count(int(number), f'{kind} {noun}')} in {name}")
     return timed & (price > 0) & (price < np.inf)
 
 
 def _by_symbol(
-    whole: Series, usable: np.ndarray, codes: np.ndarray, symbols: list[str], faults: list[str]
+    whole: Series, usable: Bools, codes: np.ndarray, symbols: list[str], inquiry: Inquiry
 ) -> dict[str, Series]:
     rows = np.flatnonzero(usable)
     codes = codes[rows].astype(np.min_scalar_type(len(symbols)))  # small integers sort in one pass
@@ -136,7 +201,7 @@ def _by_symbol(
     series = {}
     for symbol, group in zip(symbols, groups, strict=True):
         if len(group) and symbol:
-            series[symbol] = {column: values[group] for column, values in whole.items()}
+            series[symbol] = taken(whole, group)
         elif len(group):
-            faults.append(f"dropped {count(len(group), 'row')} with no symbol")
+            inquiry.warn(f"dropped {count(len(group), 'row')} with no symbol")
     return series

@@ -18,7 +18,7 @@ MINUTE = 60 * SECOND
 DAY = 86_400 * SECOND
 NO_TIME = np.iinfo(np.int64).min  # how NumPy stores NaT
 
-Spelling = Literal["stamp", "date", "clock", "epoch", "serial"]
+Spelling = Literal["stamp", "date", "clock", "epoch", "excel", "matlab"]
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
@@ -42,8 +42,8 @@ _PATTERNS: dict[Spelling, re.Pattern[str]] = {
 }
 EPOCH_UNITS = {"seconds": SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103, so that no two units overlap
-_SERIAL_DAYS = (29_000, 73_000)
-_SERIAL_OF_1970 = 25_569
+DAY_COUNTS: dict[str | None, int] = {"excel": 25_569, "matlab": 719_529}  # on 1 January 1970
+_DAYS = (3_431, 47_431)  # 1979 to 2099
 
 
 def spelling_of(cell: str) -> Spelling | None:
@@ -56,7 +56,9 @@ def spelling_of(cell: str) -> Spelling | None:
         return None
     if epoch_unit(number):
         return "epoch"
-    return "serial" if _SERIAL_DAYS[0] < number < _SERIAL_DAYS[1] else None
+    if _DAYS[0] < number - DAY_COUNTS["excel"] < _DAYS[1]:
+        return "excel"
+    return "matlab" if _DAYS[0] < number - DAY_COUNTS["matlab"] < _DAYS[1] else None
 
 
 def column_spelling(cells: Iterable[str]) -> Spelling | None:
@@ -86,12 +88,16 @@ def from_epoch(numbers: np.ndarray) -> Ints:
     return stamps
 
 
-def from_days(days: Floats, decimals: int, *, serial: bool) -> Ints:
-    """Spreadsheet dates or times, rounded so that 09:35:00 does not fall just after 09:35."""
+def from_days(days: Floats, decimals: int, zero: int | None) -> Ints:
+    """Counts of days that are `zero` in 1970, or else fractions of one day.
+
+    They are rounded so that 09:35:00 does not fall just after 09:35.
+    """
     step = MINUTE if decimals < 5 else SECOND if decimals < 9 else SECOND // 1000
-    low, high = _SERIAL_DAYS if serial else (0, 1)
+    low, high = (0, 1) if zero is None else _DAYS
+    days = days - (zero or 0)
     valid = (days >= low) & (days <= high)
-    steps = np.rint(np.where(valid, days - serial * _SERIAL_OF_1970, 0) * (DAY // step))
+    steps = np.rint(np.where(valid, days, 0) * (DAY // step))
     return np.where(valid, steps.astype(np.int64) * step, NO_TIME)
 
 

@@ -3,15 +3,20 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
+from shlex import quote
 
 import numpy as np
 import pandas as pd
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
+from mcsim.prices._evidence import Inquiry
 from mcsim.prices.files import _spellings as spellings
-from mcsim.prices.files._numbers import to_floats
-from mcsim.prices.files._spellings import DAY, MINUTE, NO_TIME, STAMP, ZONE
+from mcsim.prices.files._counts import CLOCKS, EPOCHS, decode, find_format, latest_stamp
+from mcsim.prices.files._dates import blank_placeholders, date_of
+from mcsim.prices.files._numbers import as_text, to_numbers, to_text
+from mcsim.prices.files._options import Reading
+from mcsim.prices.files._spellings import DAY, DAY_COUNTS, MINUTE, NO_TIME, STAMP, ZONE
 
 _ZONED = re.compile(rf"(.*(?::\d\d|\d{{4}})(?:[.,]\d+)?(?:\s*[ap]m)?)\s*({ZONE})", re.I)
 _STAMP = re.compile(STAMP, re.I)
@@ -31,53 +36,75 @@ class Stamps:
     absolute: bool
     zone: tzinfo | None
     description: str
+    dateless: bool
 
 
 class StampReader:
-    """Reads chunks in turn. Dates wait for the end: the last may show that days come first."""
+    """Reads chunks in turn. Dates and plain numbers wait for the end, and all the evidence."""
 
-    def __init__(self, head: pd.DataFrame, *, date_order: str | None, zone_given: bool) -> None:
-        self._date_order, self._zone_given = date_order, zone_given
-        self._spelling = spellings.column_spelling(head.iloc[:, 0])
-        self._apart = head.shape[1] == 2
-        cells = [cell for cell in head.iloc[:, -1] if cell]
+    def __init__(self, head: pd.DataFrame, options: Reading, inquiry: Inquiry) -> None:
+        self._options, self._inquiry, self._format = options, inquiry, options.time_format
+        self._pattern = "%" in (self._format or "")
+        self.text_columns = list(head.columns) if self._pattern else []  # with leading zeros
+        self._spelling: str | None = spellings.column_spelling(head.iloc[:, 0])
+        self._apart = head.shape[1] == 2 and not self._pattern
+        if self._apart and self._format in DAY_COUNTS:  # it is the date's
+            self._spelling, self._format = self._format, None
+        cells = [cell for cell in head.iloc[:, -1] if cell] or [""]
         usual = spellings.column_spelling(cells)
         self._example = next((c for c in cells if spellings.spelling_of(c) == usual), cells[0])
         self._decimals = max(len(re.sub(r"^\d*[.,]?", "", cell)) for cell in cells[:100])
-        self._numeric_clock = self._apart and usual != "clock"
-        textual = not self._numeric_clock if self._apart else self._spelling == "stamp"
-        zoned = _ZONED.fullmatch(self._example) if textual else None
+        self._clock_text = usual == "clock"
+        self._textual = self._clock_text or (usual == "stamp" and not self._apart)
+        self._epoch = usual == "epoch" and not (self._apart or self._format or options.date)
+        zoned = _ZONED.fullmatch(self._example) if self._textual else None
         self._zone_length = len(self._example) - len(zoned[1]) if zoned else 0
         self._iso = bool(_ISO.fullmatch(zoned[1] if zoned else self._example))
-        self._zones: set[tzinfo] = {UTC} if self._spelling == "epoch" else set()
+        self._zones: set[tzinfo] = {UTC} if self._epoch or self._format in EPOCHS else set()
         self._dates: dict[str, int] = {}
         self._date_codes: list[np.ndarray] = []
         self._clocks: list[np.ndarray] = []
+        if self._apart and self._format not in (None, *CLOCKS):
+            raise InputError(f"time_format={self._format!r} is for one column; name it with --time")
 
     def add(self, columns: pd.DataFrame) -> None:
         first, last = columns.iloc[:, 0], columns.iloc[:, -1]
         if self._apart:
             self._add_dates(first)
-        if self._numeric_clock:
-            self._clocks.append(_numbers(last).astype(np.float64))
-        elif not self._apart and pd.api.types.is_datetime64_any_dtype(first):
-            if first.dt.tz is not None:
-                self._zones.add(first.dt.tz)
-                first = first.dt.tz_convert(None)
-            self._clocks.append(spellings.nanoseconds(first))
-        elif self._spelling == "epoch":
-            self._clocks.append(spellings.from_epoch(_numbers(first)))
-        elif self._spelling == "serial" and not self._apart:
-            self._clocks.append(spellings.from_days(_numbers(first), self._decimals, serial=True))
+        if columns.shape[1] == 1 and pd.api.types.is_datetime64_any_dtype(first):
+            self._add_times(first)
+        elif self._pattern:
+            self._add_by_pattern(columns)
+        elif self._format:
+            self._clocks.append(decode(to_numbers(last), self._format, self._decimals))
+        elif self._epoch:
+            self._clocks.append(spellings.from_epoch(to_numbers(first)))
+        elif self._textual:
+            self._add_text(to_text(last))
         else:
-            self._add_text(_text(last))
+            self._clocks.append(to_numbers(last).astype(np.float64))
+
+    def _add_times(self, times: pd.Series) -> None:
+        if times.dt.tz is not None:
+            self._zones.add(times.dt.tz)
+            times = times.dt.tz_convert(None)
+        self._clocks.append(spellings.nanoseconds(times))
+
+    def _add_by_pattern(self, columns: pd.DataFrame) -> None:
+        cells, *others = (to_text(columns[place]).str.strip() for place in columns)
+        cells = cells.str.cat(others, sep=" ") if others else cells
+        zoned = "%z" in str(self._format).lower()
+        try:
+            self._add_times(pd.to_datetime(cells, format=self._format, errors="coerce", utc=zoned))
+        except (ValueError, re.error) as error:
+            raise InputError(f"time_format={self._format!r} cannot be used: {error}") from None
 
     def _add_text(self, cells: pd.Series) -> None:
         offsets = None
         if self._zone_length:
             cells, zones = self._cut_zones(cells)
             offsets = self._offsets(zones)
-        if self._apart:
+        if self._clock_text:
             clock = spellings.from_clock(cells)
         elif self._iso:
             try:
@@ -115,7 +142,7 @@ class StampReader:
                 east = (60 * (int(hours) % 24) + int(minutes)) * (-1 if sign == "-" else 1)
                 self._zones.add(timezone(timedelta(minutes=east)))
                 offsets[place] = -east * MINUTE
-            elif name and self._zone_given:
+            elif name and self._options.stamps_tz:
                 offsets[place] = 0
             elif name:
                 raise InputError(
@@ -126,74 +153,62 @@ class StampReader:
 
     def _add_dates(self, column: pd.Series) -> None:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        cells = [re.sub(r"[ T]00:00(:00)?$", "", _as_text(cell)) for cell in distinct]
+        cells = [re.sub(r"[ T]00:00(:00)?$", "", as_text(cell)) for cell in distinct]
         known = [self._dates.setdefault(cell, len(self._dates)) for cell in cells]
         self._date_codes.append(np.array(known, np.int32)[codes])
 
-    def finish(self) -> Stamps:
+    def finish(self, file_name: str) -> Stamps:
         values = np.concatenate(self._clocks)
         self._clocks.clear()
-        description = f"like {self._example}"
-        if self._numeric_clock:
-            values, description = self._decode_clock(values)
-        elif self._spelling == "epoch":
+        format, inquiry = self._format, self._inquiry
+        description = format or f"like {self._example}"
+        if format:
+            inquiry.given("what the stamps count", format, f"--time-format {quote(format)}")
+        elif values.dtype == np.float64:
+            dated = self._apart or self._options.date is not None
+            description = format = find_format(values, self._spelling, dated, inquiry)
+            values = decode(values, format, self._decimals)
+        elif self._epoch:
             description = f"epoch {spellings.epoch_unit(float(self._example.replace(',', '.')))}"
-        elif self._spelling == "serial":
-            description = "spreadsheet serial dates"
+            inquiry.record("what the stamps count", description, "their size", "--time-format")
+        description += " after midnight" * (format in CLOCKS and description.endswith("s"))
+
+        dateless = not self._apart and (format in CLOCKS or self._clock_text)
+        if self._pattern:
+            dateless = not re.search("%[djxc]", str(format))
+            values = np.where(values == NO_TIME, NO_TIME, values % DAY) if dateless else values
         if self._dates:
-            cells = list(self._dates)
-            if self._spelling == "serial":
-                days, order = spellings.from_days(_numbers(pd.Series(cells)), 0, serial=True), None
-            else:
-                days, order = spellings.from_dates(cells, self._date_order)
+            days, order = self._midnights()
             values = _sum(values, days[np.concatenate(self._date_codes)])
             description += f", date order {order}" if order else ""
+        elif dateless:
+            values = _sum(values, np.array(date_of(file_name, self._options, inquiry)))
+        if self._options.date is not None and not dateless:
+            raise InputError("--date is for files without dates, and this one has its own")
+        blank_placeholders(values)
+        if self._epoch and values[len(values) // 2] > latest_stamp():
+            inquiry.warn(
+                "as epoch time the stamps lie in the future; if they count from 1960, give "
+                "--time-format sas (seconds) or --time-format stata (milliseconds)"
+            )
         zone = next(iter(self._zones)) if len(self._zones) == 1 else None
-        return Stamps(values, bool(self._zones), zone, description)
+        return Stamps(values, bool(self._zones), zone, description, dateless)
 
-    def _decode_clock(self, numbers: np.ndarray) -> tuple[Ints, str]:
-        """Times of day without colons, whose leading zeros may be gone."""
-        known = np.isfinite(numbers) & (numbers >= 0)
-        numbers = np.where(known, numbers, 0)
-        if numbers.max() <= 1:
-            days = np.where(known, numbers, np.nan)
-            return spellings.from_days(days, self._decimals, serial=False), "fractions of a day"
-        for name, scale in {"HHMM": 100, "HHMMSS": 1, "HHMMSSmmm": 1e-3}.items():
-            hours, rest = np.divmod(numbers * scale, 10_000)
-            minutes, seconds = np.divmod(rest, 100)
-            if (numbers * scale).max() <= 240_000 and max(minutes.max(), seconds.max()) < 60:
-                microseconds = np.rint(((hours * 60 + minutes) * 60 + seconds) * 1e6)
-                return np.where(known, microseconds.astype(np.int64) * 1000, NO_TIME), name
-        raise InputError(
-            f"times such as {self._example} are neither HHMM nor HHMMSS; write them as 09:30:00"
-        )
+    def _midnights(self) -> tuple[Ints, str | None]:
+        cells, given = list(self._dates), self._options.date_order
+        if self._spelling in DAY_COUNTS:
+            return decode(to_numbers(pd.Series(cells)), str(self._spelling), 0), None
+        days, order = spellings.from_dates(cells, given)
+        question, flag = "the order of day and month", f"--date-order {order}"
+        if order and given:
+            self._inquiry.given(question, order, flag)
+        elif order:
+            self._inquiry.record(question, order, "no other order gives likely dates", flag)
+        return days, order
 
 
 def _sum(first: Ints, second: Ints) -> Ints:
     return np.where((first == NO_TIME) | (second == NO_TIME), NO_TIME, first + second)
-
-
-def _text(column: pd.Series) -> pd.Series:
-    if pd.api.types.infer_dtype(column) == "string":
-        return column.fillna("")
-    return column.astype(object).map(_as_text)
-
-
-def _as_text(cell: object) -> str:
-    """A stamp such as 20240131093000 is parsed as a number, and as a float beside an empty row."""
-    return f"{cell:.0f}" if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    """Integers stay integers, because a float cannot hold epoch nanoseconds."""
-    if pd.api.types.is_integer_dtype(column):
-        return column.to_numpy(np.int64, na_value=-1)
-    if not pd.api.types.is_numeric_dtype(column):
-        column = _text(column).str.strip().str.replace(",", ".")
-        whole = column.str.fullmatch(r"[0-8]?\d{1,18}").to_numpy(bool)
-        if whole.any() and not column.str.fullmatch(r"\d+\.\d+.*").any():
-            return column.where(whole, "-1").to_numpy().astype(np.int64)
-    return to_floats(column, ".")
 
 
 def _groups(

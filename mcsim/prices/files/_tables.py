@@ -1,16 +1,20 @@
-"""Text files, Parquet files and pandas frames behind one face."""
+"""Text files, binary files and pandas frames behind one face."""
 
+import io
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from mcsim._core.errors import InputError, import_extra
+from mcsim._core.errors import InputError
+from mcsim.prices.files._binary import kind_of, read_binary
 from mcsim.prices.files._text import HEAD_ROWS, TextTable, open_text_table
 
 
 class FrameTable:
     """A table that is already in memory. Its index counts as columns."""
+
+    likely_encoding = None
 
     def __init__(self, frame: pd.DataFrame | pd.Series, description: str) -> None:
         if isinstance(frame, pd.Series):
@@ -29,6 +33,8 @@ class FrameTable:
             " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name).strip()
             for name in frame.columns
         ]
+        if not any(self.names):
+            self.names = None
         self._frame = frame.set_axis(range(frame.shape[1]), axis=1).reset_index(drop=True)
         for place, clock in self._frame.select_dtypes("timedelta").items():
             self._frame[place] = (pd.Timestamp(0) + clock).dt.time
@@ -44,21 +50,22 @@ class FrameTable:
 Table = TextTable | FrameTable
 
 
-def open_table(path: Path, encoding: str | None) -> Table:
+def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
     if not path.is_file():
         if path.is_dir():
             raise InputError("this is a folder; name the files in it")
         raise InputError("this is not a regular file" if path.exists() else "no such file")
     try:
-        with path.open("rb") as file:
-            is_parquet = file.read(4) == b"PAR1"
+        kind = kind_of(path)
     except OSError as error:
         raise InputError(f"the file cannot be read: {error.strerror}") from None
-    if not is_parquet:
+    if sheet is not None and kind not in ("workbook", "MATLAB file"):
+        raise InputError("--sheet is for workbooks and MATLAB files, and this is neither")
+    if kind is None:
         return open_text_table(path, encoding)
-    arrow = import_extra("pyarrow", "parquet")
-    try:
-        frame = pd.read_parquet(path)
-    except (OSError, arrow.ArrowException) as error:
-        raise InputError(f"the Parquet file is damaged: {error}") from None
-    return FrameTable(frame, "Parquet")
+    frame = read_binary(path, kind, sheet)
+    if kind != "workbook":
+        return FrameTable(frame, f"a {kind}")
+    # A sheet has titles, units and gaps just as its CSV would.
+    text = frame.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
+    return TextTable(lambda progress: io.StringIO(text), "a workbook with a sheet")

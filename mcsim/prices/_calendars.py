@@ -1,0 +1,83 @@
+"""An exchange's zone and sessions, from `exchange_calendars`."""
+
+from dataclasses import dataclass
+from datetime import tzinfo
+from functools import cache
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from mcsim._core.checks import Ints
+from mcsim._core.errors import InputError, import_extra, suggest
+from mcsim.prices._hours import Hours
+from mcsim.prices._zones import wall_clock
+from mcsim.prices.files._spellings import DAY, NO_TIME
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The sessions of each day, `(day, session)`. One that a day lacks closes as it opens."""
+
+    days: Ints  # since 1970
+    opening: Ints
+    closing: Ints
+    hours: Hours  # of an ordinary day
+
+    def on(self, days: np.ndarray) -> "Schedule":
+        return Schedule(self.days[days], self.opening[days], self.closing[days], self.hours)
+
+    def session_of(self, times: Ints) -> Ints:
+        """The place of each time's session among all sessions in order, or -1."""
+        places = np.searchsorted(self.opening.ravel(), times, "right") - 1
+        return np.where(times <= np.append(self.closing.ravel(), NO_TIME)[places], places, -1)
+
+
+def _library() -> Any:
+    return import_extra("exchange_calendars", "calendars")
+
+
+def _name(exchange: str) -> str:
+    names = {name.upper(): name for name in _library().get_calendar_names()}
+    if (typed := str(exchange).upper()) not in names:
+        raise InputError(f"exchange={exchange!r} has no calendar; {suggest(typed, names)}")
+    return names[typed]
+
+
+@cache
+def exchange_zone(exchange: str) -> tzinfo:
+    calendar = _library().get_calendar(_name(exchange), start="2023-03-01", end="2023-03-31")
+    return ZoneInfo(str(calendar.tz))
+
+
+def exchange_schedule(exchange: str, first: int, last: int) -> Schedule:
+    """The sessions from about the moment `first` to about `last`."""
+    library, name, zone = _library(), _name(exchange), exchange_zone(exchange)
+    dates = pd.to_datetime([first, last]).normalize()
+    kind = type(library.get_calendar(name, start="2023-03-01", end="2023-03-31"))
+    start, end = dates + pd.to_timedelta([-7, 7], "D")
+    # The margins must not reach beyond the years for which holidays are known.
+    start = min(dates[0], max(start, kind.bound_min() or start))
+    end = max(dates[1], min(end, kind.bound_max() or end))
+    try:
+        table = library.get_calendar(name, start=start, end=end).schedule
+    except (ValueError, library.errors.CalendarError) as error:
+        raise InputError(f"the calendar of {name} does not cover these dates: {error}") from None
+    days = table.index.as_unit("ns").asi8 // DAY
+    opens, pauses, resumes, closes = (
+        pd.DatetimeIndex(table[column]).as_unit("ns").asi8
+        for column in ("open", "break_start", "break_end", "close")
+    )
+    unbroken = (pauses == NO_TIME) | (resumes >= closes)
+    opening = np.column_stack([opens, np.where(unbroken, closes, resumes)])
+    closing = np.column_stack(
+        [np.where(pauses == NO_TIME, closes, pauses.clip(max=closes)), closes]
+    )
+    bounds = np.stack([opening, closing], axis=-1).reshape(len(days), 4)
+    clocks = wall_clock(bounds.ravel(), zone).reshape(bounds.shape) - days[:, None] * DAY
+    kinds, counts = np.unique(clocks, axis=0, return_counts=True)
+    usual = [(start, end) for start, end in kinds[counts.argmax()].reshape(2, 2).tolist()]
+    if usual[1][0] == usual[1][1]:
+        return Schedule(days, opens[:, None], closes[:, None], Hours((usual[0],)))
+    return Schedule(days, opening, closing, Hours(tuple(usual)))

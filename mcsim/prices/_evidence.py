@@ -1,0 +1,81 @@
+"""Open questions about prices: clues are weighed in one place, and each answer is recorded."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Generic, NamedTuple, TypeVar
+
+from mcsim._core.errors import InputError
+from mcsim.prices._notes import Notes
+
+Answer = TypeVar("Answer", bound=Hashable)
+
+# An answer is clear when it leads every other by a sign: a hint alone never settles a question.
+HINT, SIGN, PROOF = 1.0, 2.0, 4.0
+
+
+class Clue(NamedTuple, Generic[Answer]):
+    answer: Answer
+    weight: float  # negative against the answer
+    reason: str
+
+
+def ranked(clues: Iterable[Clue[Answer]], answers: Sequence[Answer]) -> tuple[list[Answer], bool]:
+    """The answers, best first and in their own order where they tie; and whether one is clear."""
+    scores = dict.fromkeys(answers, 0.0)
+    for clue in clues:
+        scores[clue.answer] += clue.weight
+    order = sorted(scores, key=lambda answer: -scores[answer])
+    return order, len(order) == 1 or scores[order[0]] - scores[order[1]] >= SIGN - 1e-9
+
+
+@dataclass(frozen=True)
+class Inquiry:
+    """The questions about one source of prices."""
+
+    source: str
+    notes: Notes
+
+    def given(self, question: str, answer: object, flag: str) -> None:
+        self.record(question, answer, "", flag, "given")
+
+    def record(
+        self, question: str, answer: object, evidence: str, flag: str, basis: str = "clear"
+    ) -> None:
+        self.notes.decisions.append(
+            {"source": self.source, "question": question, "answer": str(answer)}
+            | {"evidence": evidence, "basis": basis, "flag": flag}
+        )
+
+    def tell(self, message: str) -> None:
+        self.notes.tell(f"{self.source}: {message}")
+
+    def warn(self, message: str) -> None:
+        self.notes.warn(f"{self.source}: {message}")
+
+    def weigh(
+        self,
+        question: str,
+        answers: Sequence[Answer],
+        clues: Sequence[Clue[Answer]],
+        *,
+        flag: Callable[[Answer], str],
+        show: Callable[[Answer], str] = str,
+        stop: bool = False,
+    ) -> Answer:
+        """The best answer. If it is not clear, warn and take it all the same, or else `stop`."""
+        order, clear = ranked(clues, answers)
+        reasons = dict.fromkeys(
+            f"{clue.reason} ({'for' if clue.weight > 0 else 'against'} {show(clue.answer)})"
+            for clue in clues
+            if clue.weight
+        )
+        evidence = "; ".join(reasons) or ("nothing else fits" if clear else "nothing shows it")
+        if not clear:
+            doubt = f"{question} is not clear: {evidence}"
+            remedy = f"say which with {' or '.join(map(flag, order[:4]))}"
+            if stop:
+                raise InputError(f"{doubt}; {remedy}")
+            self.warn(f"{doubt}. Taken as {show(order[0])}; {remedy}")
+        basis = "clear" if clear else "weak"
+        self.record(question, show(order[0]), evidence, flag(order[0]), basis)
+        return order[0]

@@ -1,0 +1,103 @@
+"""Which columns hold a bar or a quote: by their names, or else by how their numbers lie."""
+
+from collections import defaultdict
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.prices._evidence import HINT, PROOF, SIGN, Clue
+from mcsim.prices.files._header import Header
+from mcsim.prices.files._names import as_symbol, role_and_symbol, role_of
+from mcsim.prices.files._shapes import Groups, are_quotes, enclose, follows, is_smooth, touching
+
+Fields = dict[str, int]  # the places of one asset's price, open, high, low, bid or ask
+
+
+class Bar(NamedTuple):
+    open: int
+    high: int
+    low: int
+    price: int
+
+
+def find_bar(header: Header, places: list[int], groups: Groups) -> list[Clue[Bar]]:
+    """Clues to the columns of a bar; none if the table has no bars."""
+    named = [header.with_role(places, role) for role in ("open", "high", "low")]
+    named.append(header.with_role(places, "close") or header.with_role(places, "price"))
+    if all(len(columns) == 1 for columns in named):
+        bar = Bar(*(columns[0] for columns in named))
+        # O, H, L and C are tickers too.
+        letters = all(len(header.names[place]) == 1 for place in bar)
+        if not letters or enclose(*map(header.values, bar)):
+            return [Clue(bar, PROOF, "their names")]
+    places = [place for place in places if header.roles[place] not in ("other", "bid", "ask")]
+    for start in range(len(places) - 3):
+        if clues := _bar_clues(header, places[start : start + 4], groups):
+            return clues
+    return []
+
+
+def _bar_clues(header: Header, four: list[int], groups: Groups) -> list[Clue[Bar]]:
+    table = np.column_stack([header.values(place) for place in four])
+    table = table[np.isfinite(table).all(axis=1)]
+    if not len(table):
+        return []
+    high, low = (four[end] for end in np.argsort(table.sum(axis=0), kind="stable")[[-1, 0]])
+    first, last = (place for place in four if place not in (high, low))
+    usual = enclose(*map(header.values, four))
+    bar = Bar(*four) if usual else Bar(first, high, low, last)
+    values = [header.values(place) for place in bar]
+    if not enclose(*values):
+        return []
+    other = bar._replace(open=bar.price, price=bar.open)
+    clues = [
+        Clue(one, PROOF, "high ≥ open, close ≥ low, and each opens near the close before it")
+        for one in (bar, other)
+        if follows(header.values(one.open), header.values(one.price), groups)
+    ]
+    ranged = np.mean(values[1] > values[2]) > 0.2 and 0.1 < np.mean(values[3] > values[0]) < 0.9
+    if not (clues or (usual and not header.named) or (ranged and touching(*values) > 0.1)):
+        return []
+    clues.append(
+        Clue(bar, SIGN if usual else HINT, "high ≥ open, close ≥ low, with the open first")
+    )
+    return clues + [
+        Clue(one, PROOF if header.roles[one.price] in ("close", "price") else 0, "the close's name")
+        for one in (bar, other)
+    ]
+
+
+def find_quotes(header: Header, places: list[int], groups: Groups) -> list[tuple[Fields, str]]:
+    """The pairs of columns that may be a bid and an ask, each with its evidence."""
+    bids, asks = header.with_role(places, "bid"), header.with_role(places, "ask")
+    if bids and asks:
+        return [({"bid": b, "ask": a}, "their names") for b, a in zip(bids, asks, strict=False)]
+    free = header.with_role(places, None, "bid", "ask")
+    smooth = [p for p in free[:12] if is_smooth(header.values(p), groups)]
+    return [
+        ({"bid": bid, "ask": ask}, "one keeps just above the other")
+        for bid, ask in permutations(smooth, 2)
+        if are_quotes(header.values(bid), header.values(ask))
+    ]
+
+
+def by_symbol(header: Header, places: list[int]) -> dict[str, Fields]:
+    """The assets of a table whose names are like Close AAA, Open AAA, Close BBB."""
+    found: dict[str, Fields] = defaultdict(dict)
+    for place in places:
+        role, symbol = role_and_symbol(header.names[place]) or ("", "")
+        # In Bid Size and Ask Price 2, the rest of the name is no symbol.
+        word = symbol.replace("_", " ").partition(" ")[0]
+        sized = role_of(word) == "other" and role in ("bid", "ask")
+        if role and role_of(word) != "price" and not sized and not _is_level(word):
+            found[as_symbol(symbol)].setdefault("price" if role == "close" else role, place)
+    whole = any(
+        fields.keys() >= {"open", "price"} or fields.keys() >= {"bid", "ask"}
+        for fields in found.values()
+    )
+    return dict(found) if whole else {}
+
+
+def _is_level(word: str) -> bool:
+    return word.isdecimal() and len(word) <= 2

@@ -1,0 +1,209 @@
+"""Which columns hold the prices, and whether those are prices, their logs or returns."""
+
+import numpy as np
+
+from mcsim._core.errors import InputError
+from mcsim.prices._evidence import PROOF, SIGN, Clue, Inquiry, ranked
+from mcsim.prices.files._bars import Bar, Fields, by_symbol, find_bar, find_quotes
+from mcsim.prices.files._header import Header
+from mcsim.prices.files._names import names_log_returns, names_logs, role_of
+from mcsim.prices.files._options import VALUES, Reading
+from mcsim.prices.files._shapes import (
+    Groups,
+    are_logs_of_ticks,
+    are_returns,
+    is_smooth,
+    keep_together,
+)
+
+_QUESTION = "the column of the price"
+
+
+def find_prices(
+    header: Header, places: list[int], groups: Groups, options: Reading, inquiry: Inquiry
+) -> dict[str, Fields]:
+    """The columns of each asset, or in a long table those of all."""
+    price = options.price
+    is_column = str(price).casefold() in map(str.casefold, header.names)
+    mid = price == "mid" and not is_column
+    if options.bid is not None and options.ask is not None:
+        quotes = {"bid": header.find("bid", [options.bid])[0]}
+        quotes["ask"] = header.find("ask", [options.ask])[0]
+        inquiry.given("the columns of bid and ask", *_quote_words(header, quotes))
+        if price is None or mid:
+            return {"mid": quotes}
+        return {
+            header.name(place): {"price": place} | quotes for place in header.find("price", price)
+        }
+
+    clues = find_bar(header, places, groups)
+    if groups is None and not is_column:
+        wide = _wide(header, places, "mid" if mid else price)
+        if len(wide) > 1 or (wide and not mid and not header.with_role(places, "open")):
+            used = header.label(*(place for one in wide.values() for place in one.values()))
+            inquiry.record(_QUESTION, used, "their names join a field and a symbol", "--price")
+            return wide
+    if mid:
+        return {"mid": _quotes(header, places, groups, inquiry)}
+    bars = list(dict.fromkeys(clue.answer for clue in clues))
+    if price is not None:
+        found = header.find("price", price)
+        inquiry.given(_QUESTION, header.label(*found), header.flag("price", found))
+        order, clear = ranked(clues, bars) if bars else ([], True)
+        for bar in order[:1] if clear else order:
+            if found == [bar.price]:
+                return {header.name(bar.price): bar._asdict()}
+    elif bars:
+        bar = inquiry.weigh(
+            "the columns of open, high, low and close",
+            bars,
+            clues,
+            flag=lambda bar: header.flag("price", [bar.price]),
+            show=lambda bar: header.label(*bar),
+        )
+        return {header.name(bar.price): bar._asdict()}
+    else:
+        found, evidence = _plain(header, places, groups, options.values)
+        doubt = len(found) == 2 and _doubt_quotes(header, found, inquiry)
+        flag, basis = header.flag("price", found), "weak" if doubt else "clear"
+        inquiry.record(_QUESTION, header.label(*found), evidence, flag, basis)
+    if len(found) > 1 and groups is not None:
+        raise header.ambiguous("the price", found, "price")
+    assets = {header.name(place): {"price": place} for place in found}
+    if len(assets) < len(found):
+        raise InputError(f"the columns {header.label(*found)} repeat a name; rename one")
+    sides = [header.with_role(places, side) for side in ("bid", "ask")]
+    if options.clean and len(found) == 1 and all(len(s) == 1 and s != found for s in sides):
+        assets[header.name(found[0])] |= {"bid": sides[0][0], "ask": sides[1][0]}
+    return assets
+
+
+def _wide(header: Header, places: list[int], price: object) -> dict[str, Fields]:
+    """Each asset's bar, or the one field of each that `price` names."""
+    role = "close" if price is None else role_of(str(price))
+    role = "price" if role == "close" else role
+    assets = {}
+    for symbol, fields in by_symbol(header, places).items():
+        if price == "mid":
+            if fields.keys() >= {"bid", "ask"}:
+                assets[symbol] = {side: fields[side] for side in ("bid", "ask")}
+        elif role == "price" and fields.keys() >= set(Bar._fields):
+            assets[symbol] = {field: fields[field] for field in Bar._fields}
+        elif role in fields:
+            assets[symbol] = {"price": fields[role]}
+        elif price is None and fields.keys() >= {"bid", "ask"} and not header.roles[fields["bid"]]:
+            raise InputError(f"{symbol} has a bid and an ask; give --price mid, or --price bid")
+    return assets
+
+
+def _quotes(header: Header, places: list[int], groups: Groups, inquiry: Inquiry) -> Fields:
+    pairs = find_quotes(header, places, groups)
+    if len(pairs) != 1:
+        example = _quote_words(header, pairs[0][0])[1] if pairs else "--bid 2 --ask 3"
+        raise InputError(
+            f"price='mid' needs one bid and one ask, and {len(pairs) or 'no'} pairs of columns "
+            f"look like them; name them, as in {example}"
+        )
+    quotes, evidence = pairs[0]
+    answer, flag = _quote_words(header, quotes)
+    inquiry.record("the columns of bid and ask", answer, evidence, flag)
+    return quotes
+
+
+def _quote_words(header: Header, quotes: Fields) -> tuple[str, str]:
+    flags = (header.flag(side, [place]) for side, place in quotes.items())
+    return header.label(*quotes.values()), " ".join(flags)
+
+
+def _doubt_quotes(header: Header, two: list[int], inquiry: Inquiry) -> bool:
+    if doubt := bool(find_quotes(header, two, None)) and keep_together(*map(header.values, two)):
+        inquiry.warn(
+            f"{header.label(*two)} are taken as two assets, but one keeps just above the other; "
+            f"for a bid and an ask give --price mid, or else {header.flag('price', two)}"
+        )
+    return doubt
+
+
+def _plain(
+    header: Header, places: list[int], groups: Groups, values: str | None
+) -> tuple[list[int], str]:
+    """The columns of prices in a table without bars, and the evidence."""
+    free = header.with_role(places, None)
+    returns = [place for place in free if are_returns(header.values(place))]
+    if returns and "returns" in (values or ""):
+        return returns, "they look like returns"
+
+    def smooth(place: int) -> bool:
+        numbers = header.values(place)
+        logs = values == "log-prices" or (numbers < 0).mean() > 0.2
+        return is_smooth(np.exp(numbers.clip(-50, 50)) if logs else numbers, groups)
+
+    unnamed = [
+        place
+        for place in free
+        # An asset of a wide table may have no price in its first rows.
+        if (place not in returns and smooth(place) and (header.names[place] or not header.named))
+        or (header.names[place] and not header.cells(place) and groups is None)
+    ]
+    # Among tickers, C, O, H and L are tickers too.
+    letters = [p for p in places if header.roles[p] and len(header.names[p]) == 1]
+    named = header.with_role(places, "price", "close")
+    named = [place for place in named if place not in letters and header.cells(place)]
+    quotes = header.with_role(places, "bid", "ask")
+    if len(named) == 1:
+        return named, "its name"
+    if named or quotes:
+        more = ", or --price mid" if len(quotes) == 2 else ""
+        raise header.ambiguous("the price", named or quotes + unnamed, "price", more)
+    if unnamed and groups is None:  # so are LOW, DT and VOL, if they move like prices
+        others = {p: header.values(p) for p in places if header.roles[p] not in (None, "quote")}
+        tickers = [p for p, v in others.items() if is_smooth(v, None) and (v % 1 > 0).any()]
+        unnamed = sorted({*unnamed, *tickers})
+    found = unnamed or header.with_role(places, "quote") or letters or returns
+    if len(found) > 1 and (groups is not None or not header.named):
+        more = f", or {header.flag('price', found)} for all" * (groups is None)
+        if len(find_quotes(header, found, groups)) == 1:
+            raise InputError(
+                f"{header.label(*found)} look like quotes; give --price mid, or a column as in "
+                f"{header.flag('price', found[:1])}{more}"
+            )
+        raise header.ambiguous("the price", found, "price", more)
+    unclaimed = [place for place in free if header.cells(place)]
+    if found or len(unclaimed) == 1:
+        return found or unclaimed, "they move like prices" if unnamed else "nothing else fits"
+    if not places:
+        raise InputError("no column holds numbers that could be prices")
+    raise header.ambiguous("the price", places, "price")
+
+
+def find_values(header: Header, places: list[int], given: str | None, inquiry: Inquiry) -> str:
+    """Whether these columns hold prices, their logs or returns."""
+    question = "what the values are"
+    if given is not None:
+        inquiry.given(question, given, f"--values {given}")
+        return given
+    places = [place for place in places if header.cells(place)][:20]
+    clues = [clue for place in places for clue in _value_clues(header, place)]
+    clues = [clue._replace(weight=clue.weight / len(places)) for clue in clues]
+    answers = [value for value in VALUES if any(clue.answer == value for clue in clues)]
+    flag = "--values {}".format
+    return inquiry.weigh(question, answers or ["prices"], clues, flag=flag, stop=True)
+
+
+def _value_clues(header: Header, place: int) -> list[Clue[str]]:
+    name, values = header.names[place], header.values(place)
+    values = values[np.isfinite(values)]
+    if are_returns(values):
+        reason = "they fall on both sides of zero"
+        clues = [Clue(kind, SIGN, reason) for kind in VALUES if "returns" in kind]
+        if names_log_returns(name) and np.abs(values).mean() < 0.005:  # larger may be per cent
+            clues.append(Clue("returns", PROOF, "the name"))
+        return clues
+    if len(values) and np.abs(values).max() < 25:
+        if names_logs(name):
+            return [Clue("log-prices", PROOF, "the name")]
+        if are_logs_of_ticks(values):
+            return [Clue("log-prices", PROOF, "their exponentials are round numbers")]
+        if (values < 0).mean() > 0.2:
+            return [Clue(kind, SIGN, "many are negative") for kind in ("log-prices", "prices")]
+    return [Clue("prices", SIGN, "they are positive, and not named as logs")]
