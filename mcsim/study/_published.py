@@ -21,12 +21,15 @@ def keep_published(setup: Setup) -> None:
     if table.is_shipped or setup.summary:  # a summary makes dimensions of its own
         return
     inner = {"test": design.labels, "alpha": design.levels, "metric": list(design.metrics)}
+    if not any(metric.uses_levels for metric in design.metrics.values()):
+        del inner["alpha"]
     axes = Axes({**design.grid, **inner})
     check_fit(table, axes, [label for label, metric in design.metrics.items() if metric.is_rate])
-    for dim in (*design.grid, "test"):
-        if len(axes.values[dim]) > 1 and any(dim not in axes.entries(c) for c in table.cells):
-            raise InputError(
-                f"{table.name} has no column {dim}, over which this run varies; add it"
-            )
+    for dim, values in axes.values.items():
+        if len(values) > 1 and any(dim not in axes.entries(cell) for cell in table.cells):
+            lack = f"{table.name} has no column {dim}, over which this run varies"
+            if dim not in ("alpha", "metric"):  # these may not apply to the printed scores
+                raise InputError(f"{lack}; add it")
+            warnings.warn(f"{lack}; compare may need --select", McsimWarning, stacklevel=2)
     if all(map(axes.lacking, table.cells)):
         warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)

@@ -34,7 +34,7 @@ def test_results_without_cells_and_textbook_runs_have_their_pages(here):
 
 
 def test_a_leagues_page_begins_with_its_ranking():
-    options = {"jump_size": [0, 0.5], "replications": 200, "null_days": 200}
+    options = {"jump_size": [0, 0.5], "replications": 200, "null_days": 1000}
     result = mcsim.run("power_curve", **options)
     config = config_of(result) | {"view": {"plot": {"kind": "league"}}}
     page = result_page(result.assign_attrs(config=json.dumps(config)))

@@ -14,7 +14,7 @@ from mcsim.report._design import departure_from
 from mcsim.report._select import Result, Selection, kind_of, narrow, opened
 from mcsim.report.comparison._intervals import compare_posterior
 from mcsim.report.comparison._pairs import pair_of, size_ratio
-from mcsim.report.comparison._places import Scores, with_published
+from mcsim.report.comparison._places import USUAL_METRIC, Scores, with_published
 from mcsim.report.comparison._published import Published, read_published
 from mcsim.report.comparison._verdicts import Pair, explained, not_run, pooled, verdict_on
 from mcsim.store import config_of
@@ -119,6 +119,9 @@ def _notes(dataset: xr.Dataset, table: Published, scores: Scores) -> list[str]:
             "The paper is taken to have as many replications as this run; to say otherwise, "
             f"put replications: N in {Path(table.name).stem}.yaml."
         ]
+    metrics, named = scores.axes.values["metric"], map(scores.axes.dimension, table.cells[0].at)
+    if len(metrics) > 1 and USUAL_METRIC in metrics and "metric" not in named:
+        notes += [f"The table names no metric, and is taken to hold {USUAL_METRIC}."]
     if not table.is_shipped and (labels := scores.axes.labels(table)):
         notes += [f"These columns are no dimension, and were not matched: {', '.join(labels)}."]
     return notes

@@ -14,6 +14,8 @@ from mcsim.report.comparison._published import Cell, Published, read_published, 
 from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
 
+USUAL_METRIC = "rejection_rate"  # for a table that names none
+
 _NUMBERS = ("estimate", "mcse", "lower", "upper", "n_trials", "replications", "is_rate")
 
 
@@ -50,7 +52,9 @@ class Axes:
 
     def entries(self, cell: Cell) -> dict[str, Any]:
         """The cell's value of each dimension that it mentions, with "" for a blank."""
-        return {dim: entry for key, entry in cell.at.items() if (dim := self.dimension(key))}
+        given = {dim: entry for key, entry in cell.at.items() if (dim := self.dimension(key))}
+        usual = {"metric": USUAL_METRIC} if USUAL_METRIC in self.values.get("metric", ()) else {}
+        return usual | given
 
     def place(self, cell: Cell) -> dict[str, int | None]:
         """Its position along each dimension that it gives, or None if there is no such value."""

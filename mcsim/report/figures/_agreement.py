@@ -17,10 +17,11 @@ if TYPE_CHECKING:
 
 def with_published(dataset: xr.Dataset) -> xr.Dataset:
     """The metrics for which the paper printed a cell."""
+    matched = compare(dataset)["estimate"]
     printed = [
         metric
         for metric in dataset["metric"].values
-        if compare(dataset.sel(metric=[metric]))["estimate"].notnull().any()
+        if compare(dataset.sel(metric=[metric]))["estimate"].eq(matched).any()
     ]
     if not printed:
         raise InputError("the result has none of the published cells; select other values")

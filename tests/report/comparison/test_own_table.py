@@ -5,6 +5,8 @@ import pytest
 
 import mcsim
 from mcsim.cli import main
+from mcsim.report.comparison._places import with_published
+from mcsim.report.figures import _agreement
 
 PLAIN = "shift,test,alpha,value\n0,bns,0.05,0.021\n1,jo,0.01,0.070\n2,jo,0.05,0.500\n"
 
@@ -50,6 +52,16 @@ def test_a_cell_that_was_not_run_says_which_value_is_lacking(result):
         "not run",
         "the result has no test=bnss",
     ]
+
+
+def test_a_table_without_a_metric_holds_rejection_rates(result):
+    both = result.isel(metric=[0, 0]).assign_coords(metric=["power", "rejection_rate"])
+    both["estimate"][..., 0] = 0.9
+    frame = compared(both, PLAIN)
+    assert frame["estimate"].tolist() == [0.02, 0.07, 0.12]
+    assert "is taken to hold rejection_rate" in " ".join(frame.attrs["notes"])
+    drawn = _agreement.with_published(with_published(both, "mine.csv"))
+    assert drawn["metric"].values.tolist() == ["rejection_rate"]
 
 
 def test_a_yaml_beside_it_says_how_to_read_it(result):
