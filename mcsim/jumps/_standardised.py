@@ -68,8 +68,10 @@ def _window(n: int, window: int | None) -> int:
     return check_count("window", window, at_least=3)
 
 
-def _days_of_history(n: int, *, window: int | None) -> int:
-    return -(-(_window(n, window) - 1) // n)
+def _days_of_history(n: int, *, window: int | None) -> float:
+    """Over several days the earliest is needed whole: a few stale returns would pass for flat."""
+    days = (_window(n, window) - 1) / n
+    return days if days < 1 else math.ceil(days)
 
 
 @declare(assets="one", span="trailing", warmup=_days_of_history, source="Lee and Mykland (2008)")

@@ -15,7 +15,7 @@ from univariate_reference import gaussian_days, multipower, rough_days
 from mcsim import InputError, jumps
 from mcsim._core.errors import TooFewReturnsError
 from mcsim._core.sharing import frozen, sharing
-from mcsim._core.traits import warmup_days
+from mcsim._core.traits import days_read, warmup_days
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -147,6 +147,14 @@ def test_the_default_window_of_lm(n, window):
     r = gaussian_days(4, 1 + warmup_days(jumps.lm, n, {}), n)
     assert np.isnan(jumps.lm(r).pvalue).tolist() == [True] * (len(r) - 1) + [False]
     assert_array_equal(jumps.lm(r).statistic, jumps.lm(r, window=window).statistic)
+
+
+def test_lm_asks_for_only_the_end_of_a_long_day():
+    r = gaussian_days(4, 2, 2340)
+    read = round(2340 * days_read(jumps.lm, 2340, {}))
+    expected = jumps.lm(r).statistic[1]
+    r[0, :-read] = 0.0
+    assert (read, jumps.lm(r).statistic[1]) == (386, expected)
 
 
 @pytest.mark.parametrize("bad", [0.0, np.nan, np.inf])
