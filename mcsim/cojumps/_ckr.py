@@ -12,7 +12,8 @@ from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.cojumps._flags import near_largest
 from mcsim.jumps._coins import TAU, flip_coins
-from mcsim.measures._smoothed import smoothing_variance, smoothing_weights
+from mcsim.measures import local_variance
+from mcsim.measures._smoothed import smoothing_weights
 from mcsim.measures._sums import by_day
 
 _PAPER = "Caporin, Kolokolov and Renò (working paper)"
@@ -45,8 +46,8 @@ def ckr(
 ) -> TestResult:
     """Caporin-Kolokolov-Renò test for a multi-jump: all assets jumping in one interval.
 
-    With K_ij = exp(−r_ij² / (2h²V_ij)), V from `local_variance` with a window of 25,
-    P_j = Π_i (1 − K_ij), and η_ij = 1 ± τ by independent fair coins, τ = 0.05:
+    With K_ij = exp(−r_ij² / (2h²V_ij)), V from `local_variance`, P_j = Π_i (1 − K_ij), and
+    η_ij = 1 ± τ by independent fair coins, τ = 0.05:
 
         S = Σ_i [Σ_j r_ij² (K_ij (η_ij − 1) − P_j)]² / (τ² Σ_j r_ij⁴ K_ij²).
 
@@ -86,7 +87,7 @@ def ckr(
     assets, n = array.shape[-2:]
     bandwidth = _bandwidth(bandwidth, assets, n)
     finite_sample = check_flag("finite_sample", finite_sample)
-    rows, variance = by_day(array), by_day(smoothing_variance(array, passes))
+    rows, variance = by_day(array), by_day(local_variance(array, passes=passes))
     words = flip_coins(array, rng)
     days = len(rows) // assets
     statistic, all_large = np.empty(days), np.empty((days, n))
@@ -138,7 +139,7 @@ def multijump_variation(
     """
     array = as_asset_returns(returns, at_least=4)
     bandwidth = _bandwidth(bandwidth, *array.shape[-2:])
-    weight = smoothing_weights(array, smoothing_variance(array, passes), bandwidth)
+    weight = smoothing_weights(array, local_variance(array, passes=passes), bandwidth)
     all_large = np.prod(1 - weight, axis=-2, keepdims=True)
     return np.sum(array**2 * all_large, axis=-1) / weight.mean(axis=-1)
 

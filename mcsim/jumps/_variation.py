@@ -1,7 +1,7 @@
 """Tests that compare realized variance with a jump-robust variance."""
 
 from functools import partial
-from math import pi
+from math import pi, sqrt
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,7 +103,8 @@ def cpr(
     returns
         Log returns, `(..., interval)`.
     threshold, window, passes
-        As in `mcsim.measures.local_variance`. A threshold below 3 makes the test oversized.
+        As in `mcsim.measures.local_variance`. A threshold below 3 makes the test oversized, and
+        so does a fixed window on long days: it is by default 25, and 25 √(n/390) beyond n = 390.
     form, max_adjust, finite_sample
         As in `bns`.
 
@@ -115,7 +116,10 @@ def cpr(
     (1, 0)
     """
     array = as_returns(returns, at_least=4)
-    large = locally_large(array, local_filter(array.shape[-1], threshold, window, passes))
+    n = array.shape[-1]
+    if window is None:  # noise in V biases BV by about 1/window, against an error of 1/√n
+        window = round(25 * sqrt(max(n / 390, 1)))
+    large = locally_large(array, local_filter(n, threshold, window, passes))
     return cpr_given_large(array, large, threshold, form, max_adjust, finite_sample)
 
 

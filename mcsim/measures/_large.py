@@ -15,13 +15,11 @@ from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 from mcsim.measures._sums import by_day
 
-# The authors' window, and the longest day on which it keeps the level of their test.
-WINDOW, _LONGEST_DAY = 25, 390
 _VECTOR = 4  # weights are padded to a multiple of this, so that their loop has no scalar end
 
 
 class Filter(NamedTuple):
-    """The options of `local_variance`, checked, with their defaults filled in."""
+    """The options of `local_variance`, checked."""
 
     threshold: float
     window: int
@@ -45,10 +43,7 @@ class _Weights(NamedTuple):
     most_mass: Floats  # for each block, the greatest sum of weights around one of its returns
 
 
-def local_filter(n: int, threshold: float, window: int | None, passes: int | None) -> Filter:
-    """Noise in the variance biases a day's sums by about 1/window, and their error is 1/√n."""
-    if window is None:
-        window = round(WINDOW * math.sqrt(max(n / _LONGEST_DAY, 1)))
+def local_filter(n: int, threshold: float, window: int, passes: int | None) -> Filter:
     return Filter(
         check_number("threshold", threshold, above=0),
         check_count("window", window, at_least=2),

@@ -16,11 +16,7 @@ _TAPS = 13
 
 @declare(kind="model", assets="one", unit_power=2, source="Corsi, Pirino and Renò (2010)")
 def local_variance(
-    returns: ArrayLike,
-    *,
-    threshold: float = 3.0,
-    window: int | None = None,
-    passes: int | None = None,
+    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
 ) -> Floats:
     """Local variance of each return, from a Gaussian-weighted filter that leaves out jumps.
 
@@ -35,8 +31,7 @@ def local_variance(
         Log returns, `(..., interval)`.
     threshold, window
         c, in local standard deviations, and L, in returns on each side. Below c = 3 the passes
-        feed on ordinary returns, and V comes out too low. L is by default 25, and 25 √(n/390) on
-        days of more than 390 returns.
+        feed on ordinary returns, and V comes out too low.
     passes
         The most passes to make. None goes on until no more returns are left out.
 

@@ -50,11 +50,7 @@ def bipower_covariance(returns: ArrayLike, *, form: str = "portfolio") -> Floats
 
 @declare(kind="measure", assets="pair", estimand="covariance", unit_power=2, source=_CKR)
 def threshold_bipower_covariance(
-    returns: ArrayLike,
-    *,
-    threshold: float = 3.0,
-    window: int | None = None,
-    passes: int | None = None,
+    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
 ) -> Floats:
     """Covariance of a pair by polarization of bipower variation, with large returns set to zero.
 
@@ -84,11 +80,7 @@ def threshold_bipower_covariance(
 
 @declare(kind="measure", assets="pair", estimand="correlation", source=_CKR)
 def threshold_bipower_correlation(
-    returns: ArrayLike,
-    *,
-    threshold: float = 3.0,
-    window: int | None = None,
-    passes: int | None = None,
+    returns: ArrayLike, *, threshold: float = 3.0, window: int = 25, passes: int | None = None
 ) -> Floats:
     """Jump-robust correlation of a pair, from threshold bipower covariance.
 
@@ -157,9 +149,7 @@ def as_correlation(covariance: Floats, variances: Floats) -> Floats:
     return covariance / np.where(scale > 0, scale, np.nan)
 
 
-def _locally_small(
-    returns: ArrayLike, threshold: float, window: int | None, passes: int | None
-) -> Floats:
+def _locally_small(returns: ArrayLike, threshold: float, window: int, passes: int | None) -> Floats:
     pair = as_asset_returns(returns, pair=True, at_least=4)
     large = locally_large(pair, local_filter(pair.shape[-1], threshold, window, passes))
     small = pair.copy()

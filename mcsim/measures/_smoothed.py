@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Floats, as_returns, check_flag, check_number
 from mcsim._core.jit import kernel
 from mcsim._core.traits import declare
-from mcsim.measures._large import WINDOW
 from mcsim.measures._local import local_variance
 
 _TINY = 1e-300
@@ -28,9 +27,9 @@ def smoothed_realized_variance(
 ) -> Floats:
     """Smoothed realized variance: squared returns weighted down smoothly as they grow.
 
-    SRV = Σ r² K, with K = exp(−r² / (2h²V)) and V from `local_variance` with a window of 25, in
-    the squared unit of the returns. At a fixed h it is biased down on Gaussian returns, by the
-    factor (h² / (1 + h²))^(3/2), or h² / (1 + h²) if `finite_sample`.
+    SRV = Σ r² K, with K = exp(−r² / (2h²V)) and V from `local_variance`, in the squared unit of
+    the returns. At a fixed h it is biased down on Gaussian returns, by the factor
+    (h² / (1 + h²))^(3/2), or h² / (1 + h²) if `finite_sample`.
 
     Parameters
     ----------
@@ -50,15 +49,10 @@ def smoothed_realized_variance(
     """
     array = as_returns(returns, at_least=4)
     bandwidth = check_number("bandwidth", bandwidth, above=0)
-    weight = smoothing_weights(array, smoothing_variance(array, passes), bandwidth)
+    weight = smoothing_weights(array, local_variance(array, passes=passes), bandwidth)
     with np.errstate(invalid="ignore"):
         total = np.sum(array**2 * weight, axis=-1)
         return total / weight.mean(axis=-1) if check_flag("finite_sample", finite_sample) else total
-
-
-def smoothing_variance(returns: Floats, passes: int | None) -> Floats:
-    """A smooth weight is little moved by the noise in V, so this window need not grow."""
-    return local_variance(returns, window=WINDOW, passes=passes)
 
 
 def smoothing_weights(

@@ -85,7 +85,7 @@ def threshold_bipower_variation(
     returns: ArrayLike,
     *,
     threshold: float = 3.0,
-    window: int | None = None,
+    window: int = 25,
     passes: int | None = None,
     corrected: bool = True,
 ) -> Floats:

@@ -34,7 +34,7 @@ def test_the_statistic_is_equation_12(assets, intervals, finite_sample):
 
 def test_the_smoothed_measures_are_equation_5_and_remark_2():
     returns = with_jumps(normal_days(5, 3, 500), 6, together=True) * [[1], [0.1], [7]]
-    kernel = np.exp(-(returns**2) / (50 * local_variance(returns, window=25, passes=2)))
+    kernel = np.exp(-(returns**2) / (50 * local_variance(returns, passes=2)))
     every = np.prod(1 - kernel, axis=1, keepdims=True)
     for measure, weight in (smoothed_realized_variance, kernel), (multijump_variation, every):
         expected = np.sum(returns**2 * weight, axis=-1) / kernel.mean(axis=-1)

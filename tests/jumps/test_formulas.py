@@ -65,6 +65,12 @@ def test_cpr():
     assert_allclose(jumps.cpr(r, passes=2).statistic, expected, atol=1e-7)
 
 
+@pytest.mark.parametrize(("n", "window"), [(26, 25), (390, 25), (422, 26), (23_400, 194)])
+def test_the_default_window_of_cpr(n, window):
+    r = rough_days(n, days=3)
+    assert_array_equal(jumps.cpr(r).statistic, jumps.cpr(r, window=window).statistic)
+
+
 @pytest.mark.parametrize("finite_sample", [True, False])
 def test_cpr_is_bns_when_nothing_is_large(finite_sample):
     r, options = gaussian_days(1, 20, 78), {"finite_sample": finite_sample, "form": "log"}

@@ -82,15 +82,6 @@ def test_local_variance_equals_numpy(n, options):
     assert_allclose(measures.local_variance(r, **options), expected, rtol=1e-11)
 
 
-@pytest.mark.parametrize(("n", "window"), [(390, 25), (422, 26), (1560, 50)])
-def test_the_default_window_grows_beyond_390_returns(n, window):
-    r = rough_days(n, days=2)
-    for measure in (measures.local_variance, measures.threshold_bipower_variation):
-        assert_array_equal(measure(r), measure(r, window=window))
-    for measure in (measures.threshold_bipower_covariance, measures.threshold_bipower_correlation):
-        assert measure(r) == measure(r, window=window)
-
-
 @pytest.mark.parametrize("n", [4, 9, 78, 1000])
 @pytest.mark.parametrize("window", [2, 3, 8, 25, 120])
 @pytest.mark.parametrize(("threshold", "passes"), [(3, None), (2, None), (3, 1), (2.5, 2)])
