@@ -124,7 +124,9 @@ class _Walk:
     def _late_imports(self, function: FunctionType, codes: list[CodeType]) -> list[ModuleType]:
         package = function.__globals__.get("__package__")
         modules = list(dict.fromkeys(one for code in codes for one in imported_by(code, package)))
-        for module in modules:
+        # A package, like these, reaches a worker by its name and not by value.
+        home = sys.modules.get(function.__module__) if package else None
+        for module in [*modules, *([home] if home and is_users(home.__name__) else [])]:
             self._read(file_of(module))
             if is_stale(module):  # this process would run the old code, and a worker the new
                 self.notes.append(uuid.uuid4().hex)
