@@ -13,8 +13,8 @@ def daily_truth(dgp: Any) -> dict[str, float]:
     """The values for a stored config's `dgp`. A parameter that it does not fix is left out."""
     if not _is(dgp, "Process"):
         return {}
-    truth = _diffusion(dgp)
-    sources = [source for source in (dgp.get("jumps") or {}).values() if source]
+    truth, jumps = _diffusion(dgp), dgp.get("jumps")
+    sources = [source for source in jumps.values() if source] if isinstance(jumps, dict) else []
     if len(sources) == 1 and _is(sources[0], "Jumps"):
         truth |= _jumps(sources[0])
     return {name: value for name, value in truth.items() if math.isfinite(value)}

@@ -170,5 +170,4 @@ def test_a_short_run_of_the_first_paper_finds_all_its_cells_and_most_agree(name)
     frame = mcsim.compare(mcsim.run(name, replications=8)).query("metric != 'sde'")
     assert len(frame) == 120
     assert frame["estimate"].notnull().all()
-    assert frame["verdict"].isin(["agree", "close"]).sum() >= 90
-    assert (frame["verdict"] == "differs").sum() <= 20
+    assert frame["verdict"].isin(["agree", "close"]).sum() >= 100
