@@ -5,6 +5,7 @@ holds a NaN or an infinity gives NaN.
 """
 
 from mcsim.measures._bias_correction import bias_corrected_covariance, bias_corrected_variance
+from mcsim.measures._confidence import variance_with_interval
 from mcsim.measures._kernels import realized_kernel, subsampled_kernel
 from mcsim.measures._local import local_variance
 from mcsim.measures._multipower import (
@@ -100,4 +101,5 @@ __all__ = [
     "truncated_covariance",
     "truncated_variance",
     "two_scale_variance",
+    "variance_with_interval",
 ]

@@ -20,6 +20,7 @@ from mcsim.measures._multipower import (
     estimand="variance",
     unit_power=2,
     source="Barndorff-Nielsen and Shephard (2002, 2006)",
+    exempt={"options": "log changes only the interval"},
 )
 def variance_with_interval(
     returns: ArrayLike, *, jump_robust: bool = False, log: bool = True

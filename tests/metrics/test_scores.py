@@ -1,12 +1,15 @@
 """Each metric on answers whose scores can be worked out by hand or in plain NumPy."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import mcsim
+from mcsim._core.estimate import Estimate
+from mcsim._core.multiplicity import corrected
 from mcsim._core.sample import JumpEvents, Sample
 from mcsim._core.traits import Traits
 from mcsim.metrics import METRICS, Trial, Truth
@@ -112,3 +115,53 @@ def test_bias_and_rmse_of_realized_variance_are_the_analytic_ones():
     estimate, mcse = result["estimate"].values.ravel(), result["mcse"].values.ravel()
     assert (np.abs(estimate - [0, np.sqrt(2 / 78)]) < 4 * mcse).all()
     np.testing.assert_allclose(mcse, np.sqrt([2 / 78, 1 / 78]) / 100, rtol=0.1)
+
+
+def test_timing_error_by_hand():
+    class Located(mcsim.TestResult):
+        def flagged(self, alpha=0.05):
+            return np.array([[1, 0, 0, 1], [0, 0, 0, 1], [1, 0, 0, 0], [0] * 4, [0] * 4], bool)
+
+    times = [(0, 0.125), (0, 0.625), (1, 0.125), (3, 0.125), (4, 0.125)]
+    sample = Sample(np.zeros((1, 5, 4)), events(*((0, day, 0, time, 1) for day, time in times)))
+    pvalue = np.array([0, 0, 0, 1, NAN])
+    found = scored("timing_error", Located(pvalue, pvalue), sample, scale=4)
+    assert (found.estimate, found.n_trials, found.n_undefined) == ((0.5 + 3) / 2, 2, 1)
+
+
+def test_false_discoveries_by_hand():
+    sample = Sample(np.zeros((4, 4, 1)), events((0, 0, 0, 0.5, 1), (1, 0, 0, 0.5, 1)))
+    pvalue = np.array([[0.001, 0.03, 0.5, NAN], [0.01, 0.04, 0.9, 0.9], [0.9] * 4, [NAN] * 4])
+    wanted = {None: (1 / 3, 2 / 3), "fdr": (1 / 6, 1 / 3), "bonferroni": (0, 0)}
+    for correction, rates in wanted.items():
+        for name, rate in zip(("false_discovery", "family_wise_error"), rates, strict=True):
+            found = scored(f"{name}_rate", Answer(pvalue, pvalue), sample, correction=correction)
+            assert (found.estimate, found.n_undefined) == (pytest.approx(rate), 1)
+
+
+def test_the_false_discovery_correction_is_scipys():
+    pvalues = np.random.default_rng(3).random((5, 40)) ** 3
+    gappy = np.insert(pvalues, [0, 7], NAN, axis=1)
+    wanted = np.insert(stats.false_discovery_control(pvalues, axis=1), [0, 7], NAN, axis=1)
+    np.testing.assert_allclose(corrected(gappy, "fdr"), wanted)
+
+
+def test_coverage_and_length_of_the_variances_intervals():
+    def known_error(returns):
+        return Estimate((returns**2).sum(axis=-1), 1e-4 * np.sqrt(2 / 390))
+
+    shipped = mcsim.measures.variance_with_interval
+    tests = {
+        "known": mcsim.declare(kind="measure", estimand="variance")(known_error),
+        "rv": shipped,
+        "bv": partial(shipped, jump_robust=True, log=False),
+        "none": mcsim.measures.realized_variance,
+    }
+    metrics = ["coverage", {"name": "interval_length", "relative": True}]
+    keys = {"jump_size": 0, "levels": 0.1, "dgp.intervals": 390, "replications": 4000}
+    result = mcsim.run("power_curve", ["battery=none"], tests=tests, metrics=metrics, **keys)
+    (coverage, length), mcse = result["estimate"].squeeze().values.T, result["mcse"].max().item()
+    assert (np.abs(coverage[:3] - 0.9) < 3 * mcse).all()
+    spread = np.array([2, 2, np.pi**2 / 4 + np.pi - 3])
+    np.testing.assert_allclose(length[:3], 2 * 1.644854 * np.sqrt(spread / 390), rtol=0.02)
+    assert result["n_trials"].sel(test="none").sum() == 0

@@ -25,7 +25,7 @@ def samples():
 def test_they_are_the_samples_of_the_run(samples, replication):
     drawn = mcsim.replay("power_curve", PAIR, cell={"jump_size": 0.5}, replication=replication)
     found = samples.sel(jump_size=0.5, replication=[replication])
-    for name in ("returns", "variance", "integrated_variance"):
+    for name in ("returns", "variance", "traded", "integrated_variance"):
         np.testing.assert_array_equal(found[name], getattr(drawn, name))
     jumps = drawn.jumps
     assert (found["jumps"].values[0, jumps.day, jumps.asset, jumps.interval(3)] == 0.005).all()
