@@ -10,13 +10,13 @@ from mcsim._core.errors import InputError
 from mcsim.report._view import view_of
 from mcsim.report.ranking._league import League, league_of, on_matching_nulls
 from mcsim.report.ranking._rank import design_names, standings
-from mcsim.report.tables._formats import drawn, spell
+from mcsim.report.tables._formats import drawn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_COLUMNS = 60
+_MOST_COLUMNS, _MOST_ALTERNATIVES = 60, 12
 _COLUMN, _ROW = 0.27, 0.24  # inches
 
 
@@ -44,13 +44,15 @@ def league_figure(dataset: xr.Dataset) -> "Figure":
     excess = 1 - np.log(np.fmax(sizes, league.alpha)) / np.log(league.alpha)
     colours = colormaps["Oranges"](np.where(failed, 0.2 + 0.7 * excess, 0))
     colours[~failed], colours[np.isnan(sizes)] = (1, 1, 1, 1), (0.85, 0.85, 0.85, 1)
-    _cells(left, sizes, colours, nulls, "Size in %; shaded where the level is not kept", failed)
+    _cells(left, sizes, colours, nulls, "Size in %,\nshaded where the level is not kept", failed)
     powers = powers.T[order]
-    title = "Power in %, where the level is kept"
+    title = "Power in %,\ncounted where it is kept"
     _cells(right, powers, colormaps["Blues"](0.9 * powers), alternatives, title)
     names = [f"{view.value('test', row.test)}  {row.rank:>2}" for row in table.itertuples()]
     left.set_yticks(range(len(order)), map(drawn, names), fontsize=8)
-    add_title(figure, league.dataset, f"Tests in order of rank, α = {spell(league.alpha)}")
+    fixed = [dim for dim in [*league.grid, "alpha"] if league.dataset[dim].size == 1]
+    settings = [view.setting(dim, league.dataset[dim].item()) for dim in fixed]
+    add_title(figure, league.dataset, ", ".join(["Tests in order of rank", *settings]))
     return figure
 
 
@@ -58,10 +60,9 @@ def _powers(league: League) -> tuple[np.ndarray, Floats]:
     """The terms of the score; where they are many, their means for each kind of alternative."""
     cells = league.is_alternative
     earned = on_matching_nulls(league.kept, league.is_null) * league.usable
-    # The dimensions along which no cell changes from a null to an alternative.
-    settings = [
-        axis for axis in range(cells.ndim) if (cells == cells.take([0], axis=axis)).all()
-    ] * bool(cells.sum() > _MOST_COLUMNS // 3)
+    settings = []
+    if cells.sum() > _MOST_ALTERNATIVES:  # average where no null turns into an alternative
+        settings = [axis for axis in range(cells.ndim) if (cells == cells.take([0], axis)).all()]
     first = np.zeros_like(cells)
     first[tuple(0 if axis in settings else slice(None) for axis in range(cells.ndim))] = True
     means = np.broadcast_to(earned.mean(axis=tuple(settings), keepdims=True), earned.shape)
@@ -83,6 +84,6 @@ def _cells(
         range(len(names)), map(drawn, names), fontsize=8, rotation=55, ha="right",
         rotation_mode="anchor",
     )  # fmt: skip
-    ax.set_title(title.replace(", ", ",\n").replace("; ", ";\n"), fontsize=8)
+    ax.set_title(title, fontsize=8)
     ax.tick_params(length=0)
     ax.spines[:].set_color("0.7")

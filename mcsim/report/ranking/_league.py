@@ -72,6 +72,7 @@ def league_of(dataset: xr.Dataset) -> League:
     room = TOLERANCE * alpha - (lower + 1 - defined)
     with np.errstate(all="ignore"):
         doubt = np.nan_to_num(np.sqrt(special.ndtr(room / mcse) * special.ndtr(-room / mcse)))
+    notes += _leniency(raw["n_trials"].values[is_null].max(), alpha)
     if ADJUSTED in dataset["metric"].values:
         adjusted = dataset.sel(metric=ADJUSTED)
         power, power_mcse = _counted(adjusted, "estimate"), _counted(adjusted, "mcse")
@@ -138,6 +139,14 @@ def _commonest(agree: Bools, speaks: Bools) -> Bools:
     """The commonest set of tests that agree with one of them; of equals, the earliest test's."""
     camps = Counter(tuple(row) for row in agree[speaks & agree.diagonal()].tolist())
     return np.array(camps.most_common(1)[0][0]) if camps else agree.diagonal()
+
+
+def _leniency(days: int, alpha: float) -> list[str]:
+    """A warning where the days are too few to convict a test of twice its level."""
+    passes = np.ceil(special.bdtrik(0.975, days, TOLERANCE * alpha)) / days
+    if passes <= 2 * alpha:
+        return []
+    return [f"On {days:,} days a rate of {passes:.3f} still keeps the level; raise replications."]
 
 
 def _defined_share(scores: xr.Dataset) -> Floats:

@@ -11,7 +11,7 @@ from mcsim.report._view import title_of, view_of
 from mcsim.report.ranking._league import TOLERANCE, League, league_of, on_matching_nulls
 from mcsim.report.tables._formats import render, spell
 
-_MOST_NAMED = 20
+_MOST_NAMED = 12
 
 
 def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
@@ -138,8 +138,10 @@ def readable(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     ]
     notes += [
         f"{row.test} fails on: {row.fails}."
+        if row.nulls - row.keeps_level <= _MOST_NAMED
+        else f"{row.test} fails on {row.nulls - row.keeps_level} nulls, which the CSV names."
         for row in frame.itertuples()
-        if row.nulls > 1 and 0 < row.nulls - row.keeps_level <= _MOST_NAMED
+        if row.nulls > 1 and row.keeps_level < row.nulls
     ]
     return shown, [*notes, *frame.attrs["notes"]]
 

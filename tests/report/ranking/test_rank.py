@@ -97,6 +97,12 @@ def test_a_test_of_another_hypothesis_takes_no_place():
     assert "another null hypothesis: opposite" in table.attrs["notes"][0]
 
 
+def test_a_small_run_says_how_lenient_it_is():
+    """Clopper and Pearson's interval for 13 of 100 starts at 0.071, and for 14 at 0.079."""
+    notes = mcsim.rank(run_z(jump_size=[0, 3], replications=100)).attrs["notes"]
+    assert notes[0].startswith("On 100 days a rate of 0.130 still keeps the level")
+
+
 @pytest.mark.parametrize(
     ("select", "message"),
     [
