@@ -23,6 +23,7 @@ SCENARIOS = {
     "stale50": {"stale": 0.5},
     "sv_clean": {"moving": True},
     "sv_stale20": {"moving": True, "stale": 0.2},
+    "halt": {"noise": 0.5, "halt": 15},
 }
 
 
@@ -37,10 +38,11 @@ def simulate(
     stale: float = 0.0,
     tick: float = 0.0,
     burst: tuple[float, float] | None = None,
+    halt: float = 0.0,
     jump: float = 0.0,
     slide: float = 0.0,
 ) -> np.ndarray:
-    """Returns `(day, n)`. `burst` is a factor and minutes; `jump` and `slide` are in daily sd."""
+    """Returns `(day, n)`. `burst` is a factor and minutes, `halt` minutes, the last two sds."""
     s, shocks = 0.01 / np.sqrt(n), rng.standard_normal((days, n))
     scale = s * (_volatility(rng, shocks) if moving else np.ones((days, n)))
     if burst:
@@ -57,7 +59,11 @@ def simulate(
         prices += noise * s * _noise(rng, prices.shape, law)
     if tick:
         prices = tick * np.round(prices / tick + rng.random((days, 1)))
-    return np.diff(carried(prices, rng.random(prices.shape) >= stale) if stale else prices)
+    if stale or halt:
+        traded = rng.random(prices.shape) >= stale
+        traded[_stretches(rng, days, n, round(halt * n / 390))] = False
+        prices = carried(prices, traded)
+    return np.diff(prices)
 
 
 def carried(prices: np.ndarray, traded: np.ndarray) -> np.ndarray:
@@ -66,7 +72,9 @@ def carried(prices: np.ndarray, traded: np.ndarray) -> np.ndarray:
 
 
 def _stretches(rng: np.random.Generator, days: int, n: int, length: int) -> tuple[np.ndarray, ...]:
-    return np.arange(days)[:, None], rng.integers(n - length + 1, size=(days, 1)) + range(length)
+    return np.arange(days)[:, None], rng.integers(n - length + 1, size=(days, 1)) + np.arange(
+        length
+    )
 
 
 def _volatility(rng: np.random.Generator, shocks: np.ndarray) -> np.ndarray:

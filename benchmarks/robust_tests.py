@@ -85,7 +85,7 @@ def rules() -> None:
         "jump 0.5": {"noise": 0.5, "jump": 0.5},
         "slide 1": {"noise": 0.5, "slide": 1},
     }
-    for n, days in (390, 10_000), (780, 5000), (2340, 4000), (7800, 2000), (SECONDS, 2000):
+    for n, days in (390, 10_000), (2340, 4000), (SECONDS, 2000):
         names = [name for name in DEFAULTS if name != "ajl" or n >= 2340]
         rows = {}
         for design, options in designs.items():

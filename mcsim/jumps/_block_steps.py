@@ -13,7 +13,7 @@ from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.jumps._standardised import _kept
-from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
+from mcsim.jumps._windows import SECONDS, check_length, usable, zeros_per_move
 from mcsim.measures._noise import log_prices, sparse_variance
 from mcsim.measures._preaveraged import less_noise
 from mcsim.measures._preaveraging import (
@@ -142,7 +142,7 @@ def _guarded_blocks(returns: Floats) -> Ints:
     """Ten price changes in a block, or fewer where zeros are rare enough to leave it normal."""
     n, zeros = returns.shape[-1], zeros_per_move(returns)
     wanted = np.maximum(15 * (n / SECONDS) ** (1 / 3), np.minimum(10 * (1 + zeros), 30 * zeros))
-    return that_fit("lm_preaveraged", np.round(wanted), n / _FEWEST_BLOCKS)
+    return usable("lm_preaveraged", returns, np.round(wanted), _FEWEST_BLOCKS)
 
 
 def _guarded_scores(days: Floats, block: int) -> Floats:

@@ -13,7 +13,7 @@ from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
+from mcsim.jumps._windows import SECONDS, check_length, usable, zeros_per_move
 from mcsim.measures._noise import autocovariance
 from mcsim.measures._preaveraging import (
     check_room,
@@ -88,7 +88,7 @@ def ajl(returns: ArrayLike, *, window: int | None = None, cut: str = "day") -> T
 def _default_windows(returns: Floats) -> Ints:
     n = check_length("ajl", returns, "window", _FEWEST_RETURNS)
     wanted = np.maximum(100 * math.sqrt(n / SECONDS), 60 * zeros_per_move(returns))
-    return that_fit("ajl", 4 * np.round(wanted / 4), n / _FEWEST_WINDOWS)
+    return usable("ajl", returns, 4 * np.round(wanted / 4), _FEWEST_WINDOWS)
 
 
 def _warn_of_frictions(returns: Floats) -> None:

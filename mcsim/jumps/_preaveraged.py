@@ -10,7 +10,7 @@ from mcsim._core.checks import Floats, Ints, as_returns, check_choice
 from mcsim._core.jit import summing_kernel
 from mcsim._core.traits import declare
 from mcsim.jumps._results import VariationResult, variation_result
-from mcsim.jumps._windows import SECONDS, check_length, that_fit, zeros_per_move
+from mcsim.jumps._windows import SECONDS, check_length, usable, zeros_per_move
 from mcsim.measures import noise_variance
 from mcsim.measures._preaveraging import (
     check_room,
@@ -90,7 +90,7 @@ def preaveraged(
 def _default_windows(returns: Floats, fewest: int) -> Ints:
     n = check_length("preaveraged", returns, "window")
     wanted = np.maximum(60 * (n / SECONDS) ** 0.45, 30 * zeros_per_move(returns))
-    return that_fit("preaveraged", 2 * np.round(wanted / 2), n / fewest)
+    return usable("preaveraged", returns, 2 * np.round(wanted / 2), fewest)
 
 
 def _normal(days: Floats, averages: Floats, k: int, gap: Floats, bipower: Floats) -> Floats:

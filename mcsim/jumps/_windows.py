@@ -11,10 +11,11 @@ from mcsim._core.sharing import shared
 from mcsim.measures._sums import by_day
 
 SECONDS = 23_400  # in a day of six and a half hours, at which the windows were first set
-FEWEST = 390
+_FEWEST = 390
+_WINDOWS_IN_A_GAP = 4  # evenly spread trades leave no gap of even two
 
 
-def check_length(test: str, returns: Floats, option: str, fewest: int = FEWEST) -> int:
+def check_length(test: str, returns: Floats, option: str, fewest: int = _FEWEST) -> int:
     """The number of returns a day, if the test has a default window for so many."""
     n = returns.shape[-1]
     if n < fewest:
@@ -25,30 +26,48 @@ def check_length(test: str, returns: Floats, option: str, fewest: int = FEWEST) 
     return n
 
 
-@shared
 def zeros_per_move(returns: Floats) -> Floats:
     """Each day's zero returns for each other return; 0 on a day without any move."""
-    return _zeros_per_move(by_day(returns)).reshape(returns.shape[:-1])
+    return _staleness(returns)[0]
 
 
-def that_fit(test: str, windows: Floats, longest: float) -> Ints:
-    """The windows. One that stale prices have made too long is 0, for undefined, and warns."""
-    if (windows > longest).any():
-        warnings.warn(
+def usable(test: str, returns: Floats, windows: Floats, fewest: int) -> Ints:
+    """The windows, or 0, for undefined, where stale prices leave room for fewer than `fewest`."""
+    fit = windows * fewest <= returns.shape[-1]
+    if not fit.all():
+        _warn(
             f"{test} is undefined on some days, on which the price changes too seldom for any "
-            "window to hold the size; kr needs fewer changes",
-            McsimWarning,
-            stacklevel=4,
+            "window to hold the size; kr needs fewer changes"
         )
-    return np.where(windows > longest, 0, windows).astype(np.int64)
+    if (fit & (_staleness(returns)[1] > _WINDOWS_IN_A_GAP * windows)).any():
+        _warn(
+            f"on some days the price stands still for far longer than the window of {test}, which "
+            "may take the move that ends the gap for a jump; leave out hours with few trades"
+        )
+    return np.where(fit, windows, 0).astype(np.int64)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, McsimWarning, stacklevel=5)
+
+
+@shared
+def _staleness(returns: Floats) -> Floats:
+    return _count_zeros(by_day(returns)).reshape(2, *returns.shape[:-1])
 
 
 @kernel
-def _zeros_per_move(returns: Floats) -> Floats:
-    out = np.empty(len(returns))
-    for day in range(len(returns)):
-        moves = 0
-        for j in range(returns.shape[1]):
+def _count_zeros(returns: Floats) -> Floats:
+    """The zeros for each move, and the longest run of them that ends in a move."""
+    days, n = returns.shape
+    out = np.zeros((2, days))
+    for day in range(days):
+        moves = latest = longest = 0
+        for j in range(n):
             moves += returns[day, j] != 0
-        out[day] = returns.shape[1] / moves - 1 if moves else 0.0
+        if 0 < moves < n:
+            for j in range(n):
+                now = max(latest, (j + 1) * (returns[day, j] != 0))
+                latest, longest = now, max(longest, now - latest - 1)
+            out[0, day], out[1, day] = n / moves - 1, longest
     return out

@@ -140,11 +140,12 @@ def test_a_drift_burst_is_flagged_where_it_is_and_a_jump_is_not():
     assert not flagged[1].any()
 
 
-@pytest.mark.parametrize("test", [jumps.lm_preaveraged, jumps.drift_burst])
-def test_a_halt_is_no_jump(test):
+def test_a_halt_is_no_jump_but_draws_a_warning():
     returns = days(20, 4680) * 1e-4
     returns[:, 2000:3000] = 0
-    assert test(returns).reject(0.001).sum() == 0
+    assert jumps.drift_burst(returns).reject(0.001).sum() == 0
+    with pytest.warns(McsimWarning, match="stands still"):
+        assert jumps.lm_preaveraged(returns).reject(0.001).sum() == 0
 
 
 @pytest.mark.parametrize(
