@@ -1,13 +1,14 @@
 # @package _global_
 defaults:
   - override /dgp: liao_pair
-  - override /battery: liao_covariances
+  - override /battery: [liao_covariances, asynchronous_covariances]
 
 title: The Epps effect
 description: >-
   Two assets trade every `mean_wait` seconds on average, each at times of its own, and a price
   carries forward until the next trade. Measured covariance then falls towards zero as the sampling
-  interval shrinks.
+  interval shrinks. The Hayashi–Yoshida and kernel estimators read the trades themselves, so they
+  are the same at every interval.
 
 mean_wait: [1, 5, 15, 60]
 seconds: [2, 5, 15, 30, 60, 120, 300, 900]
