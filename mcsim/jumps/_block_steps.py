@@ -111,7 +111,7 @@ def lm_preaveraged(
     stride = check_count("stride", stride)
     if guarded and stride > 1:
         raise InputError(f"stride={stride} is for form=published; the guarded form needs none")
-    array = as_returns(returns)
+    array = as_returns(returns, decimals=not guarded and block is None)
     if block is None:
         check_length("lm_preaveraged", array, "block")
         check_room(array, _FEWEST_BLOCKS * stride, f"stride={stride}")
@@ -161,9 +161,9 @@ def _published_blocks(returns: Floats, stride: int) -> Ints:
 
 def _noise_square(returns: Floats, stride: int) -> Floats:
     n = returns.shape[-1]
+    if stride == 1:
+        return sum_of_squares(returns) / (2 * n)
     with np.errstate(all="ignore"):
-        if stride == 1:
-            return sum_of_squares(returns) / (2 * n)
         return sparse_variance(log_prices(returns), stride) * stride / (2 * n)
 
 

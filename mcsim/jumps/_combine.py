@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Bools, Floats, Seed, as_returns, check_choice, check_count
+from mcsim._core.checks import Bools, Floats, Seed, as_floats, as_returns, check_choice, check_count
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, traits_of, warmup_days
@@ -118,9 +118,10 @@ def combine(
     >>> combine(returns, tests=[bns, medrv], steps=[1, 5], rule="all").reject(0.01)
     array([0., 1.])
     """
-    array = as_returns(returns)
     combined = _RULES[check_choice("rule", rule, _RULES)]
     members = _members(tests, steps)
+    looks_back = any(traits_of(test).span == "trailing" for test, _ in members)
+    array = as_returns(returns, day_axis=-2 if looks_back else None)
     generator = np.random.default_rng(rng)
     sampled = {step: _every(array, step) for step in {step for _, step in members}}
     results = [(_answer(test, sampled[step], step, generator), step) for test, step in members]
@@ -148,7 +149,7 @@ def _every(returns: Floats, step: int) -> Floats:
     if step == 1:
         return returns
     with np.errstate(invalid="ignore"):
-        return as_returns(np.add.reduceat(returns, range(0, returns.shape[-1], step), axis=-1))
+        return as_floats(np.add.reduceat(returns, range(0, returns.shape[-1], step), axis=-1))
 
 
 def _answer(test: Test, returns: Floats, step: int, rng: np.random.Generator) -> TestResult:

@@ -2,15 +2,14 @@
 
 import functools
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from mcsim._core.checks import Floats, Ints, as_returns, check_choice
-from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.jumps._windows import SECONDS, check_length, usable, zeros_per_move
@@ -97,11 +96,9 @@ def _warn_of_frictions(returns: Floats) -> None:
         correlation = autocovariance(returns, 2) / sum_of_squares(returns)
     dependent = np.abs(correlation) * math.sqrt(returns.shape[-1]) > 7
     if (dependent | (zeros_per_move(returns) > 1.5)).any():
-        warnings.warn(
+        warn_caller(
             "on some days the noise is dependent or most returns are zero, where ajl rejects too "
-            "often; use lm_preaveraged or preaveraged",
-            McsimWarning,
-            stacklevel=3,
+            "often; use lm_preaveraged or preaveraged"
         )
 
 

@@ -1,12 +1,11 @@
 """What the default windows of the tests for noisy prices have in common."""
 
-import warnings
-
 import numpy as np
 
 from mcsim._core.checks import Floats, Ints
-from mcsim._core.errors import McsimWarning, TooFewReturnsError
+from mcsim._core.errors import TooFewReturnsError
 from mcsim._core.jit import kernel
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.sharing import shared
 from mcsim.measures._sums import by_day
 
@@ -35,20 +34,16 @@ def usable(test: str, returns: Floats, windows: Floats, fewest: int) -> Ints:
     """The windows, or 0, for undefined, where stale prices leave room for fewer than `fewest`."""
     fit = windows * fewest <= returns.shape[-1]
     if not fit.all():
-        _warn(
+        warn_caller(
             f"{test} is undefined on some days, on which the price changes too seldom for any "
             "window to hold the size; kr needs fewer changes"
         )
     if (fit & (_staleness(returns)[1] > _WINDOWS_IN_A_GAP * windows)).any():
-        _warn(
+        warn_caller(
             f"on some days the price stands still for far longer than the window of {test}, which "
             "may take the move that ends the gap for a jump; leave out hours with few trades"
         )
     return np.where(fit, windows, 0).astype(np.int64)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, McsimWarning, stacklevel=5)
 
 
 @shared

@@ -1,14 +1,13 @@
 """Variance and bipower variation of pre-averaged returns, from which noise has been averaged."""
 
 import math
-import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, as_returns
-from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import summing_kernel
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.traits import declare
 from mcsim.measures._noise import noise_variance
 from mcsim.measures._preaveraging import (
@@ -89,11 +88,9 @@ def less_noise(returns: Floats, window: int | None, *, bipower: bool) -> Floats:
 
 def _warn_if_negative(name: str, values: Floats) -> Floats:
     if (values < 0).any():
-        warnings.warn(
+        warn_caller(
             f"{name} is negative on some days, where noise swamps the variance. The values are "
-            "kept, as clipping would bias their mean; a longer window helps",
-            McsimWarning,
-            stacklevel=3,
+            "kept, as clipping would bias their mean; a longer window helps"
         )
     return values
 

@@ -1,7 +1,6 @@
 """Variances for stale prices, where a return carries the moves of the zeros before it."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
 from mcsim._core.checks import Floats, as_returns
-from mcsim._core.errors import McsimWarning
 from mcsim._core.jit import kernel
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
 from mcsim.measures._preaveraging import for_each_window
@@ -80,12 +79,10 @@ def moves(returns: Floats) -> Moves:
         evident = found.number * (math.log(2) + log_ndtr(-tick)) < _LOG_CHANCE
         harmful = tick * np.sqrt(found.number) > _HARMLESS_TICK
     if (evident & harmful & (found.number < returns.shape[-1])).any():
-        warnings.warn(
+        warn_caller(
             "on some days the tick is coarse beside the returns. kr takes zeros from rounding for "
             "stale prices, so its variances are too large and it misses jumps; sample less often, "
-            "or use lm_preaveraged",
-            McsimWarning,
-            stacklevel=3,
+            "or use lm_preaveraged"
         )
     return found
 

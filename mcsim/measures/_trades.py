@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Bools, Floats, Ints
+from mcsim._core.checks import Bools, Floats, Ints, as_floats
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
 
@@ -42,6 +42,8 @@ def on_trades(
 
 def _checked(traded: ArrayLike, returns: Floats) -> Bools:
     array = np.asarray(traded)
+    if array.dtype == bool and hasattr(traded, "to_numpy"):  # turned by its labels, as returns are
+        array = as_floats(traded, assets=True) != 0
     if array.dtype != bool or array.shape != returns.shape:
         raise InputError(
             f"traded must be true or false for each return, in shape {returns.shape}; "

@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import pytest
 import robust_reference as reference
 from numpy.testing import assert_allclose
@@ -68,3 +69,11 @@ def test_trades_of_another_shape_or_type_are_refused():
     for wrong in traded[0], traded.astype(float):
         with pytest.raises(InputError, match="traded must be true or false for each return"):
             hayashi_yoshida(returns, traded=wrong)
+
+
+def test_labelled_trades_are_turned_as_the_returns_are():
+    returns, traded = (array[0] for array in market(1, 100, (2, 2), tick=1))
+    frames = (pd.DataFrame(array.T, columns=["A", "B"]) for array in (returns, traded))
+    assert hayashi_yoshida(next(frames), traded=next(frames)) == hayashi_yoshida(
+        returns, traded=traded
+    )
