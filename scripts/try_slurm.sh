@@ -42,6 +42,7 @@ within() { # SECONDS COMMAND...: wait until the command succeeds
     done
 }
 queue_is_empty() { [ -z "$(squeue -h)" ]; }
+was_requeued() { [[ $(scontrol show job) =~ Restarts=[1-9] ]]; }
 node_is_idle() { [ "$(sinfo -h -o %T 2>/dev/null)" = idle ]; }
 said() { grep -qE "$1" log || { cat log; echo "FAILED: mcsim did not say: $1" >&2; return 1; }; }
 
@@ -158,7 +159,7 @@ try_timeout() { # first with no requeue allowed, then with
     ended_with 2
     said "error: it ran out of time"
     start_stalled "${short[@]}" output=timeout.nc
-    within 200 grep -qr "Requeued job" timeout.nc.checkpoints/launcher
+    within 200 was_requeued
     rm stall
     finish
     ended_with 0

@@ -72,6 +72,7 @@ def _in_quotes(text: str) -> str:
 
 def quoted(word: str, *, sweeping: bool = False) -> str:
     """Quote what Hydra would refuse or misread: `dgp=7203`, or an accented or spaced name."""
+    word = re.sub(r"^\+(?=experiment=)", "", word)  # as Hydra's tutorial writes it
     key, _, value = word.partition("=")
     interpolated = value[:1] == "$" and value.isascii()
     if not value or value[0] in "'\"" or interpolated or word == "output=null":

@@ -27,7 +27,9 @@ def with_ledger(part: xr.Dataset) -> xr.Dataset:
     }
     if "is_oracle" not in part:
         ledger["is_oracle"] = xr.zeros_like(part["test"], bool)
-    return part.assign(ledger)
+    part = part.assign(ledger)
+    # One seed picked out of a sweep must not go on to label what it is pooled with.
+    return part if "seed" in part.dims else part.drop_vars("seed", errors="ignore")
 
 
 def without_ledger(total: xr.Dataset) -> xr.Dataset:

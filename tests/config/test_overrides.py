@@ -33,7 +33,7 @@ def test_a_process_named_by_a_number_is_chosen_by_a_word_or_in_a_file(tmp_path):
     }.items():
         (tmp_path / name).parent.mkdir()
         (tmp_path / f"{name}.yaml").write_text(text)
-    for words in ([CURVE, "dgp=7203"], ["experiment=1"]):
+    for words in ([CURVE, "dgp=7203"], ["+experiment=1"]):
         assert compose(words, [tmp_path]).dgp.intervals == 7
 
 

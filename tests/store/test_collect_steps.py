@@ -21,6 +21,12 @@ def test_two_steps_give_what_one_gives_and_still_count_no_draw_twice(here):
         mcsim.collect(["ab.nc", a])
 
 
+def test_seeds_picked_out_of_a_sweep_pool_and_are_remembered():
+    picked = [piece(seed).assign_coords(seed=seed) for seed in (1, 2)]
+    with pytest.raises(mcsim.InputError, match="same draws"):
+        mcsim.collect([mcsim.collect(picked), picked[1]])
+
+
 def test_metrics_that_were_run_apart_share_their_replications_and_keep_their_options():
     mean = {"name": "ndj", "per_path": True}
     pieces = [piece(seed, metrics=[one]) for seed in (1, 2) for one in ("rejection_rate", mean)]
