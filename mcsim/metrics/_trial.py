@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Bools, Floats
 from mcsim._core.estimate import Estimate
 from mcsim._core.result import TestResult
 from mcsim._core.traits import Traits
@@ -59,7 +59,7 @@ class Trial:
     def by_day(self, values: Floats | Estimate) -> Floats:
         return np.asarray(values, dtype=np.float64).reshape(self.paths, -1)[:, self.warmup :]
 
-    def by_interval(self, values: Floats) -> Floats:
+    def by_interval(self, values: Floats | Bools) -> Floats:
         shape = (self.paths, -1, values.shape[-1])
         return np.asarray(values, dtype=np.float64).reshape(shape)[:, self.warmup :]
 

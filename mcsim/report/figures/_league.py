@@ -8,7 +8,7 @@ import xarray as xr
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
 from mcsim.report._view import view_of
-from mcsim.report.ranking._league import League, league_of, on_matching_nulls
+from mcsim.report.ranking._league import League, league_of
 from mcsim.report.ranking._rank import design_names, standings
 from mcsim.report.tables._formats import drawn
 
@@ -39,7 +39,7 @@ def league_figure(dataset: xr.Dataset) -> "Figure":
     figure = Figure(figsize=size, layout="constrained")
     left, right = figure.subplots(1, 2, width_ratios=widths, sharey=True)
 
-    sizes, failed = (values[league.is_null].T[order] for values in (league.rate, ~league.kept))
+    sizes, failed = league.rate[league.is_null].T[order], ~league.kept[league.is_null].T[order]
     # Failures darken with the size on a logarithmic scale, from the level to 1.
     excess = 1 - np.log(np.fmax(sizes, league.alpha)) / np.log(league.alpha)
     colours = colormaps["Oranges"](np.where(failed, 0.2 + 0.7 * excess, 0))
@@ -59,7 +59,7 @@ def league_figure(dataset: xr.Dataset) -> "Figure":
 def _powers(league: League) -> tuple[np.ndarray, Floats]:
     """The terms of the score; where they are many, their means for each kind of alternative."""
     cells = league.is_alternative
-    earned = on_matching_nulls(league.kept, league.is_null) * league.usable
+    earned = league.earned(league.usable)
     settings = []
     if cells.sum() > _MOST_ALTERNATIVES:  # average where no null turns into an alternative
         settings = [axis for axis in range(cells.ndim) if (cells == cells.take([0], axis)).all()]

@@ -24,8 +24,7 @@ class League:
     """The ranked tests at one level. `is_null` and `is_alternative` have the grid's shape.
 
     `rate` is the rejection rate on the days where a test is defined. `power` is size-adjusted, and
-    `usable` the lesser of that and the raw power; both count an undefined day as a miss. `doubt`
-    is the standard error of `kept`.
+    `usable` the lesser of that and the raw power; both count an undefined day as a miss.
     """
 
     dataset: xr.Dataset
@@ -35,7 +34,6 @@ class League:
     rate: Floats
     undefined: Floats
     kept: Bools
-    doubt: Floats
     power: Floats
     usable: Floats
     usable_mcse: Floats
@@ -45,12 +43,16 @@ class League:
     def tests(self) -> list[str]:
         return list(self.dataset["test"].values.tolist())
 
+    def earned(self, values: Floats) -> Floats:
+        """Each cell's values, times the share of its matching nulls on which the level is kept."""
+        return _on_matching_nulls(self.kept, self.is_null) * values
+
     @property
     def alpha(self) -> float:
         return float(self.dataset["alpha"].item())
 
 
-def with_one_level(dataset: xr.Dataset) -> xr.Dataset:
+def _with_one_level(dataset: xr.Dataset) -> xr.Dataset:
     """The level nearest to 5%, and the two metrics that a ranking reads."""
     if kind_of(dataset) != "experiment":
         raise InputError(f"a {kind_of(dataset)} cannot be ranked; give the result of mcsim run")
@@ -63,22 +65,20 @@ def with_one_level(dataset: xr.Dataset) -> xr.Dataset:
 
 def league_of(dataset: xr.Dataset) -> League:
     grid = [dim for dim in dimensions(dataset) if dim not in ("test", "alpha", "metric")]
-    dataset = with_one_level(dataset).squeeze("alpha").transpose(*grid, "test", ...)
+    dataset = _with_one_level(dataset).squeeze("alpha").transpose(*grid, "test", ...)
     dataset, is_null, is_alternative, notes = _contenders(dataset)
     raw, alpha = dataset.sel(metric=RAW), dataset["alpha"].item()
     defined = _defined_share(raw)
     rate, lower, mcse = (_counted(raw, name) for name in ("estimate", "lower", "mcse"))
     # A day on which a test is undefined may be a false alarm, and so counts as one.
-    room = TOLERANCE * alpha - (lower + 1 - defined)
-    with np.errstate(all="ignore"):
-        doubt = np.nan_to_num(np.sqrt(special.ndtr(room / mcse) * special.ndtr(-room / mcse)))
+    kept = (lower + 1 - defined <= TOLERANCE * alpha) & (defined > 0)
     notes += _leniency(raw["n_trials"].values[is_null].max(), alpha)
     if ADJUSTED in dataset["metric"].values:
         adjusted = dataset.sel(metric=ADJUSTED)
         power, power_mcse = _counted(adjusted, "estimate"), _counted(adjusted, "mcse")
         power_mcse = np.where(np.isnan(adjusted["mcse"].values), mcse, power_mcse)
     else:
-        size, size_mcse = (on_matching_nulls(values, is_null) for values in (rate, mcse))
+        size, size_mcse = (_on_matching_nulls(values, is_null) for values in (rate, mcse))
         power = _discounted(rate, size, alpha)
         power_mcse = np.hypot(mcse, power - _discounted(rate, size + size_mcse, alpha))
         notes += [f"The result has no {ADJUSTED}: power is adjusted on the probit scale, roughly."]
@@ -89,8 +89,7 @@ def league_of(dataset: xr.Dataset) -> League:
         is_alternative,
         rate=raw["estimate"].values,
         undefined=1 - defined,
-        kept=(room >= 0) & (defined > 0),
-        doubt=doubt,
+        kept=kept,
         power=power,
         usable=np.minimum(rate, power),
         usable_mcse=np.where(rate < power, mcse, power_mcse),
@@ -102,7 +101,7 @@ def _contenders(dataset: xr.Dataset) -> tuple[xr.Dataset, Bools, Bools, list[str
     """The tests of the commonest hypothesis, with the cells where it holds and where it fails."""
     raw, tests = dataset.sel(metric=RAW), dataset["test"].values
     is_test, is_oracle = (
-        np.reshape(np.asarray(marks), (-1, len(tests))).any(axis=0)
+        np.asarray(marks).reshape(-1, len(tests)).sum(axis=0) > 0
         for marks in (applies(raw), raw.get("is_oracle", np.zeros(len(tests))))
     )
     honest = is_test & ~is_oracle
@@ -112,7 +111,9 @@ def _contenders(dataset: xr.Dataset) -> tuple[xr.Dataset, Bools, Bools, list[str
     flat = roles.reshape(-1, len(tests)).T
     clash = (flat > 0) @ (flat < 0).T
     ranked = _commonest(~(clash | clash.T) & honest & honest[:, None], flat.any(axis=1))
-    is_null, is_alternative = ((roles[..., ranked] == role).any(axis=-1) for role in (1, -1))
+    is_null, is_alternative = (
+        np.asarray((roles[..., ranked] == role).any(axis=-1)) for role in (1, -1)
+    )
     if not is_null.any():
         raise InputError(
             "a ranking needs a null, and the result has no cell where a test's rate is a size; "
@@ -166,7 +167,7 @@ def _discounted(power: Floats, size: Floats, alpha: float) -> Floats:
     return np.where(size > alpha, special.ndtr(power_z - size_z + special.ndtri(alpha)), power)
 
 
-def on_matching_nulls(values: Floats | Bools, is_null: Bools) -> Floats:
+def _on_matching_nulls(values: Floats | Bools, is_null: Bools) -> Floats:
     """For each cell, the mean over the nulls that differ from it in the fewest dimensions."""
     weight = is_null[..., None].astype(float)
     weighted, mean = weight * values, np.full(values.shape, np.nan)

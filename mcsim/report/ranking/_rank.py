@@ -8,7 +8,7 @@ from mcsim._core.intervals import Z95
 from mcsim.report._caveats import caveats
 from mcsim.report._select import Result, Selection, narrow, opened
 from mcsim.report._view import title_of, view_of
-from mcsim.report.ranking._league import TOLERANCE, League, league_of, on_matching_nulls
+from mcsim.report.ranking._league import TOLERANCE, League, league_of
 from mcsim.report.tables._formats import render, spell
 
 _MOST_NAMED = 12
@@ -53,16 +53,9 @@ def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
 
 def standings(league: League) -> pd.DataFrame:
     nulls, alternatives = league.is_null, league.is_alternative
-
-    def mean_where(credit: Floats | Bools, power: Floats) -> Floats:
-        return (on_matching_nulls(credit, nulls) * power)[alternatives].mean(axis=0)
-
+    score = league.earned(league.usable)[alternatives].mean(axis=0)
     # Cells share their draws, so that their errors are added as if they all moved together.
-    score = mean_where(league.kept, league.usable)
-    mcse = mean_where(league.kept, league.usable_mcse)
-    # A narrow verdict on the level could only have gone the other way: a failure never helps.
-    fall = np.hypot(mcse, mean_where(league.doubt * league.kept, league.usable))
-    rise = np.hypot(mcse, mean_where(league.doubt * ~league.kept, league.usable))
+    mcse = league.earned(league.usable_mcse)[alternatives].mean(axis=0)
     sizes, kept, names = league.rate[nulls], league.kept[nulls], design_names(league, nulls)
     worst = np.fmax.reduce(sizes, axis=0)
     worst_at = names[np.nan_to_num(sizes, nan=-1).argmax(axis=0)]
@@ -83,18 +76,18 @@ def standings(league: League) -> pd.DataFrame:
     )
     order = np.lexsort((worst, -score))
     frame = frame.iloc[order].reset_index(drop=True)
-    frame["rank"] = _places(score[order], fall[order], rise[order])
+    frame["rank"] = _places(score[order], mcse[order])
     frame.attrs = {"title": title_of(league.dataset), "alpha": league.alpha}
     frame.attrs["notes"] = [*league.notes, *caveats(league.dataset)]
     return frame
 
 
-def _places(score: Floats, fall: Floats, rise: Floats) -> Ints:
+def _places(score: Floats, mcse: Floats) -> Ints:
     """Going down the scores, a test shares a place if none who hold it is clearly better."""
     places, first = np.empty(len(score), np.int64), 0
     for own in range(len(score)):
         lead = score[first:own] - score[own]
-        if (lead > Z95 * np.hypot(fall[first:own], rise[own])).any():
+        if (lead > Z95 * np.hypot(mcse[first:own], mcse[own])).any():
             first = own
         places[own] = first + 1
     return places

@@ -81,6 +81,12 @@ def test_only_scores_within_monte_carlo_error_share_a_rank(result):
     assert places(2.1 * error) == [1, 2, 3]
 
 
+def test_a_narrow_failure_of_the_level_is_no_tie(result):
+    moved = result.sel(test=["z", "twin"]).copy(deep=True)
+    moved["lower"].loc[{"test": "twin", "jump_size": 0}] = 0.0751
+    assert mcsim.rank(moved)["rank"].tolist() == [1, 2]
+
+
 def test_power_counts_only_where_the_level_is_kept(two_markets):
     table = mcsim.rank(two_markets).set_index("test")
     assert table.loc["z", ["keeps_level", "worst_at", "fails"]].tolist() == [1, *["vol = 1.5"] * 2]
