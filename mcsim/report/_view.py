@@ -1,52 +1,38 @@
 """The config key `view`: an experiment's default layout, and its words for things."""
 
+import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
-from mcsim._core.checks import check_count
+from mcsim._core.checks import check_count, check_flag
 from mcsim._core.errors import InputError, suggest
+from mcsim.report import _names
 from mcsim.report._caveats import altered
-from mcsim.report._select import kind_of, listed
+from mcsim.report._math import length, marked
+from mcsim.report._select import dimensions, kind_of, listed
 from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
 
 PLOT_KEYS = ("kind", "x", "y", "lines", "panels", "select", "log")
 ROOM = 22  # characters for a label in a table's heading
 
-_WORDS = {
-    "alpha": "Level",
-    "test": "Test",
-    "metric": "Metric",
-    "rejection_rate": "Rejection rate",
-    "size_adjusted_power": "Size-adjusted power",
-    "paired_difference": "Rejection rate less the baseline's",
-    "dj": "Jump days detected",
-    "ndj": "Quiet days left alone",
-    "sde": "Paths with dependent errors",
-    "mse": "MSE of the jump's size",
-    "scd": "Jump signs found",
-    "interval_power": "Jump intervals detected",
-    "interval_false_alarm_rate": "False alarms per interval",
-    "any_interval_rejection_rate": "Days with a rejected interval",
-    "mean": "Mean",
-    "bias": "Bias",
-    "rmse": "RMSE",
-    "upper_quantile": "Upper quantile",
-    "interval_upper_quantile": "Upper quantile over intervals",
-    "asymptotic_upper_quantile": "Asymptotic upper quantile",
-}
+_WORDS = {"alpha": "Level", "test": "Test", "metric": "Metric", **_names.METRICS}
 
 
 @dataclass(frozen=True)
 class View:
+    """Its words are for a terminal, where a key stays a key that `--select` will take."""
+
     rows: list[str] | None = None
     columns: list[str] | None = None
     select: dict[str, Any] = field(default_factory=dict)
     digits: int | None = None
     labels: dict[str, str] = field(default_factory=dict)
+    math: bool = False
     plot: list[dict[str, Any]] = field(default_factory=list)
 
     def label(self, name: Any) -> str:
@@ -60,6 +46,9 @@ class View:
             return self.label(value)
         return self.labels.get(value, spell(value)) if isinstance(value, str) else spell(value)
 
+    def test(self, key: str) -> str:
+        return self.value("test", key)
+
     def setting(self, dim: str, value: Any) -> str:
         """A value that stands away from its axis, such as `rho = 0.5`. A name speaks for itself."""
         if isinstance(value, str):
@@ -72,9 +61,95 @@ class View:
         label = self.labels.get(name, spell(name))
         return label if len(label) <= ROOM else spell(name)
 
+    def brief(self, metric: str) -> str:
+        """A metric's heading, in a table that has no room for some metric's label."""
+        return metric
+
+    def named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """A frame whose columns are dimensions and numbers, in this view's words."""
+        return frame
+
+
+@dataclass(frozen=True)
+class PrintedView(View):
+    """Its words are for print. `own` holds the keys under which users' own functions ran."""
+
+    own: frozenset[str] = frozenset()
+
+    def label(self, name: Any) -> str:
+        name = spell(name)
+        if name in self.labels or name in _WORDS:
+            return super().label(name)
+        option = name.rpartition(".")[2]
+        words = _names.HEADINGS.get(option) or _names.PARAMETERS.get(option)
+        return words if words and option != "alpha" else name
+
+    def value(self, dim: str, value: Any) -> str:
+        if dim == "metric" or not isinstance(value, str):
+            return super().value(dim, value)
+        if dim == "parameter":  # a label for `alpha` would be the level's
+            return self.labels.get(value) or _names.PARAMETERS.get(value, spell(value))
+        if dim in ("test", "estimator"):
+            shipped = value if value in self.own else _names.name_of_test(value)
+            return self.labels.get(value, spell(shipped))
+        return self.labels.get(value, _names.CASES.get(value, spell(value)))
+
+    def short(self, name: str) -> str:
+        label = self.label(name)
+        return label if length(label) <= ROOM else label.partition(" (")[0]
+
+    def brief(self, metric: str) -> str:
+        shipped = metric not in self.labels and _names.BRIEF.get(metric)
+        return shipped or self.short(metric)
+
+    def named(self, frame: pd.DataFrame) -> pd.DataFrame:
+        def words(column: Any, value: Any) -> Any:
+            if not isinstance(value, str) or column in ("verdict", "reason", "asset"):
+                return value
+            return self.brief(value) if column == "metric" else self.value(column, value)
+
+        columns = {key: [words(key, value) for value in own] for key, own in frame.items()}
+        return pd.DataFrame(columns, frame.index).rename(columns=self.short)
+
 
 def view_of(dataset: xr.Dataset) -> View:
     return read_view(config_of(dataset).get("view"))
+
+
+def printed_view(result: Any) -> PrintedView:
+    """The view of a dataset, or of a frame that has the dataset's `config` among its `attrs`."""
+    config, view = config_of(result), view_of(result)
+    labels = {key: _names.OUTDATED.get(words, words) for key, words in view.labels.items()}
+    if view.math:
+        labels = {key: marked(words) for key, words in labels.items()}
+    battery = config.get("battery")
+    own = frozenset(
+        key
+        for key, entry in (battery.items() if isinstance(battery, dict) else ())
+        if isinstance(entry, dict) and not str(entry.get("_target_", "mcsim.")).startswith("mcsim.")
+    )
+    return PrintedView(**vars(replace(view, labels=labels)), own=own)
+
+
+def view_for(result: Any, format: str) -> View:
+    return view_of(result) if format in ("text", "csv") else printed_view(result)
+
+
+def with_names(dataset: xr.Dataset, names: Mapping[str, str] | None, math: bool) -> xr.Dataset:
+    """The result with these names among its view's labels, for every view to find."""
+    names = checked_mapping("names", names)
+    if not (check_flag("math", math) or names):
+        return dataset
+    config, known = config_of(dataset), dimensions(dataset)
+    for dim in dimensions(dataset):
+        values = dataset[dim].values.tolist()
+        known += [own if isinstance(own, str) else f"{dim}={spell(own)}" for own in values]
+    known += [*config.get("tests", ()), *config.get("cojump_tests", ())]  # those of a detection
+    for key in names.keys() - set(known):
+        raise InputError(f"there is no {key} in this result to name; {suggest(key, known)}")
+    view = config.get("view") or {}
+    view |= {"labels": (view.get("labels") or {}) | names, "math": math or view.get("math")}
+    return dataset.assign_attrs(config=json.dumps(config | {"view": view}, default=str))
 
 
 def read_view(node: Any) -> View:
@@ -84,6 +159,7 @@ def read_view(node: Any) -> View:
         given[key] = [str(name) for name in listed(given[key])]
     if "digits" in given:
         given["digits"] = check_count("view.digits", given["digits"], at_least=0, at_most=15)
+    given["math"] = check_flag("view.math", given.get("math", False))
     given["select"] = checked_mapping("view.select", given.get("select"))
     labels = checked_mapping("view.labels", given.get("labels"))
     given["labels"] = {name: spell(words) for name, words in labels.items()}
@@ -108,10 +184,11 @@ def checked_mapping(name: str, node: Any, keys: Collection[str] | None = None) -
 
 def title_of(dataset: xr.Dataset) -> str:
     config = config_of(dataset)
-    title = spell(config.get("title") or dataset.attrs.get("experiment", ""))
+    title = _names.printed_title(spell(config.get("title") or dataset.attrs.get("experiment", "")))
     title += " (altered design)" if altered(dataset) else ""
     if kind_of(dataset) == "solution" and "solve" in config:
         target = config["solve"]
         score = view_of(dataset).label(target.get("metric")).lower()
-        return f"{title}: the {target.get('vary')} at which the {score} is {target.get('power')}"
+        varied = _names.HEADINGS.get(str(target.get("vary")), "").lower() or target.get("vary")
+        return f"{title}: the {varied} at which the {score} is {target.get('power')}"
     return title
