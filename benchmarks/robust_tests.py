@@ -2,7 +2,7 @@
 
     python benchmarks/robust_tests.py [speed] [rules] [prototype] [covariances]
 
-It prints the tables of docs/robust-tests.md, in about four CPU-minutes. `prototype` sets rates
+It prints the tables of docs/robust-tests.md, in about six CPU-minutes. `prototype` sets rates
 beside those of a separate NumPy implementation, in robust_prototype.csv.
 """
 
@@ -112,9 +112,9 @@ def prototype() -> None:
     error = np.sqrt(2 * mean * (100 - mean) / cells["days"])
     rounding = np.where(cells["size"] > 0, 0.5, 0.05)
     cells["differs"] = (cells["ours"] - cells["value"]).abs() > 3 * error + rounding
-    print(cells.groupby("test")["differs"].agg(["size", "sum"]), cells[cells["differs"]], sep="\n")
-    print(cells.query("test == 'lm_published' and size == 0 and level == 0.05"))
-    print(cells[cells["scenario"].str.startswith("burst") | cells["test"].str.contains("_of_")])
+    print(cells.to_string(index=False))
+    print(f"\n{cells['differs'].sum()} of {len(cells)} cells differ:")
+    print(cells[cells["differs"]].to_string(index=False))
 
 
 def pair(rng: np.random.Generator, days: int, noise: float, waits: tuple) -> np.ndarray:
