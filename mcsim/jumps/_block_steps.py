@@ -57,7 +57,7 @@ class _StepResult(TestResult):
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
         sizes = np.where(np.isnan(self.pvalue), np.nan, 0.0)
-        flagged = by_day(self.flagged(alpha))
+        flagged = self.flagged(alpha).reshape(-1, self.returns.shape[-1])
         spans = (self.blocks * self.stride).reshape(-1)
         _add_steps(by_day(self.returns), flagged, spans, sizes.reshape(-1))
         return sizes[()]

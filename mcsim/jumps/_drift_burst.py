@@ -146,9 +146,9 @@ def _scores(
         for stretch in range(stretches):
             drift, variance = drift * drift_decay, variance * variance_decay
             for j in range(step):
-                i = np.uint64(stretch * step + j)
-                drift += drift_weights[j] * x[i]
-                variance += variance_weights[j] * x[i] * echo[i]
+                at = np.uint64(stretch * step + j)  # unsigned, so that the loop vectorises
+                drift += drift_weights[j] * x[at]
+                variance += variance_weights[j] * x[at] * echo[at]
             test = stretch - (stretches - history.size)
             if test >= 0:
                 out[day, test] = drift / math.sqrt(variance * history[test]) if variance else 0.0

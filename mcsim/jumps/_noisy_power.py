@@ -115,7 +115,7 @@ def constants(k: int) -> tuple[float, Floats]:
         signal = np.correlate(f, e, "full") / unit
         noise = k * np.pad(np.correlate(np.diff(f), np.diff(e), "full"), 1)
 
-        def summed(power: int) -> list[float]:
+        def summed(power: int) -> list[Floats]:
             terms = range(power + 1)
             return [math.comb(power, u) * signal**u @ noise ** (power - u) for u in terms]
 

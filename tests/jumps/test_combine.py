@@ -61,7 +61,8 @@ def test_it_runs_from_a_config(here):
     members = "[{_target_:mcsim.jumps.pz,power:4},{_target_:mcsim.jumps.lm,window:100}]"
     entry = f"+battery.both={{_target_:mcsim.jumps.combine,tests:{members},steps:[1,2],rule:any}}"
     result = mcsim.run(
-        "power_curve", ["battery=none", entry, "jump_size=[0,3]", "replications=100", "runner=serial"]
+        "power_curve",
+        ["battery=none", entry, "jump_size=[0,3]", "replications=100", "runner=serial"],
     )
     rates = result["estimate"].sel(test="both", metric="rejection_rate").sel(alpha=0.05)
     assert rates.sel(jump_size=0) < 0.4 < 0.9 < rates.sel(jump_size=3)
