@@ -3,20 +3,16 @@
 python benchmarks/calibration.py
 """
 
-import tempfile
-import warnings
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
-import mcsim
-from mcsim import dgp
-from mcsim.config import process_from_file
+from mcsim import dgp, jumps
+from mcsim.calibration import Model, fit
 
-SAMPLES, DAYS, FRESH_DAYS = 20, 500, 2000
+SAMPLES, DAYS, FRESH_DAYS, LEVEL = 20, 500, 10_000, 0.05
+SLOW, FAST = dgp.Factor(0.1, 0.15, -0.4, common=0.6), dgp.Factor(10, 1, -0.4, common=0.6)
 PROCESS = dgp.Process(
-    volatility=dgp.LogVariance(0.01, reversion=0.1, vol_of_vol=0.3, start="stationary"),
+    volatility=dgp.FactorVolatility(0.01, [SLOW, FAST]),
     assets=2,
     correlation=0.6,
     pattern=dgp.QuadraticPattern(3, -3.5, 2),
@@ -25,45 +21,52 @@ PROCESS = dgp.Process(
 )
 
 
-def prices(process: dgp.Process, days: int, rng: np.random.Generator) -> pd.DataFrame:
-    returns = process.sample(days, rng=rng).returns[0].swapaxes(1, 2)
-    logs = np.pad(returns, ((0, 0), (1, 0), (0, 0))).cumsum(axis=1).reshape(-1, 2)
-    opens = pd.date_range("2020-01-01 09:30", periods=days).to_numpy()
-    times = opens[:, None] + np.arange(79) * np.timedelta64(5, "m")
-    return pd.DataFrame(100 * np.exp(logs), times.ravel(), ["A", "B"])
+def leverage(factors: list[dgp.Factor]) -> float:
+    """A unit price shock's mean effect on the next day's log volatility, however it is split."""
+    lasting = [-np.expm1(-factor.reversion) / factor.reversion for factor in factors]
+    return np.dot([np.ravel(f.leverage)[0] * np.ravel(f.loading)[0] for f in factors], lasting)
 
 
 def parameters(process: dgp.Process) -> dict[str, float]:
     """Those of the first asset."""
-    jumps, frictions = process.jumps["price"], process.frictions
+    factors, source = list(process.volatility.factors), process.jumps["price"]
+    variances = {f.reversion: np.ravel(f.loading)[0] ** 2 / (2 * f.reversion) for f in factors}
     values = {
         "sigma": process.volatility.sigma,
-        "reversion": process.volatility.reversion,
-        "vol_of_vol": process.volatility.vol_of_vol,
+        "variance over days": sum(v for reversion, v in variances.items() if reversion < 1),
+        "variance within days": sum(v for reversion, v in variances.items() if reversion > 1),
+        "leverage": leverage(factors),
+        "common variance": sum(
+            f.common * np.prod(np.resize(f.loading, 2)) / (2 * f.reversion) for f in factors
+        ),
         "pattern at the open": process.pattern.factors(78)[0],
         "correlation": process.correlation.rho,
-        "jump intensity": jumps.arrivals.intensity,
-        "jump sd": jumps.size.sd,
-        "noise sd": frictions["noise"].sd if "noise" in frictions else 0,
-        "stale share": frictions["stale"].share,
+        "jump intensity": source.arrivals.intensity,
+        "jump sd": source.size.sd,
+        "noise sd": process.frictions["noise"].sd if "noise" in process.frictions else 0,
+        "stale share": process.frictions["stale"].share,
     }
     return {name: np.ravel(value)[0] for name, value in values.items()}
 
 
+def sizes(model: Model, rng: np.random.Generator) -> dict[str, float]:
+    null, fresh = (
+        jumps.bns(process.without_jumps().sample(FRESH_DAYS, rng=rng, generator="vector").returns)
+        for process in (model.process(), PROCESS)
+    )
+    critical = np.quantile(null.statistic[..., 0], 1 - LEVEL)
+    return {
+        "BNS size, asymptotic": fresh.reject(LEVEL)[..., 0].mean(),
+        "BNS size, simulated": (fresh.statistic[..., 0] > critical).mean(),
+    }
+
+
 def main() -> None:
-    warnings.simplefilter("ignore", mcsim.McsimWarning)
     rng, rows = np.random.default_rng(0), []
-    with tempfile.TemporaryDirectory() as folder:
-        config = Path(folder, "mine.yaml")
-        for seed in range(SAMPLES):
-            mcsim.calibrate(prices(PROCESS, DAYS, rng), output=config, overwrite=True)
-            quiet = prices(PROCESS.without_jumps(), FRESH_DAYS, rng)
-            found = mcsim.detect(quiet, only="A", tests="bns", null=config, seed=seed)
-            sizes = {
-                f"BNS size, {name}": float((found[f"bns_{variable}"] <= 0.05).mean())
-                for name, variable in {"asymptotic": "asymptotic", "calibrated": "pvalue"}.items()
-            }
-            rows.append(parameters(process_from_file(config)) | sizes)
+    for _ in range(SAMPLES):
+        returns = PROCESS.sample(DAYS, rng=rng, generator="vector").returns[0]
+        model = fit(returns, 100 * np.exp(returns.cumsum(axis=-1)))
+        rows.append(parameters(model.process()) | sizes(model, rng))
     table = pd.DataFrame(rows).agg(["mean", "std"]).T
     table.insert(0, "true", pd.Series(parameters(PROCESS)))
     print(table.to_string(float_format="{:.3g}".format, na_rep=""))

@@ -1,1 +1,18 @@
 """Returns in; a process and its fit out. Internal: `mcsim.calibrate` is the way in."""
+
+from mcsim.calibration._check import check_fit
+from mcsim.calibration._model import Config, Model
+from mcsim.calibration._panel import fit, usable_days
+from mcsim.calibration._scaled import PATTERN_DAYS, rough_pattern
+from mcsim.calibration._versions import versions
+
+__all__ = [
+    "PATTERN_DAYS",
+    "Config",
+    "Model",
+    "check_fit",
+    "fit",
+    "rough_pattern",
+    "usable_days",
+    "versions",
+]

@@ -5,6 +5,8 @@ import shlex
 import sys
 from pathlib import Path
 
+from mcsim._core.files import replacing, shipped
+from mcsim.cli._detect import FIGURES, check_output
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
 
 
@@ -13,32 +15,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, help="such as my_conf/dgp/mine.yaml (default: print it)"
     )
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the data beside the fit"
+    )
+    parser.add_argument("--overwrite", action="store_true", help="replace existing outputs")
 
 
 def main(args: argparse.Namespace) -> None:
-    from mcsim.study._calibrate import calibrated, check_config_output, write_config
+    from mcsim.prices import read_sampled
+    from mcsim.report._fit import fit_figure, fit_text
+    from mcsim.study._calibrate import (
+        check_config_output,
+        checked,
+        config_text,
+        fitted,
+        write_config,
+    )
 
     if args.output:
         check_config_output(args.output, args.overwrite)
+    check_output("--plot", args.plot, FIGURES, args.overwrite)
     with showing_notes():
-        _, text = calibrated(**price_options(args))
+        sampled = read_sampled(**price_options(args))
+        model = fitted(sampled)
+        check = checked(sampled, [model])
+    print(fit_text(check), file=sys.stderr)
+    if args.plot:
+        with replacing(args.plot) as scratch:
+            fit_figure(check).savefig(scratch, dpi=150)
     if not args.output:
-        print(text, end="")
+        print(config_text(model, sampled), end="")
         return
-    write_config(text, args.output)
+    write_config(config_text(model, sampled), args.output)
     print(args.output)
-    print(_next_steps(args), file=sys.stderr)
-
-
-def _next_steps(args: argparse.Namespace) -> str:
-    config = args.output
-    if config.parent.name == "dgp":
-        words = ["--config-dir", str(config.parents[1]), "experiment=power_curve"]
-        words += [f"dgp={config.stem}", f"output={config.stem}.nc"]
-        run = f"Size and power on such prices: mcsim run {shlex.join(words)}"
-    else:
-        run = "For mcsim run to find it, put it in a folder named dgp, as in my_conf/dgp/mine.yaml"
     # The null fits only the same sampling, so the flags are carried over.
-    detect = command_line("detect", args.prices, price_options(args) | {"null": config})
-    return f"{run}\nJumps against this null: {detect}"
+    detect = command_line("detect", args.prices, price_options(args) | {"null": args.output})
+    print(f"{_run_command(args.output)}\nJumps against this null: {detect}", file=sys.stderr)
+
+
+def _run_command(config: Path) -> str:
+    from mcsim.config import override
+
+    if config.parent.name != "dgp":
+        return "For mcsim run to find it, put it in a folder named dgp, as in my_conf/dgp/mine.yaml"
+    own = shipped("conf") / "dgp" / config.name
+    if own.exists() and not own.samefile(config):
+        return f"For mcsim run to find it, give it another name: mcsim ships a dgp={config.stem}"
+    words = [f"--config-dir={config.parents[1]}", "experiment=power_curve"]
+    words += [override("dgp", config.stem), override("output", f"{config.stem}.nc")]
+    return f"Size and power on such prices: mcsim run {shlex.join(words)}"

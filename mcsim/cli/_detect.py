@@ -4,17 +4,14 @@ import argparse
 import io
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import check_writable, replacing
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 _TESTING = ("tests", "alpha", "correction", "periodicity", "locate", "null", "seed")
-_FIGURES = (".png", ".pdf", ".svg")
+_LOCATORS = ("abd", "lm", "lm_preaveraged")
+FIGURES = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, default=0.01, help="the level (default: 0.01)")
     add("--correction", choices=["bonferroni", "fdr"], help="allow for testing many days")
     add("--periodicity", action="store_true", help="remove the intraday pattern before testing")
-    add("--locate", choices=["abd", "lm"], default="abd", help="dates the jumps (default: abd)")
+    add("--locate", choices=_LOCATORS, default="abd", help="dates the jumps (default: abd)")
     add("--null", metavar="YAML", help="simulate critical values from a config of `calibrate`")
     add("--seed", type=int, default=0, help="for randomised tests and --null (default: 0)")
     add = parser.add_argument_group("output").add_argument
@@ -40,11 +37,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    _check_output("--output", args.output, (".nc",), args.overwrite)
-    _check_output("--plot", args.plot, _FIGURES, args.overwrite)
+    check_output("--output", args.output, (".nc",), args.overwrite)
+    check_output("--plot", args.plot, FIGURES, args.overwrite)
 
     from mcsim.market import detect
-    from mcsim.report._detection import detection_figure
+    from mcsim.report._detection import by_chance, detection_figure, detection_text
     from mcsim.store import save
 
     options = price_options(args) | {name: getattr(args, name) for name in _TESTING}
@@ -56,10 +53,12 @@ def main(args: argparse.Namespace) -> None:
     if args.plot:
         with replacing(args.plot) as scratch:
             detection_figure(detection).savefig(scratch, dpi=150)
-    _print(detection, args.show, args.format)
+    if args.show or args.format == "csv":  # the summary says it too
+        print(f"mcsim: {by_chance(detection)}", file=sys.stderr)
+    print_text(detection_text(detection, args.format, args.show))
 
 
-def _check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
     if path is None:
         return
     if path.suffix.lower() not in suffixes:
@@ -70,9 +69,7 @@ def _check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overw
     check_writable(path)
 
 
-def _print(detection: "xr.Dataset", show: str | None, format: str) -> None:
-    from mcsim.report._detection import detection_text
-
+def print_text(text: str) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a symbol may lie outside the locale's alphabet
         sys.stdout.reconfigure(errors="backslashreplace")
-    print(detection_text(detection, format, show), end="")
+    print(text, end="")

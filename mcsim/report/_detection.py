@@ -8,7 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import check_choice
-from mcsim.report.tables._formats import render
+from mcsim.report._view import View, printed_view, view_for
+from mcsim.report.tables._formats import drawn, render, spell
 from mcsim.store import config_of
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FIRST_COLUMNS = ["n_returns", "rv", "bpv", "medrv"]
+_DAILY = (("day",), ("day", "asset"))
 MOST_PANELS = 8
 _HEADINGS: dict[str, Callable[[str], str]] = {
     "text": lambda title: f"{title}\n\n",
@@ -27,7 +29,7 @@ _HEADINGS: dict[str, Callable[[str], str]] = {
 def days(detection: xr.Dataset) -> pd.DataFrame:
     """One row for each day on which an asset has returns."""
     config = config_of(detection)
-    daily = [str(name) for name, values in detection.items() if "interval" not in values.dims]
+    daily = [str(name) for name, values in detection.items() if values.dims in _DAILY]
     tests = [*config["tests"], *config["cojump_tests"]]
     first = _FIRST_COLUMNS + [
         f"{test}_{part}" for test in tests for part in ("statistic", "pvalue")
@@ -129,14 +131,38 @@ def detection_text(detection: xr.Dataset, format: str = "text", show: str | None
     if show is not None or format == "csv":
         frame = TABLES[check_choice("show", show or "days", TABLES)](detection)
         in_full = format == "csv" or show in ("days", "jumps")
-        return render(frame if in_full else _tidied(frame), format)
+        return render(frame if in_full else _tidied(frame, view_for(detection, format)), format)
+    heading = _HEADINGS[check_choice("format", format, _HEADINGS)]
     return "\n".join(
-        _HEADINGS[check_choice("format", format, _HEADINGS)](title) + render(_tidied(frame), format)
-        for title, frame in summary(detection).items()
+        heading(title) + render(frame, format, notes=notes)
+        for title, frame, notes in shown(detection, format)
     )
 
 
-def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
+def shown(detection: xr.Dataset, format: str) -> list[tuple[str, pd.DataFrame, list[str]]]:
+    """The summary's tables for reading, each with its title and notes."""
+    view = view_for(detection, format)
+    return [
+        (title, _tidied(frame, view), [by_chance(detection)] * (not place))
+        for place, (title, frame) in enumerate(summary(detection, view.test).items())
+    ]
+
+
+def by_chance(detection: xr.Dataset) -> str:
+    """The number of days that a test of the right size would find without any jump."""
+    config, days = config_of(detection), int((detection["n_returns"] > 0).sum("day").max())
+    if config["correction"]:
+        return (
+            f"Without jumps, the chance that a test finds any of {days:,} days is at most "
+            f"{100 * config['alpha']:g}%, if it keeps its level."
+        )
+    expected = spell(float(f"{config['alpha'] * days:.3g}"))
+    return f"Expected by chance: {expected} of {days:,} days, from a test that keeps its level."
+
+
+def _tidied(frame: pd.DataFrame, view: View | None = None) -> pd.DataFrame:
+    if view and "test" in frame:
+        frame = frame.assign(test=frame["test"].map(view.test))
     shares = {
         name: values.map("{:.1%}".format, na_action="ignore")
         for name, values in frame.filter(like="share_").items()
@@ -145,7 +171,7 @@ def _tidied(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.set_index(["asset", "test"]) if "asset" in frame else frame
 
 
-def summary(detection: xr.Dataset) -> dict[str, pd.DataFrame]:
+def summary(detection: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, pd.DataFrame]:
     """The tables that the papers print, by title."""
     config = config_of(detection)
     level = f"at the {100 * config['alpha']:g}% level"
@@ -155,10 +181,10 @@ def summary(detection: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables = {
         f"Jump days {level}": tests(detection),
         f"Co-jump days {level}": cojump_tests(detection),
-        f"Intervals with jumps by sign ({config['locate']})": signs(detection),
+        f"Intervals with jumps by sign ({name(config['locate'])})": signs(detection),
     }
     if detection["jumps"].any():
-        tables[f"Jumps by time of day ({config['locate']})"] = times(detection)
+        tables[f"Jumps by time of day ({name(config['locate'])})"] = times(detection)
     return {title: frame for title, frame in tables.items() if len(frame)}
 
 
@@ -168,14 +194,14 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
 
     assets, config = detection.sizes["asset"], config_of(detection)
     panels = min(assets, MOST_PANELS)
-    figure = Figure(figsize=(10, 1.2 + 2.3 * panels), layout="constrained")
+    figure = Figure(figsize=(7, 1.0 + 1.7 * panels), layout="constrained")
     axes = figure.subplots(panels, sharex=True, squeeze=False)[:, 0]
     together = np.count_nonzero(detection["jumps"].values, axis=1) > 1
     for place, panel in enumerate(axes):
         _draw_asset(panel, detection.isel(asset=place), together if assets > 1 else None)
     dates = pd.DatetimeIndex(detection["day"].values).strftime("%Y-%m-%d")
     if len(dates) > 1:
-        ticks = np.arange(0, len(dates), -(-len(dates) // 8))
+        ticks = np.arange(0, len(dates), -(-len(dates) // 6))
         axes[-1].set_xticks(ticks, dates[ticks])
     else:
         ends = pd.DatetimeIndex(detection["time"].values[0]).dropna()
@@ -183,10 +209,10 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
         positions = (ticks + 1) / detection.sizes["interval"]
         axes[-1].set_xticks(positions, ends[ticks].strftime("%H:%M"))
         axes[-1].set_xlabel(dates[0])
-    shown = f"; the first {panels} of {assets} assets" if panels < assets else ""
-    figure.suptitle(
-        f"Jumps found by {config['locate']} at the {100 * config['alpha']:g}% level{shown}"
-    )
+    first = f"; the first {panels} of {assets} assets" if panels < assets else ""
+    locator = drawn(printed_view(detection).test(config["locate"]))
+    locator = "the advised test" if config["locate"] == "advised" else locator
+    figure.suptitle(f"Jumps found by {locator} at the {100 * config['alpha']:g}% level{first}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3,
                   frameon=False)  # fmt: skip
     return figure

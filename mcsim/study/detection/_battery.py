@@ -23,15 +23,17 @@ _STANDARD = ("bns", "cpr", "minrv", "medrv", "asj", "pz2", "pz4", "abd", "lm", "
 _NULL_RETURNS, _FEWEST_NULL_DAYS = 50_000_000, 2_000
 _LARGEST_USUAL_RETURN = 0.995  # a quantile
 # With fewer assets, a jump in one of them moves the mean cross-product enough to reject.
-_LARGE_PANEL = 10
+LARGE_PANEL = 10
 
 
 def battery(tests: Tests | None, locator: str, returns: Floats) -> list[Entry]:
     """The tests for returns `(day, asset, interval)`, always with the one that dates jumps."""
     assets = returns.shape[1]
     if tests is None:
-        tests = [*_STANDARD, *["coexceedance", "ckr"] * (assets > 1)]
-        tests += ["zmcp"] * (assets >= _LARGE_PANEL)
+        # The co-exceedance rule needs a p-value for each interval, which lm_preaveraged lacks.
+        joint = ["ckr"] if locator == "lm_preaveraged" else ["coexceedance", "ckr"]
+        tests = [*_STANDARD, *joint * (assets > 1)]
+        tests += ["zmcp"] * (assets >= LARGE_PANEL)
     elif isinstance(tests, str):
         tests = [name.strip() for name in tests.split(",")]
     if isinstance(tests, Mapping):
@@ -48,6 +50,12 @@ def battery(tests: Tests | None, locator: str, returns: Floats) -> list[Entry]:
     return entries
 
 
+def standard_tests() -> dict[str, Test]:
+    """The ten textbook tests."""
+    powers = {f"pz{power}": partial(jumps.pz, power=power) for power in (2, 4)}
+    return {name: powers.get(name) or getattr(jumps, name) for name in _STANDARD}
+
+
 def on_several(entry: Entry) -> bool:
     return entry.traits.assets in ("pair", "panel")
 
@@ -57,7 +65,7 @@ def _named(test: str | Test, locator: str, returns: Floats) -> tuple[str, Test]:
         return getattr(getattr(test, "func", test), "__name__", "test"), test
     if "." in test:
         return test.rpartition(".")[2], locate(test, "tests")
-    known: dict[str, Test] = {f"pz{power}": partial(jumps.pz, power=power) for power in (2, 4)}
+    known = standard_tests()
     for package in (jumps, cojumps):
         functions = {name: getattr(package, name) for name in package.__all__}
         known |= {name: f for name, f in functions.items() if hasattr(f, "mcsim_traits")}

@@ -21,6 +21,7 @@ from mcsim.store import provenance
 from mcsim.study.detection import _ragged as ragged
 from mcsim.study.detection._battery import Tests, battery, on_several
 from mcsim.study.detection._judge import Judge
+from mcsim.study.detection._misleading import warn_of_extended_hours, warn_of_pattern
 from mcsim.study.detection._null import SimulatedNull, null_days, read_null
 from mcsim.study.detection._preparation import Preparation, noisy_pattern_allowed
 
@@ -81,7 +82,8 @@ def detect(
     periodicity
         Test returns from which the intraday pattern of volatility has been removed.
     locate
-        The test that dates the jumps: "abd", or "lm", which cannot judge the first days.
+        The test that dates the jumps: "abd"; "lm", which cannot judge the first days; or
+        "lm_preaveraged", for noisy prices with 390 returns a day or more.
     null
         A config file from `calibrate`, or a process. P-values then come from simulating it
         without its jumps, and for a co-jump test also with jumps in too few assets.
@@ -104,7 +106,7 @@ def detect(
     (('day', 'asset'), 78)
     """
     alpha, seed = check_level(alpha), check_count("seed", seed, at_least=0)
-    check_choice("locate", locate, ("abd", "lm"))
+    check_choice("locate", locate, ("abd", "lm", "lm_preaveraged"))
     check_flag("periodicity", periodicity)
     if correction is not None:
         check_choice("correction", correction, ("bonferroni", "fdr"))
@@ -122,8 +124,11 @@ def detect(
     joint = [entry for entry in entries if on_several(entry)]
 
     simulated = described = None
+    warn_of_extended_hours(sampled)
     if null is None:
         warn_of_zeros(sampled, notes)
+        if not periodicity:
+            warn_of_pattern(sampled, alpha)
     else:
         days = null_days(alpha / len(sampled.grid.days) if correction else alpha)
         process, described = read_null(null, sampled)
@@ -132,8 +137,8 @@ def detect(
         notes.tell(f"p-values come from {days:,} simulated days without jumps{lone}")
         if joint and not process.covers_panel:
             notes.warn("the null describes other assets, so co-jump tests keep their own p-values")
-    judge = Judge(sampled.assets, tested, alpha, correction, simulated, seed)
-    variables |= by_asset([judge.one_asset(singles, locate, a) for a in range(len(judge.assets))])
+    judge = Judge(sampled, tested, alpha, correction, simulated, seed)
+    variables |= by_asset([judge.one_asset(singles, locate, a) for a in range(len(sampled.assets))])
     variables |= {name: ("day", values) for name, values in judge.together(joint).items()}
 
     options = {

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 from mcsim._core.checks import Bools, Floats
+from mcsim._core.multiplicity import corrected
+from mcsim.prices import Sampled
 from mcsim.runner import Entry
 from mcsim.study.detection import _ragged as ragged
 from mcsim.study.detection._null import SimulatedNull
@@ -20,7 +21,7 @@ Found = dict[str, np.ndarray]
 class Judge:
     """Runs tests on the `tested` returns, and turns their p-values into decisions."""
 
-    assets: Sequence[str]
+    sampled: Sampled
     tested: Tested
     alpha: float
     correction: str | None
@@ -56,10 +57,14 @@ class Judge:
     def _answer(self, entry: Entry, returns: Floats, asset: int | None) -> ragged.Answers:
         name, traded = "", self.tested.traded
         if asset is not None:
-            name, traded = self.assets[asset], traded[:, asset]
+            name, traded = self.sampled.assets[asset], traded[:, asset]
         # A stream of its own, so that an answer does not depend on the other tests or assets.
         rng = np.random.default_rng([self.seed, zlib.crc32(f"{entry.label} {name}".encode())])
-        return ragged.answer(entry, returns, traded, self.alpha, rng)
+        answers = ragged.answer(entry, returns, traded, self.alpha, rng)
+        warning = f"{entry.label} is undefined on every day: {answers.refusal}"
+        if answers.refusal and warning not in self.sampled.notes:
+            self.sampled.notes.warn(warning)
+        return answers
 
     def _decide(
         self,
@@ -76,7 +81,7 @@ class Judge:
             if null:
                 found[f"{label}_asymptotic"] = result.pvalue
             if self.correction:
-                found[f"{label}_adjusted"] = pvalue = adjusted(pvalue, self.correction)
+                found[f"{label}_adjusted"] = pvalue = corrected(pvalue, self.correction)
             found[f"{label}_reject"] = np.where(np.isnan(pvalue), np.nan, pvalue <= self.alpha)
         return found
 
@@ -88,12 +93,3 @@ class Judge:
         # The test's own critical value no longer holds: use the least score that rejected a day.
         least = np.fmax.reduce(scores[rejected], axis=1).min(initial=np.inf)
         return (scores >= least) & rejected[:, None]
-
-
-def adjusted(pvalues: Floats, correction: str) -> Floats:
-    """Undefined days are not counted as tests."""
-    defined = ~np.isnan(pvalues)
-    found = np.minimum(pvalues * defined.sum(), 1)
-    if correction == "fdr" and defined.any():
-        found[defined] = false_discovery_control(pvalues[defined].clip(0, 1))
-    return found

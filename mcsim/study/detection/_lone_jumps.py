@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim import dgp, measures
 from mcsim._core.checks import Floats
+from mcsim.dgp._functions import FunctionVolatility
 from mcsim.runner import Entry
 
 # In standard deviations of one return: what is surely a jump, and the least size under the null.
@@ -40,7 +41,8 @@ def with_lone_jumps(
         dgp.FixedCount(1),
         dgp.FixedSize(size, negative=0.5),
         assets=sorted(by_liquidity[: needed - 1]),
-        unit="daily_sd",
+        # A user's own volatility need not say what each day's variance is.
+        unit="daily_sd" if isinstance(process.volatility, FunctionVolatility) else "own_sd",
     )
     thin = replace(liquid, assets=sorted(by_liquidity[::-1][: needed - 1]))
     twice = replace(liquid, arrivals=dgp.FixedCount(2))

@@ -6,14 +6,13 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import cast
 
 import numpy as np
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
-from mcsim._core.files import PathLike
+from mcsim._core.files import PathLike, as_path
 from mcsim._core.result import TestResult
 from mcsim._core.text import read_text
 from mcsim.config import process_from_file
@@ -45,8 +44,8 @@ class Null:
 
 def read_null(null: PathLike | Process, sampled: Sampled) -> tuple[Null, str]:
     """The null for these prices, and the text that describes it."""
-    config = "" if isinstance(null, Process) else read_text(Path(null))
-    process = null if isinstance(null, Process) else cast(Process, process_from_file(null))
+    config = "" if isinstance(null, Process) else read_text(as_path(null))
+    process = null if isinstance(null, Process) else cast(Process, process_from_file(as_path(null)))
     label = "the null process" if isinstance(null, Process) else f"null={null}"
     if process.intervals != (intervals := len(sampled.grid.usual_ends)):
         raise InputError(

@@ -40,7 +40,7 @@ class Preparation:
 
     def of_data(self, sampled: Sampled) -> Tested:
         returns = self.grouped(sampled.returns, np.nan).sum(axis=-1)
-        traded = self.grouped(sampled.traded, False).any(axis=-1)
+        traded = self.grouped(sampled.traded, False).sum(axis=-1) > 0
         return Tested(
             returns, traded, self._factors(sampled, returns) if self.periodicity else None
         )
@@ -79,6 +79,15 @@ class Preparation:
             except InputError as error:
                 raise InputError(f"periodicity of {name}: {error}") from None
         return np.stack(factors, axis=1)
+
+
+def by_time_of_day(sampled: Sampled) -> Floats:
+    """The returns in the intervals of an ordinary day; of an hour that clocks repeat, one pass."""
+    grid, own = sampled.grid, sampled.returns
+    returns = np.full((*own.shape[:2], len(grid.usual_ends)), np.nan)
+    days, assets, intervals = np.nonzero(np.isfinite(own))
+    returns[days, assets, grid.slots()[days, intervals]] = own[days, assets, intervals]
+    return returns
 
 
 def pattern_days(sampled: Sampled) -> int:

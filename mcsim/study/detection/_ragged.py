@@ -15,12 +15,16 @@ from mcsim.runner import Entry, ask
 
 @dataclass(frozen=True)
 class Answers:
-    """A test's result for every day, with what it says of the jump at one level."""
+    """A test's result for every day, with what it says of the jump at one level.
+
+    `refusal` is its reason, if even the longest days were too short for it.
+    """
 
     result: TestResult
     size: Floats
     flagged: Bools | None
     interval_statistic: Floats
+    refusal: str
 
 
 def equal_days(present: Bools) -> Iterator[tuple[Ints, Ints]]:
@@ -50,7 +54,7 @@ def answer(
     present = np.isfinite(by_interval.sum(axis=-1))
     usable = present & (np.nan_to_num(by_interval) != 0).any(axis=(1, 2))[:, None]
     statistic, pvalue, size = np.full((3, len(returns)), np.nan)
-    scores, flagged, tail = np.full(present.shape, np.nan), None, None
+    scores, flagged, tail, refusal = np.full(present.shape, np.nan), None, None, ""
     for days, intervals in equal_days(present):
         history = warmup_days(entry.function, intervals.shape[1], entry.options)
         batch = _with_history(returns, usable, days, intervals, history)
@@ -59,11 +63,13 @@ def answer(
             trades = _with_history(traded, usable, days, intervals, history) == 1
         try:
             result = ask(entry, batch, rng if entry.randomised else None, traded=trades)
-        except TooFewReturnsError:
+        except TooFewReturnsError as error:
+            refusal = str(error)
             continue
         except InputError as error:
             raise InputError(f"the test {entry.label} failed: {error}") from None
         assert isinstance(result, TestResult)
+        refusal = ""
         today = np.s_[:, -1] if entry.traits.span == "trailing" else np.s_[:]
         statistic[days], pvalue[days] = result.statistic[today], result.pvalue[today]
         tail = result.tail
@@ -74,7 +80,7 @@ def answer(
             flagged[days[:, None], intervals] = flags[today]
             if (own := result.interval_statistic()) is not None:
                 scores[days[:, None], intervals] = own[today]
-    return Answers(TestResult(statistic, pvalue, tail=tail), size, flagged, scores)
+    return Answers(TestResult(statistic, pvalue, tail=tail), size, flagged, scores, refusal)
 
 
 def _assets_last(values: np.ndarray) -> np.ndarray:

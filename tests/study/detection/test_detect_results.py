@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from price_frames import prices_of
+from price_frames import prices_of, session_times
 
 import mcsim
 from mcsim import InputError, McsimWarning, cojumps, detect, jumps, measures
@@ -130,7 +130,8 @@ def test_randomised_tests_repeat_whatever_else_is_run(found):
 def test_the_periodicity_correction_stops_a_volatile_open_passing_for_jumps():
     returns = planted(300)
     returns[..., :3] *= 3
-    plain = detect(prices_of(returns), tests="bns")
+    with pytest.warns(McsimWarning, match=r"pattern of S0, S1 will pass for jumps: .* about 3\d%"):
+        plain = detect(prices_of(returns), tests="bns")
     corrected = detect(prices_of(returns), tests="bns", periodicity=True)
     assert plain["abd_reject"].mean() > 0.3
     assert corrected["abd_reject"].mean() < 0.06
@@ -176,6 +177,37 @@ def test_a_users_own_test():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         detect(prices_of(planted()), **options)
+
+
+def test_extended_hours_are_pointed_out():
+    times = session_times(pd.bdate_range("2024-01-02", periods=3).date, "04:00", "20:00")
+    regular = np.isin(np.arange(len(times)), times.indexer_between_time("09:35", "16:00"))
+    moves = np.random.default_rng(0).normal(0, np.where(regular, 1e-3, 2e-4))
+    prices = pd.DataFrame({"A": 100 * np.exp(moves.cumsum())}, times)
+    with pytest.warns(McsimWarning, match="extended hours: .* outside about 09:30-16:00"):
+        detect(prices, tests="bns", hours="04:00-20:00")
+    detect(prices, tests="bns", hours="09:30-16:00")
+
+
+def test_a_test_for_which_every_day_is_too_short_says_why():
+    with pytest.warns(McsimWarning, match="lm_preaveraged is undefined on every day: .*390"):
+        detect(prices_of(planted()), tests="lm_preaveraged")
+
+
+def test_noisy_prices_have_a_locator_of_their_own():
+    times, rng = session_times(["2024-01-02"], step="5s"), np.random.default_rng(0)
+    logs = rng.normal(0, 1e-4, (len(times), 2)).cumsum(axis=0) + rng.normal(
+        0, 2e-4, (len(times), 2)
+    )
+    logs[2000:, 0] += 0.005
+    prices = pd.DataFrame(100 * np.exp(logs), times, ["A", "B"])
+    found = detect(prices, every="5s", locate="lm_preaveraged", alpha=0.001)
+    assert np.argwhere(found["jumps"].values).tolist() == [[0, 0, 1999]]
+
+
+def test_the_summary_gives_the_count_expected_by_chance():
+    found = detect(prices_of(planted()), tests="bns", alpha=0.05)
+    assert "Expected by chance: 1.5 of 30 days" in report.detection_text(found)
 
 
 def test_bad_ticks_are_pointed_out():
