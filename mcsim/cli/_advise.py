@@ -1,0 +1,49 @@
+"""`mcsim advise`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from mcsim._core.files import replacing
+from mcsim.cli._detect import check_output, print_text
+from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_prices(parser)
+    parser.set_defaults(every=None)
+    parser.epilog = "Here --every is the shortest step to try: by default 1min if the prices allow."
+    add = parser.add_argument_group("testing").add_argument
+    add("--alpha", type=float, default=0.01, help="the level (default: 0.01)")
+    add("--seed", type=int, default=0, help="for the simulations (default: 0)")
+    add = parser.add_argument_group("output").add_argument
+    add("--format", choices=["text", "csv"], default="text")
+    add(
+        "--show",
+        choices=["ranking", "fit", "jumps", "days"],
+        help="print one table (default: the advice, or days for csv)",
+    )
+    add("-o", "--output", type=Path, metavar="FILE.nc", help="save the dataset, and FILE.html")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+
+
+def main(args: argparse.Namespace) -> None:
+    check_output("--output", args.output, (".nc",), args.overwrite)
+    page = args.output and args.output.with_suffix(".html")
+    check_output("--output", page, (".html",), args.overwrite)
+
+    from mcsim.report.advice._page import advice_page
+    from mcsim.report.advice._text import advice_text
+    from mcsim.store import save
+    from mcsim.study.advice._advise import advise
+
+    options = price_options(args) | {"alpha": args.alpha, "seed": args.seed}
+    with showing_notes():
+        advice = advise(**options)
+    advice.attrs["command"] = command_line("advise", args.prices, options)
+    if args.output:
+        save(advice, args.output, overwrite=args.overwrite)
+        with replacing(page) as scratch:
+            scratch.write_text(advice_page(advice), encoding="utf-8")
+        print(f"mcsim: wrote {args.output} and {page}", file=sys.stderr)
+    print_text(advice_text(advice, args.format, args.show))

@@ -1,0 +1,1 @@
+"""Views of the dataset that `mcsim.advise` gives."""

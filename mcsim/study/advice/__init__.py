@@ -1,0 +1,1 @@
+"""Which test to trust on users' own prices."""
