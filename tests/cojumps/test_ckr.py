@@ -114,6 +114,11 @@ def test_the_chosen_bandwidth_keeps_the_level_on_fresh_days_and_a_smaller_one_do
         assert_rate(rejected, choice.size[index], reference_trials=3000)
 
 
+def test_the_default_candidates():
+    candidates = select_bandwidth(2, jumping=0, alpha=0.5, null_days=40, rng=0).bandwidths
+    np.testing.assert_allclose(candidates, np.linspace(0.5, 10, 39))
+
+
 def test_a_correlation_matrix_and_its_one_number_select_alike():
     options = {"bandwidths": [3, 9], "null_days": 200, "rng": 0}
     by_matrix = select_bandwidth(2, correlation=[[1, 0.4], [0.4, 1]], **options)

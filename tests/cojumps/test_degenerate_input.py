@@ -51,7 +51,10 @@ def test_a_degenerate_day_is_undefined_and_spoils_no_other(name):
 def test_days_may_lie_on_several_axes(name):
     returns = with_jumps(normal_days(6), 20, together=True)
     nested = EVERY[name](returns.reshape(2, 3, 2, 78))
-    np.testing.assert_allclose(nested.pvalue, EVERY[name](returns).pvalue.reshape(2, 3))
+    flat = EVERY[name](returns)
+    np.testing.assert_allclose(nested.pvalue, flat.pvalue.reshape(2, 3))
+    if flat.flagged() is not None:
+        np.testing.assert_array_equal(nested.flagged(0.3), flat.flagged(0.3).reshape(2, 3, 78))
 
 
 @pytest.mark.parametrize("name", EVERY)

@@ -100,6 +100,7 @@ def test_pretests_keep_days_without_jumps_out():
     calm = normal_days(500)
     assert jt_disjoint(calm, pretest=None).reject().mean() > 0.05
     assert jt_disjoint(calm).reject().mean() < 0.01
+    assert np.median(jt_disjoint(calm).pvalue) == 1
     assert np.isnan(jt_joint(calm).pvalue).mean() > 0.99
 
 

@@ -9,6 +9,7 @@ from range_reference import panel_z
 
 from mcsim import InputError
 from mcsim.cojumps import _panel_null, zmcp, zmcr, zmfhllc
+from mcsim.measures._range_design import range_design
 
 DESIGNS = [
     (zmcp, {"intervals": 12}),
@@ -85,6 +86,15 @@ def test_a_cojump_is_found_and_an_own_jump_is_not(test, options):
     found = test(common, null_days=999, **options)
     assert found.flagged(0.05)[:, 6].all()
     assert found.pvalue.min() == 1 / 1000
+
+
+def test_the_null_reads_prices_at_the_same_uneven_times():
+    design = range_design(36, 12, 2)
+    assert design.gaps == (2, 1)
+    shocks = np.random.default_rng(_panel_null._SEED).standard_normal((50, 3, 12, 2))
+    steps = np.insert(shocks * np.sqrt(design.gaps), 0, 0.0, axis=-1).reshape(50, 3, 36)
+    null = _panel_null.null_sample(_panel_null.NullSpec(3, design, 0.0, 50), "range")
+    np.testing.assert_allclose(null.maxima, np.sort(panel_z(steps, 12, 2, 0, 1).max(axis=-1)))
 
 
 def test_one_simulation_serves_both_range_tests_all_threads_and_equal_designs(simulations):

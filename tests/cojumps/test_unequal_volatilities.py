@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 from mcsim import cojumps, measures
 
-SCALES = np.array([[0.2], [5.0]])
+SCALES = np.array([[2e-4], [5e-3]])
 DAYS = with_jumps(with_jumps(normal_days(30), 7, together=True), 9, together=False, seed=2)
 
 SCALE_FREE = {
@@ -44,7 +44,7 @@ def test_a_covariance_takes_both_units(measure):
 
 @pytest.mark.parametrize("form", ["portfolio", "polarization"])
 def test_bipower_covariance_stays_unbiased(form):
-    estimates = measures.bipower_covariance(SCALES * normal_days(4000), form=form) / 78
+    estimates = measures.bipower_covariance(SCALES * normal_days(4000), form=form) / 78e-6
     assert abs(estimates.mean() - 0.5) < 3 * estimates.std() / np.sqrt(estimates.size)
 
 

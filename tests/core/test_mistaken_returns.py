@@ -1,6 +1,7 @@
 """Prices, other units and labelled tables, given where returns are expected."""
 
 import inspect
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -178,6 +179,11 @@ def test_each_method_finds_its_axes_among_named_dimensions(order):
         cojumps.coexceedance(named, test=jumps.lm).pvalue,
         cojumps.coexceedance(plain, test=jumps.lm).pvalue,
     )
+    for measure, expected in (
+        (measures.bias_corrected_covariance, plain),
+        (partial(measures.bias_corrected_variance, intervals=1), by_asset),
+    ):
+        assert_array_equal(measure(named, days=3), measure(expected, days=3))
     assert_array_equal(measures.periodicity_factors(named), measures.periodicity_factors(by_asset))
     assert_array_equal(
         measures.remove_periodicity(named, day_axis=-3),

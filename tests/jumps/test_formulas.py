@@ -185,7 +185,7 @@ def test_lm_on_a_single_day():
 @pytest.mark.parametrize("name", ["abd", "lm"])
 @pytest.mark.parametrize("alpha", [0.001, 0.3])
 def test_intervals_agree_with_the_day(name, alpha):
-    r = rough_days(78)
+    r = rough_days(78, days=100)
     r[9, 9] = np.nan
     result, kept = ALL[name](r), r.copy()
     r[:] = 0.0  # the result must not depend on the caller's buffer

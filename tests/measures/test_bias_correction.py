@@ -41,12 +41,18 @@ def test_the_daily_form_reads_the_same_prices_as_the_intraday_one():
     )
 
 
-def test_an_undefined_day_is_left_out_of_later_means():
+@pytest.mark.parametrize(("where", "value"), [(np.s_[4, 0, 7], np.nan), (4, 0.0)])
+def test_an_undefined_or_flat_day_is_left_out_of_later_means(where, value):
     returns = RETURNS[0].copy()
-    returns[4, 0, 7] = np.nan
+    returns[where] = value
     corrected = bias_corrected_covariance(returns, days=3)
     assert np.flatnonzero(np.isnan(corrected)).tolist() == [0, 1, 2, 4]
     assert corrected[6] == pytest.approx(bias_corrected_covariance(returns[[3, 5, 6]], days=2)[2])
+
+
+def test_the_days_are_counted_on_their_own_axis():
+    with pytest.raises(InputError, match="needs at least 10 days"):
+        bias_corrected_variance(RETURNS[:, :, 0], days=9)
 
 
 @pytest.mark.parametrize(

@@ -111,7 +111,7 @@ def test_a_battery_reads_later_samples_once_and_gets_the_same_bits(monkeypatch):
     assert swept == [1] * 7 + [7, 7]
 
 
-@pytest.mark.parametrize(("steps", "intervals"), [(78, 13), (390, 78), (79, 1)])
+@pytest.mark.parametrize(("steps", "intervals"), [(78, 13), (96, 16), (390, 78), (79, 1)])
 def test_the_default_is_the_most_ranges_of_five_steps_or_more(steps, intervals):
     returns = normal(steps)
     assert realized_range(returns) == realized_range(returns, intervals=intervals)

@@ -41,7 +41,7 @@ def test_a_gap_or_an_infinity_spoils_only_its_day(measure):
     returns[0, 0, 5], returns[1, :, 5] = np.nan, np.inf
     estimate = measure(returns)
     assert np.isnan(estimate[:2]).all()
-    np.testing.assert_allclose(estimate[2:], measure(returns[2:]), equal_nan=False)
+    np.testing.assert_allclose(estimate[2:], measure(returns[None, 2:])[0], equal_nan=False)
 
 
 def test_threshold_bipower_correlation_is_equation_44():
