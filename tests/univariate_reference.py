@@ -40,7 +40,10 @@ def local_variance(r, threshold=3.0, window=25, passes=None):
     for _ in range(passes or r.shape[-1]):
         with np.errstate(invalid="ignore"):
             variance = (r**2 * kept) @ weights / (kept @ weights)
-        kept &= ~(r**2 > threshold**2 * variance)
+        large = kept & (r**2 > threshold**2 * variance)
+        if not large.any():
+            break
+        kept &= ~large
     return variance
 
 

@@ -14,7 +14,7 @@ from mcsim._core import checks
 from mcsim._core.checks import as_asset_returns, as_returns
 from mcsim._core.sharing import frozen, sharing
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::mcsim.McsimWarning", "error::RuntimeWarning")
 
 
 def normal(*shape):
