@@ -38,6 +38,8 @@ quick: {replications: 400}
 view:
   rows: [model, noise, test]
   columns: [minutes]
-  labels: {model: Volatility, sv1f: SV1F, sv2f: SV2F, noise: Noise, minutes: Minutes a return}
+  labels: {model: Volatility, sv1f: SV1F, sv2f: SV2F, noise: Noise, minutes: Minutes a return,
+    ratio_max: "Ratio, max", ratio: Ratio, log_max: "Log, max", log: Log, linear: Linear,
+    staggered: Staggered}
   plot:
     - {kind: curves, x: minutes, panels: [model, noise], log: x}

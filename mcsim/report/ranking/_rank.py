@@ -17,10 +17,10 @@ _MOST_NAMED = 12
 def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
     """Rank the tests of a result that has nulls and alternatives.
 
-    A test keeps its level on a null unless its size is shown to exceed 1.5 times the level. Its
-    score is its mean power over the alternatives: the lesser of the raw and the size-adjusted
-    power, counted only as far as it keeps its level on the matching nulls. An undefined day is a
-    false alarm under a null, and a miss under an alternative.
+    A test keeps its level on a null unless its size is shown to exceed 1.5 times the level. On an
+    alternative it earns the lesser of its raw and size-adjusted power, as far as it keeps its level
+    on the matching nulls. Its score is the mean of that, times the share of all nulls on which it
+    keeps its level. An undefined day is a false alarm under a null, and otherwise a miss.
 
     Parameters
     ----------
@@ -53,9 +53,11 @@ def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
 
 def standings(league: League) -> pd.DataFrame:
     nulls, alternatives = league.is_null, league.is_alternative
-    score = league.earned(league.usable)[alternatives].mean(axis=0)
+    # A false alarm is worse than silence, so a failed null costs more than the power beside it.
+    trust = league.kept[nulls].mean(axis=0)
+    score = trust * league.earned(league.usable)[alternatives].mean(axis=0)
     # Cells share their draws, so that their errors are added as if they all moved together.
-    mcse = league.earned(league.usable_mcse)[alternatives].mean(axis=0)
+    mcse = trust * league.earned(league.usable_mcse)[alternatives].mean(axis=0)
     sizes, kept, names = league.rate[nulls], league.kept[nulls], design_names(league, nulls)
     worst = np.fmax.reduce(sizes, axis=0)
     worst_at = names[np.nan_to_num(sizes, nan=-1).argmax(axis=0)]
@@ -120,13 +122,16 @@ def readable(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         }
     )
     if frame["undefined"].any():
-        shown["undefined"] = [f"{share:.1%}" if share else "" for share in frame["undefined"]]
+        shown["undefined"] = [
+            "" if not share else f"{share:.1%}" if share >= 0.001 else "<0.1%"
+            for share in frame["undefined"]
+        ]
     alpha = frame.attrs["alpha"]
     notes = [
         f"A test keeps the level {spell(alpha)} unless its size is shown to exceed "
         f"{spell(TOLERANCE * alpha)}. mean_power is size-adjusted.",
-        "The score is the mean of raw or size-adjusted power, whichever is less, where the level "
-        "is kept.",
+        "The score is the share of nulls kept, times the mean power earned: the lesser of raw and "
+        "size-adjusted power, and none where the level fails.",
         "Scores within Monte Carlo error share a rank.",
     ]
     notes += [

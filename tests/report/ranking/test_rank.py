@@ -90,7 +90,7 @@ def test_a_narrow_failure_of_the_level_is_no_tie(result):
 def test_power_counts_only_where_the_level_is_kept(two_markets):
     table = mcsim.rank(two_markets).set_index("test")
     assert table.loc["z", ["keeps_level", "worst_at", "fails"]].tolist() == [1, *["vol = 1.5"] * 2]
-    assert table["score"]["z"] == pytest.approx(z_power(3, 0.05) / 2, abs=0.01)
+    assert table["score"]["z"] == pytest.approx(z_power(3, 0.05) / 2 / 2, abs=0.01)
     assert table["mean_power"]["z"] == pytest.approx(z_power(3, 0.05), abs=0.02)
     assert table["rank"].to_dict() == {"wide": 1, "z": 2}
 
