@@ -1,5 +1,6 @@
 """Open questions about prices: clues are weighed in one place, and each answer is recorded."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
@@ -64,12 +65,12 @@ class Inquiry:
     ) -> Answer:
         """The best answer. If it is not clear, warn and take it all the same, or else `stop`."""
         order, clear = ranked(clues, answers)
-        reasons = dict.fromkeys(
-            f"{clue.reason} ({'for' if clue.weight > 0 else 'against'} {show(clue.answer)})"
-            for clue in clues
-            if clue.weight
-        )
-        evidence = "; ".join(reasons) or ("nothing else fits" if clear else "nothing shows it")
+        reasons: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
+        for answer, weight, reason in (clue for clue in clues if clue.weight):
+            reasons[reason, "for" if weight > 0 else "against"][show(answer)] = None
+        evidence = "; ".join(
+            f"{reason} ({way} {' or '.join(shown)})" for (reason, way), shown in reasons.items()
+        ) or ("nothing else fits" if clear else "nothing shows it")
         if not clear:
             doubt = f"{question} is not clear: {evidence}"
             remedy = f"say which with {' or '.join(map(flag, order[:4]))}"

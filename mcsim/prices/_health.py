@@ -49,8 +49,8 @@ def check_sample(sampled: Sampled, notes: Notes) -> None:
         day, asset, _ = huge[0]
         notes.warn(
             f"{count(len(huge), 'return')} beyond {_HUGE_RETURN:.0%}, first of "
-            f"{sampled.assets[asset]} on {grid.days[day]}; look for bad ticks, or for several "
-            "assets in one column (--asset)"
+            f"{sampled.assets[asset]} on {grid.days[day]}; look for bad ticks (--clean), several "
+            "assets in one column (--asset), or logs or returns (--values)"
         )
     _warn_of_break(sampled, notes)
     _warn_of_still_days(sampled, lengths, notes)

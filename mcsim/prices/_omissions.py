@@ -73,7 +73,7 @@ def _regular_trading(
     dense = against_inside(rows, width) >= 0.8
     lively = against_inside(moves, 2 * width) * (against_inside(rows, 2 * width) >= 0.7)
     # Extended hours can be as dense as regular ones, but they are quieter.
-    if lively.max() >= 0.9 or (dense.any() and against_inside(moves, width)[dense].mean() >= 0.6):
+    if lively.max() >= 0.9 or (dense.any() and against_inside(moves, width)[dense].mean() >= 0.75):
         busiest = int(against_inside(moves, width).argmax()) + 1
         return clock_text((busiest - width // 2) % _SLOTS * SLOT)
     return None

@@ -4,12 +4,31 @@ import numpy as np
 
 from mcsim._core.checks import Ints
 from mcsim.prices._calendars import Schedule
-from mcsim.prices._series import HOUR, spacing
+from mcsim.prices._series import HOUR, Series, spacing, taken
 from mcsim.prices.files._spellings import DAY, MINUTE
 
 _SHORTEST_HALT, _SHORTEST_OUTAGE = 5 * MINUTE, 10 * MINUTE
 _STEADY = 15 * MINUTE  # an asset that often waits longer for a price is thin
+_SHORTEST_FILL = 30 * MINUTE
 _IDLE_NEARBY, _IDLE_EVER = 0.15, 0.02
+
+
+def without_fills(rows: Series, schedule: Schedule, reach: int) -> Series:
+    """Evenly spaced rows, less those with which a vendor has filled an outage."""
+    time = rows["time"]
+    if not spacing(time):
+        return rows
+    moved = np.append(True, np.diff(rows["price"]) != 0)
+    if "high" in rows:
+        moved |= rows["high"] > rows["low"]
+    moves = np.flatnonzero(moved)
+    kept = np.ones(len(time), bool)
+    for outage in find_outages(time[moves], schedule, reach) if not moved.all() else []:
+        first, stop = moves[outage] + 1, moves[outage + 1]
+        by_chance = len(time) * (1 - len(moves) / len(time)) ** (stop - first)
+        if time[stop] - time[first] >= _SHORTEST_FILL and by_chance < 1e-4:
+            kept[first:stop] = False
+    return rows if kept.all() else taken(rows, kept)
 
 
 def find_outages(time: Ints, schedule: Schedule, reach: int) -> Ints:

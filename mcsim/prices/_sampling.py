@@ -14,7 +14,7 @@ from mcsim.prices._hours import Hours, parse_step, step_text
 from mcsim.prices._market import Market
 from mcsim.prices._notes import Notes, count
 from mcsim.prices._omissions import report_omissions
-from mcsim.prices._outages import find_outages
+from mcsim.prices._outages import find_outages, without_fills
 from mcsim.prices._series import Series
 from mcsim.prices._sessions import infer_hours
 from mcsim.prices._zones import as_index, wall_clock
@@ -72,6 +72,7 @@ def sample(market: Market, step: int, notes: Notes) -> Sampled:
     for name, rows in market.series.items():
         # Cleaning keeps only the ticks within the hours, so that no earlier one opens a session.
         reach = 1 if market.clean and not market.drop_first and "open" not in rows else step
+        rows = without_fills(rows, schedule, reach)
         outages = find_outages(rows["time"], schedule, reach)
         _report_outages(name, rows["time"], outages, market, notes)
         columns[name] = _on_grid(rows, grid, outages, reach)

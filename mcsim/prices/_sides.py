@@ -15,6 +15,7 @@ from mcsim.prices._zones import wall_clock
 from mcsim.prices.files._load import Prices
 from mcsim.prices.files._spellings import DAY, MINUTE
 
+_HALF_HOUR = HOUR // 2
 _SIDES = ("end", "start")
 _QUESTION = "which end of a bar its stamp marks"
 # Long bars begin and end on round times whichever way they are stamped, so these help.
@@ -124,12 +125,17 @@ def _surge(clocks: Ints, ranges: Floats, width: int) -> list[Clue[str]]:
     slots, length = clocks[known] // width, -(-DAY // width)
     days = np.bincount(slots, minlength=length)
     mean = np.bincount(slots, ranges[known], length) / np.where(days >= 3, days, np.nan)
-    before = np.max([np.roll(mean, lag) for lag in (1, 2, 3)], axis=0)
-    after = np.min([np.roll(mean, -lag) for lag in (0, 1, 2)], axis=0)
-    rise = np.where(after > 1.5 * before, mean - before, 0)
-    clock = np.array([rise.argmax() * width])
-    reason = f"ranges widen at {clock_text(clock[0])}"
-    return [_vote(_rounder(clock, clock - width), reason)] if rise.any() else []
+    lags = range(_HALF_HOUR // width)
+    before = np.ma.masked_invalid([np.roll(mean, lag + 1) for lag in lags])
+    after = np.ma.masked_invalid([np.roll(mean, -lag) for lag in lags])
+    # The rise must be sudden, and must last: single bars are wide by chance.
+    lasting = (after.mean(axis=0) > 1.5 * before.mean(axis=0)) & (mean > 1.5 * before.max(axis=0))
+    lasting &= 2 * before.count(axis=0) > len(lags)
+    rise = np.where(lasting.filled(False), mean - np.roll(mean, 1), 0)
+    clock = int(np.nan_to_num(rise).argmax()) * width
+    sides = [side for side, at in (("start", clock), ("end", clock - width)) if not at % _HALF_HOUR]
+    reason = f"ranges widen at {clock_text(clock)}"
+    return [Clue(side, SIGN, reason) for side in sides if (rise > 0).any()]
 
 
 def _well_known(

@@ -94,7 +94,10 @@ def test_returns_are_known_but_their_kind_is_asked_for(saved, kind, convert):
 def test_logs_are_known_by_name_or_by_their_exponentials(saved):
     assert_as_written(read_prices(saved(time=TIMES, A=np.log(PRICES))))
     logs = np.log(PRICES).round(6)
+    with pytest.warns(McsimWarning, match="no readable time"):
+        totalled = read_prices(saved(time=[*TIMES, "Total"], lnP=[*logs, logs.sum()]))
     for frame in (
+        totalled,
         read_prices(saved(time=TIMES, lnP=logs)),
         read_prices(saved(time=TIMES, A=logs), values="log-prices"),
     ):
@@ -104,7 +107,7 @@ def test_logs_are_known_by_name_or_by_their_exponentials(saved):
 
 def test_quotes_under_unknown_names(saved):
     path = saved(time=TIMES, Geld=PRICES - 0.25, Brief=PRICES + 0.25)
-    with pytest.warns(McsimWarning, match=r"two assets, .* --price mid"):
+    with pytest.warns(McsimWarning, match=r"Brief keeps just above Geld.* --price mid"):
         read_prices(path)
     assert_as_written(read_prices(path, bid="Geld", ask=3))
     with pytest.raises(InputError, match="bid above the ask"):
@@ -113,15 +116,36 @@ def test_quotes_under_unknown_names(saved):
 
 def test_symbols_in_parts_and_rows_by_condition(saved, capsys):
     rows = {"time": TIMES.repeat(2), "price": np.column_stack([PRICES, OTHER]).ravel()}
-    path = saved(**rows, symbol="ES", expiry=np.tile([3, 6], len(TIMES)), size=5)
-    for options in ({}, {"asset": "symbol,expiry"}):
+    path = saved(**rows, symbol="ES", term=np.tile([3, 6], len(TIMES)), size=5)
+    assert read_prices(path, where="term=3")["asset"].unique().tolist() == ["ES"]
+    for options in ({}, {"asset": "symbol,term"}):
         assert read_prices(path, **options)["asset"].unique().tolist() == ["ES.3", "ES.6"]
-    for where in ("expiry=03,9", ["size>=5", "EXPIRY != 6"], "expiry<6;symbol=es"):
+    for where in ("term=03,9", ["size>=5", "TERM != 6"], "term<6;symbol=es"):
         assert_as_written(read_prices(path, where=where))
-    assert main(["detect", str(path), "--where=size>5", "--where=expiry=3"])
-    assert "no row has size>5 and expiry=3" in capsys.readouterr().err
+    assert main(["detect", str(path), "--where=size>5", "--where=term=3"])
+    assert "no row has size>5 and term=3" in capsys.readouterr().err
     with pytest.raises(InputError, match="must look like"):
         read_prices(path, where="size>big")
+
+
+def test_a_share_class_joins_the_name_only_beside_another(saved):
+    paths = [
+        saved(f"{k}.csv", time=TIMES, sym_root="BRK", sym_suffix=k, price=PRICES) for k in "AB"
+    ]
+    assert read_prices(paths[1])["asset"].unique().tolist() == ["BRK"]
+    assert read_prices(paths)["asset"].unique().tolist() == ["BRK.A", "BRK.B"]
+
+
+def test_buys_and_sells_are_one_asset(saved):
+    side = np.random.default_rng(0).integers(2, size=len(TIMES))
+    prices = 10 + (side + np.arange(len(TIMES)) // 20) / 100
+    path = saved(time=TIMES, symbol="F", hit=np.array(["B", "A"])[side], price=prices)
+    assert read_prices(path)["asset"].unique().tolist() == ["F"]
+
+
+def test_seconds_that_begin_below_the_range_of_dates_are_all_read(saved):
+    frame = read_prices(saved(time=SECONDS - 9000, price=PRICES), date="2024-01-12")
+    assert_as_written(frame.assign(time=frame["time"] + pd.Timedelta("9000s")))
 
 
 def test_assets_that_nothing_tells_apart_are_pointed_out(saved):
@@ -148,6 +172,7 @@ WRITERS = {
     "mat": ("scipy", partial(savemat, mdict={"t": DATENUMS, "price": PRICES, "note": "a"})),
     "struct.mat": ("scipy", partial(savemat, mdict={"a": {"t": DATENUMS, "p": PRICES}})),
     "matrix.mat": ("scipy", partial(savemat, mdict={"a": np.column_stack([DATENUMS, PRICES])})),
+    "mfe.mat": ("scipy", partial(savemat, mdict={"a": np.c_[[20240112] * 79, SECONDS, PRICES]})),
 }
 
 
@@ -181,11 +206,14 @@ def test_a_likely_encoding_is_named(tmp_path):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"2024-01-12 09:30:00,1.5\n" * 50_000, "unpack it first"), (b"1" * 2**20, "line 1 has over")],
+    [
+        (b"2024-01-12 09:30:00,1.5\n" * 150_000, "unpack it first"),
+        (b"1" * 2**22, "a line of over 2 MB"),
+    ],
     ids=["rows", "line"],
 )
 def test_a_file_that_unpacks_without_end_is_refused(content, message, tmp_path, monkeypatch):
-    monkeypatch.setattr(_bytes, "_ANY_EXPANSION", 2**20)
+    monkeypatch.setattr(_bytes, "_ANY_EXPANSION", 3 * 10**6)
     (tmp_path / "a.gz").write_bytes(gzip.compress(content))
     with pytest.raises(InputError, match=message):
         read_prices(tmp_path / "a.gz")

@@ -43,8 +43,8 @@ def test_ticks_against_a_plain_previous_tick_rule():
 def test_a_tick_on_the_grid_counts_and_one_just_after_does_not():
     times = session_times(["2024-01-12"])
     prices = walk(times)
-    late = pd.Series(5.0, times + pd.Timedelta(1, "ns"), name="price")
-    found = sampled(pd.concat([prices, late]).sort_index(), hours="09:30-16:00")
+    late = pd.Series(100.0, times + pd.Timedelta(1, "ns"), name="price")
+    found = sampled(pd.concat([prices, late]), hours="09:30-16:00")
     np.testing.assert_array_equal(returns_of(found), log_returns(prices))
 
 
@@ -96,14 +96,20 @@ def test_no_return_spans_a_lunch_break(hours):
     np.testing.assert_array_equal(returns_of(found), expected)
 
 
-def test_a_break_inside_the_hours_is_pointed_out():
+@pytest.mark.parametrize("filled", [False, True])
+def test_a_break_inside_the_hours_is_pointed_out(filled):
     prices = walk(session_times(["2024-01-12", "2024-01-15"], "09:00", "15:00"))
-    lunch = prices.between_time("11:31", "12:29").index
-    with pytest.warns(McsimWarning, match="2 outages .* 11:30 to 12:30.* a daily break"):
-        assert set(lengths(sampled(prices.drop(lunch), hours="09:00-15:00")).values()) == {60}
+    prices = prices.mask(prices.index.isin(prices.between_time("11:31", "12:29").index))
+    with pytest.warns(McsimWarning, match=r"2 outages .* 11:30 to 12:30.* a daily break"):
+        found = sampled(prices.ffill() if filled else prices.dropna(), hours="09:00-15:00")
+    assert set(lengths(found).values()) == {60}
+
+
+def test_prices_that_stand_still_after_the_close_are_pointed_out():
+    prices = walk(session_times(["2024-01-12", "2024-01-15"], "09:00", "15:00"))
     with pytest.warns(McsimWarning) as caught:
-        sampled(prices.mask(prices.index.isin(lunch)).ffill(), hours="09:00-15:00")
-    assert "no price ever moves from 11:30 to 12:25" in str(caught[0].message)
+        sampled(prices.mask(prices.index.hour >= 14).ffill())
+    assert "no price ever moves from 13:55 to 15:00" in str(caught[0].message)
 
 
 @pytest.mark.parametrize("hours", [None, "24h", "00:00-24:00"])

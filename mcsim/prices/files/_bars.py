@@ -32,10 +32,10 @@ def find_bar(header: Header, places: list[int], groups: Groups) -> list[Clue[Bar
         if not letters or enclose(*map(header.values, bar)):
             return [Clue(bar, PROOF, "their names")]
     places = [place for place in places if header.roles[place] not in ("other", "bid", "ask")]
-    for start in range(len(places) - 3):
-        if clues := _bar_clues(header, places[start : start + 4], groups):
-            return clues
-    return []
+    # A volume may stand among them.
+    smooth = [place for place in places[:12] if is_smooth(header.values(place), groups)]
+    fours = [row[at : at + 4] for row in (places, smooth) for at in range(len(row) - 3)]
+    return next(filter(None, (_bar_clues(header, four, groups) for four in fours)), [])
 
 
 def _bar_clues(header: Header, four: list[int], groups: Groups) -> list[Clue[Bar]]:

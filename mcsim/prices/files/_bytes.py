@@ -16,6 +16,7 @@ from mcsim._core.errors import InputError
 
 # Prices shrink to about a tenth when packed. Only rows that repeat shrink to a hundredth.
 _MOST_EXPANSION, _ANY_EXPANSION = 100, 200_000_000
+_LONGEST_LINE = 2_000_000
 _WORTH_A_BAR = 20_000_000
 _PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
@@ -29,17 +30,21 @@ def check_expansion(packed: int, unpacked: int) -> None:
 
 
 class _Metered(io.RawIOBase):
-    """Reports the number of bytes read so far."""
+    """Reports the number of bytes read so far, and stops at a line without end."""
 
     def __init__(self, file: IO[bytes], report: Callable[[int], None]) -> None:
-        self._file, self._report, self._count = file, report, 0
+        self._file, self._report, self._count, self._line = file, report, 0, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        length: int = self._file.readinto(buffer)  # type: ignore[attr-defined]
+        block = self._file.read(len(buffer))
+        buffer[: (length := len(block))] = block
         self._count += length
+        self._line = 0 if b"\n" in block or b"\r" in block else self._line + length
+        if self._line > _LONGEST_LINE:
+            raise InputError(f"it has a line of over {_LONGEST_LINE // 10**6} MB")
         self._report(self._count)
         return length
 

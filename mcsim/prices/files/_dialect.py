@@ -134,7 +134,13 @@ def _first_data_row(rows: list[Row], width: int, stamp: int | None) -> int:
         if _dated_shape(row) or len(row) == width
     )
     # Numbers may only drift into the range of dates, as seconds after midnight do.
-    while first and spelling_of(rows[first][stamp]) in DAY_COUNTS and like_data(rows[first - 1]):
+    counted = spelling_of(rows[first][stamp]) in (*DAY_COUNTS, "epoch")
+    while (
+        counted
+        and first
+        and like_data(rows[first - 1])
+        and NUMBER.fullmatch(rows[first - 1][stamp])
+    ):
         first -= 1
     return first
 

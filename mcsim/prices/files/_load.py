@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -23,7 +23,7 @@ from mcsim.prices.files._header import Header
 from mcsim.prices.files._layout import find_layout
 from mcsim.prices.files._names import as_symbol, lookalikes
 from mcsim.prices.files._options import Reading
-from mcsim.prices.files._ordering import in_order, joined, with_mid
+from mcsim.prices.files._ordering import in_order, joined, warn_of_mixture, with_mid
 from mcsim.prices.files._rows import read_rows
 from mcsim.prices.files._stamps import StampReader, Stamps
 from mcsim.prices.files._tables import FrameTable, Table, open_table
@@ -44,6 +44,7 @@ class Origin(NamedTuple):
     side: str | None
     absolute: bool
     zone: tzinfo | None
+    root: str | None = None  # the symbol without its share class, if mcsim added that
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,12 @@ def load_prices(source: Source | Sequence[Source], options: Reading) -> Prices:
         )
     for group in lookalikes(pieces):
         notes.warn(f"{' and '.join(group)} look alike, but are taken as different assets")
-    assets = {symbol: joined(symbol, pieces.pop(symbol), notes) for symbol in list(pieces)}
+    # A share class joins the name only where there is another to tell it from.
+    roots = {symbol: origin.root or symbol for symbol, origin in origins.items()}
+    classes = Counter(roots.values())
+    names = {symbol: root if classes[root] == 1 else symbol for symbol, root in roots.items()}
+    assets = {name: joined(name, pieces.pop(symbol), notes) for symbol, name in names.items()}
+    origins = {name: origins[symbol] for symbol, name in names.items()}
     labels = [label for label, _, _ in sources]
     return Prices(assets, next(iter(zones)), labels, notes, origins, options)
 
@@ -126,6 +132,7 @@ def _assets(
     origin = Origin(f"{header.label(*first)} {spelling}", layout.side, stamps.absolute, zone)
     wall_zone = None if stamps.absolute else options.written_zone
     series, anonymous, marks, dateless = rows.series, rows.anonymous, rows.marks, stamps.dateless
+    roots = {} if options.asset or (options.name and len(series) == 1) else rows.roots
     del rows, stamps  # the stamps of all assets together are large
 
     alone = len(series) == 1
@@ -137,7 +144,7 @@ def _assets(
             + (f" {table.likely_encoding}, the likeliest" if table.likely_encoding else "")
         )
     for symbol in list(series):
-        ticks = series.pop(symbol)
+        ticks, root = series.pop(symbol), roots.get(symbol)
         if alone:
             symbol = as_symbol(options.name or (stem or "asset" if by_file else symbol))
         about = Inquiry(f"{inquiry.source}: {symbol}", inquiry.notes)
@@ -146,7 +153,10 @@ def _assets(
             ticks = with_mid(ticks, about)
         if options.clean:
             ticks = cleaned(ticks, marks, quotes, about)
-        yield symbol, {field: ticks[field] for field in _FIELDS if field in ticks}, origin
+        if "price" in ticks:
+            warn_of_mixture(ticks["price"], about)
+        ticks = {field: ticks[field] for field in _FIELDS if field in ticks}
+        yield symbol, ticks, origin._replace(root=root)
 
 
 def _labelled(source: Source | Sequence[Source]) -> list[tuple[str, str, Source]]:

@@ -23,7 +23,7 @@ _ROLES = {
     "bid": "bid bidprice bidpx bestbid nbb",
     "ask": "ask askprice askpx offer ofr bestask bestoffer nbo",
     "quote": "mid midprice midquote vwap wap adjclose average",
-    "suffix": "symsuffix symbolsuffix suffix shareclass shrcls",
+    "suffix": "symsuffix symbolsuffix suffix shareclass shrcls series expiry expiration strike",
     "venue": "ex exchange venue",
     "condition": "cond condition trscond salecondition",
     "correction": "corr trcorr correction tradecorrectionindicator",
@@ -52,7 +52,10 @@ def role_of(name: str) -> str | None:
 
 
 def names_logs(name: str) -> bool:
-    return _LOG.fullmatch(_letters(name)) is not None
+    # Not in capitals, because LOG.MC and VOD LN are tickers.
+    return bool(
+        _LOG.fullmatch(_letters(name)) or re.search(r"^([Ll]og|ln)[\W_]|[\W_]log\)?$", name)
+    )
 
 
 def names_log_returns(name: str) -> bool:

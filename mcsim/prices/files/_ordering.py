@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim.prices._cleaning import WIDE_SPREAD
 from mcsim.prices._evidence import Inquiry
@@ -15,6 +16,7 @@ from mcsim.prices._zones import to_utc
 from mcsim.prices.files._spellings import NO_TIME
 
 _NIGHT = 4 * HOUR
+_LEAP, _FEWEST_LEAPS = 0.003, 20
 
 
 def in_order(series: Series, wall_zone: tzinfo | None, dateless: bool, inquiry: Inquiry) -> Series:
@@ -33,19 +35,28 @@ def in_order(series: Series, wall_zone: tzinfo | None, dateless: bool, inquiry: 
     time = series["time"]
     if not (time[1:] < time[:-1]).any():
         return series
-    ordered = taken(series, np.argsort(time, kind="stable"))
-    if _roughness(ordered) > 3 * _roughness(series):
-        inquiry.warn(
-            "in time order its prices leap to and fro, as if of several assets; name the "
-            "columns that tell them apart with --asset, or choose rows with --where"
-        )
     inquiry.tell("rows were out of order, and are now sorted")
-    return ordered
+    return taken(series, np.argsort(time, kind="stable"))
 
 
-def _roughness(series: Series) -> float:
-    price = series.get("price", series.get("bid", np.ones(2)))
-    return float(np.abs(np.diff(np.log(price[price > 0]))).sum())
+def warn_of_mixture(price: Floats, inquiry: Inquiry) -> None:
+    """Two assets in one series leap to and fro by the distance between them."""
+    moves = np.diff(price)
+    large = np.flatnonzero(np.abs(moves) > _LEAP * price[1:])
+    if len(large) < _FEWEST_LEAPS:
+        return
+    sizes = np.abs(moves / price[1:])
+    ordinary = np.quantile(sizes[sizes > 0], 0.25)
+    leaps = moves[large[sizes[large] > 10 * ordinary]]
+    undone = np.abs(leaps[1:] + leaps[:-1]) < np.abs(leaps[1:]) / 2
+    # Where the assets take turns, no move is ordinary, and the price is back after two.
+    pairs = np.median(np.abs(moves[1:] + moves[:-1]))
+    turns = len(large) > 0.9 * len(moves) and 10 * pairs < np.median(np.abs(moves))
+    if turns or undone.sum() >= max(_FEWEST_LEAPS, 0.85 * len(undone)):
+        inquiry.warn(
+            "its prices leap to and fro, as if of several assets; name the columns that tell them "
+            "apart with --asset, choose rows with --where, or drop bad prints with --clean"
+        )
 
 
 def _in_utc(series: Series, zone: tzinfo, inquiry: Inquiry) -> Series:

@@ -1,5 +1,7 @@
 """Which columns hold the prices, and whether those are prices, their logs or returns."""
 
+from itertools import permutations
+
 import numpy as np
 
 from mcsim._core.errors import InputError
@@ -11,6 +13,7 @@ from mcsim.prices.files._options import VALUES, Reading
 from mcsim.prices.files._shapes import (
     Groups,
     are_logs_of_ticks,
+    are_quotes,
     are_returns,
     is_smooth,
     keep_together,
@@ -61,10 +64,16 @@ def find_prices(
             flag=lambda bar: header.flag("price", [bar.price]),
             show=lambda bar: header.label(*bar),
         )
+        others = [place for place in header.with_role(places, None) if place not in bar]
+        if not header.roles[bar.high] and (more := find_bar(header, others, groups)):
+            both = header.flag("price", [bar.price, more[0].answer.price])
+            inquiry.warn(
+                f"of its several sets of bars only the first is read; for two, give {both}"
+            )
         return {header.name(bar.price): bar._asdict()}
     else:
         found, evidence = _plain(header, places, groups, options.values)
-        doubt = len(found) == 2 and _doubt_quotes(header, found, inquiry)
+        doubt = _doubt_assets(header, found, inquiry)
         flag, basis = header.flag("price", found), "weak" if doubt else "clear"
         inquiry.record(_QUESTION, header.label(*found), evidence, flag, basis)
     if len(found) > 1 and groups is not None:
@@ -115,13 +124,18 @@ def _quote_words(header: Header, quotes: Fields) -> tuple[str, str]:
     return header.label(*quotes.values()), " ".join(flags)
 
 
-def _doubt_quotes(header: Header, two: list[int], inquiry: Inquiry) -> bool:
-    if doubt := bool(find_quotes(header, two, None)) and keep_together(*map(header.values, two)):
-        inquiry.warn(
-            f"{header.label(*two)} are taken as two assets, but one keeps just above the other; "
-            f"for a bid and an ask give --price mid, or else {header.flag('price', two)}"
-        )
-    return doubt
+def _doubt_assets(header: Header, found: list[int], inquiry: Inquiry) -> bool:
+    """A bid and an ask, or a low and a high, under names that are not known."""
+    for lower, upper in permutations(found if len(found) <= 6 else [], 2):
+        pair = header.values(lower), header.values(upper)
+        if are_quotes(*pair) and keep_together(*pair):
+            inquiry.warn(
+                f"{header.label(*found)} are taken as assets, but {header.label(upper)} keeps just "
+                f"above {header.label(lower)}; name the price with --price, give --price mid for "
+                f"a bid and an ask, or {header.flag('price', found)} for all"
+            )
+            return True
+    return False
 
 
 def _plain(
@@ -196,14 +210,16 @@ def _value_clues(header: Header, place: int) -> list[Clue[str]]:
     if are_returns(values):
         reason = "they fall on both sides of zero"
         clues = [Clue(kind, SIGN, reason) for kind in VALUES if "returns" in kind]
-        if names_log_returns(name) and np.abs(values).mean() < 0.005:  # larger may be per cent
+        if (
+            names_log_returns(name) and np.median(np.abs(values[values != 0])) < 0.004
+        ):  # larger may be per cent
             clues.append(Clue("returns", PROOF, "the name"))
         return clues
-    if len(values) and np.abs(values).max() < 25:
+    if len(values) and np.median(np.abs(values)) < 25:
         if names_logs(name):
             return [Clue("log-prices", PROOF, "the name")]
         if are_logs_of_ticks(values):
             return [Clue("log-prices", PROOF, "their exponentials are round numbers")]
-        if (values < 0).mean() > 0.2:
-            return [Clue(kind, SIGN, "many are negative") for kind in ("log-prices", "prices")]
+        if (values < 0).mean() > 0.2 or ((values < 0).sum() > 2 and not is_smooth(values, None)):
+            return [Clue(kind, SIGN, "some are negative") for kind in ("log-prices", "prices")]
     return [Clue("prices", SIGN, "they are positive, and not named as logs")]

@@ -36,6 +36,7 @@ class Rows:
     stamps: Stamps
     anonymous: bool
     marks: dict[str, list[str]]
+    roots: dict[str, str]  # the first part of each symbol that has several
 
 
 class _Words:
@@ -44,6 +45,7 @@ class _Words:
     def __init__(self, places: list[int]) -> None:
         self.places = places
         self.known: dict[str, int] = {}
+        self.roots: dict[str, str] = {}
         self.parts: list[np.ndarray] = []
 
     def add(self, chunk: pd.DataFrame) -> None:
@@ -51,10 +53,15 @@ class _Words:
         for place in self.places[1:]:
             more, endings = self._factorized(chunk[place])
             codes, pairs = pd.factorize(codes % len(words) * len(endings) + more % len(endings))
-            parts = ((words[pair // len(endings)], endings[pair % len(endings)]) for pair in pairs)
-            words = [".".join(filter(None, part)) for part in parts]
+            parts = [(words[pair // len(endings)], endings[pair % len(endings)]) for pair in pairs]
+            words = [self._joined(*part) for part in parts]
         known = [self.known.setdefault(word, len(self.known)) for word in words]
         self.parts.append(np.array(known, np.int32)[codes])
+
+    def _joined(self, word: str, ending: str) -> str:
+        whole = ".".join(filter(None, (word, ending)))
+        self.roots[whole] = self.roots.get(word, word)
+        return whole
 
     @staticmethod
     def _factorized(column: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -70,6 +77,7 @@ def read_rows(
         texts["symbol"] = _Words(layout.symbol)
     columns, words = _columns(table, header, layout, reader, list(texts.values()), inquiry)
     codes = {role: np.concatenate(text.parts) for role, text in texts.items()}
+    roots = texts["symbol"].roots if layout.symbol else {}
     labels = {role: list(texts.pop(role).known) for role in codes}
     symbols = codes.pop("symbol", None)
     stamps = reader.finish(name)
@@ -103,7 +111,8 @@ def read_rows(
         raise InputError(
             f"no row has both a time and a positive price in {header.label(*layout.numbers)}"
         )
-    return Rows(series, stamps, len(series) == 1 and _is_anonymous(header, layout), labels)
+    anonymous = len(series) == 1 and _is_anonymous(header, layout)
+    return Rows(series, stamps, anonymous, labels, roots)
 
 
 def _columns(

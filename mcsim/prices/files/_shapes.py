@@ -19,6 +19,14 @@ def mean_move(values: Floats, groups: Groups) -> float:
     return float(np.abs(moves).mean()) if len(moves) >= len(values) / 2 else np.nan
 
 
+def only_bounces(values: Floats, apart: Groups, together: Groups) -> bool:
+    """Whether the groups lie a tick apart, as buys and sells do."""
+    within, across = (np.abs(_moves(values, groups)) for groups in (apart, together))
+    if not within.any() or not across.any():
+        return False
+    return bool(np.quantile(across[across > 0], 0.75) < 3 * np.median(within[within > 0]))
+
+
 def is_smooth(values: Floats, groups: Groups) -> bool:
     """Prices move by small steps, both ways. Sizes leap about, and counters only climb."""
     moves = _moves(values, groups)
@@ -98,7 +106,7 @@ def keep_together(first: Floats, second: Floats) -> bool:
     spread = _spread(first, second)
     wander = np.subtract(*np.quantile(spread, [0.9, 0.1]))
     path = np.ptp(np.log(first[first > 0]))
-    return bool(len(spread) > 50 and wander <= 2.5 * np.abs(np.diff(spread)).mean() + 0.05 * path)
+    return bool(len(spread) > 50 and wander <= 4 * np.abs(np.diff(spread)).mean() + 0.05 * path)
 
 
 def _spread(bid: Floats, ask: Floats) -> Floats:

@@ -54,6 +54,8 @@ def spelling_of(cell: str) -> Spelling | None:
         number = float(cell.replace(",", "."))
     except ValueError:
         return None
+    if number.is_integer() and re.fullmatch(_PACKED_DATE, f"{number:.0f}"):  # as in a matrix
+        return "date"
     if epoch_unit(number):
         return "epoch"
     if _DAYS[0] < number - DAY_COUNTS["excel"] < _DAYS[1]:

@@ -153,7 +153,9 @@ class StampReader:
 
     def _add_dates(self, column: pd.Series) -> None:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        cells = [re.sub(r"[ T]00:00(:00)?$", "", as_text(cell)) for cell in distinct]
+        cells = [
+            re.sub(r"[ T]00:00(:00)?$|(?<=^\d{8})\.0+$", "", as_text(cell)) for cell in distinct
+        ]
         known = [self._dates.setdefault(cell, len(self._dates)) for cell in cells]
         self._date_codes.append(np.array(known, np.int32)[codes])
 

@@ -4,7 +4,7 @@ from mcsim.prices._evidence import Inquiry
 from mcsim.prices.files._bars import find_bar
 from mcsim.prices.files._header import Header
 from mcsim.prices.files._options import Columns
-from mcsim.prices.files._shapes import is_smooth, mean_move
+from mcsim.prices.files._shapes import is_smooth, mean_move, only_bounces
 
 _QUESTION = "the column of the symbol"
 _NO_SYMBOLS = {"true", "false", "buy", "sell", "bid", "ask", "yes", "no"}
@@ -48,8 +48,11 @@ def _by_evidence(header: Header, times: list[int]) -> tuple[list[int], str]:
     for place in [*words, *(p for p in few if found and p in numbers and p not in prices)]:
         apart, together = header.groups([*found, place]), header.groups(found)
         if any(
-            5 * mean_move(values, apart) < mean_move(values, together)
-            and (not found or is_smooth(values, apart))
+            (3 if found else 5) * mean_move(values, apart) < mean_move(values, together)
+            and (
+                not found
+                or (is_smooth(values, apart) and not only_bounces(values, apart, together))
+            )
             for values in map(header.values, prices)
         ):
             found.append(place)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
@@ -20,7 +21,6 @@ from mcsim.prices.files._numbers import MISSING
 HEAD_ROWS = 1000
 _GUESSED_ENCODING = "windows-1252"
 _CHUNK_ROWS = 250_000
-_LONGEST_LINE, _LONGEST_HEAD = 1_000_000, 50_000_000
 
 Opener = Callable[..., AbstractContextManager[IO[str]]]  # takes `progress`
 
@@ -117,15 +117,7 @@ def _open_text(path: Path, encoding: str, *, progress: bool) -> Iterator[IO[str]
 
 
 def _first_lines(file: IO[str]) -> list[str]:
-    lines: list[str] = []
-    length = 0
-    while len(lines) < HEAD_ROWS and length < _LONGEST_HEAD:
-        if not (line := file.readline(_LONGEST_LINE + 1)):
-            break
-        if len(line) > _LONGEST_LINE:
-            raise InputError(f"line {len(lines) + 1} has over {_LONGEST_LINE:,} characters")
-        lines.append(line)
-        length += len(line)
+    lines = list(islice(file, HEAD_ROWS))
     if not any(line.strip() for line in lines):
         raise InputError("the file is empty" + " at its start" * (len(lines) == HEAD_ROWS))
     return lines

@@ -19,7 +19,7 @@ def find_time(header: Header, options: Reading, inquiry: Inquiry) -> tuple[list[
     """One column of stamps, or one of dates and one of times; and the end of a bar they name."""
     forced = options.time is not None
     places = header.places if options.time is None else header.find("time", options.time)
-    if forced and options.time_format and len(places) <= 2:
+    if forced and options.time_format and (len(places) <= 2 or "%" in options.time_format):
         found = [tuple(places)]
     else:
         named = places if forced else header.with_role(places, "time")
@@ -59,7 +59,8 @@ def _candidates(
         ]
 
     def climbs(place: int) -> bool:
-        return header.is_numeric(place) and is_ordered(header.values(place))
+        varies = header.head[place].nunique() > len(header.head) / 100 + 2
+        return varies and header.is_numeric(place) and is_ordered(header.values(place))
 
     stamps = spelled("stamp")
     midnights = [p for p in stamps if all(c.endswith(" 00:00:00") for c in header.cells(p))]
@@ -70,16 +71,16 @@ def _candidates(
     pairs: list[Places] = []
     for date in dates or counts[:1]:
         others = [p for p in named if p != date and p not in dates and spelling[p] != "epoch"]
-        if not header.named and dates and (after := date + 1) in places:
-            whole = all(map(str.isdecimal, header.cells(after)))
-            others = [after] if whole or climbs(after) else others
+        if dates and not others and (after := date + 1) in header.with_role(places, None):
+            whole = not header.named and all(map(str.isdecimal, header.cells(after)))
+            others = [after] if whole or (climbs(after) and spelling[after] != "epoch") else []
         pairs += [(date, clock) for clock in spelled("clock") or others if header.cells(clock)]
     if pairs:
         return pairs
     daily = options.date is None and options.time_format not in CLOCKS
     counts = [p for p in counts if (header.values(p) % 1 > 0).any() or _skips_about(header, p)]
     numbers = [p for p in named or places[:1] if not dates and header.is_numeric(p)]
-    clocks = spelled("clock") or counts[:1] or [p for p in numbers if p in named or climbs(p)]
+    clocks = spelled("clock") or counts[:1] or [p for p in numbers if climbs(p) or options.time]
     epochs = spelled("epoch") if daily else []
     if clocks and not dates:  # an order's number can look like epoch time
         epochs = [place for place in epochs if place in named or climbs(place) or place in clocks]
