@@ -68,7 +68,7 @@ def warn_of_zeros(sampled: Sampled, notes: Notes) -> None:
     if stale:
         notes.warn(
             f"zero returns are common in {', '.join(stale)}, and tests take stale prices for "
-            "jumps; sample less often, or run `mcsim calibrate` and give its config to --null"
+            "jumps; sample less often, or give these prices to `mcsim advise`"
         )
 
 

@@ -40,10 +40,16 @@ def report_omissions(market: Market, schedule: Schedule, notes: Notes) -> None:
         )
     elif busy := _regular_trading(wall % DAY, rows, moves, out, schedule):
         notes.warn(f"{told}, and those around {busy} look like regular trading; {remedy}")
-    elif market.hours is None and np.count_nonzero(moves[out]) > max(2, _FEW * len(out)):
+    elif market.hours is None and _many(wall[out & (moves > 0)], len(wall), market):
         notes.warn(f"{told}; give --hours, and for stamps in UTC --stamps-tz UTC and --tz")
     else:
         notes.tell(told)
+
+
+def _many(left_out: Ints, total: int, market: Market) -> bool:
+    """Whether these moves are a fair share of all, or fill most of an hour on several days."""
+    daily = np.unique(left_out // DAY, return_counts=True)[1] / len(market.series)
+    return bool(len(left_out) > max(2, _FEW * total) or (daily * SLOT > 0.7 * HOUR).sum() >= 3)
 
 
 def _closed_days(wall: Ints, schedule: Schedule) -> list[str]:

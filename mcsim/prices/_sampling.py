@@ -83,7 +83,7 @@ def sample(market: Market, step: int, notes: Notes) -> Sampled:
         first, last = as_index(market.series[name]["time"][[0, -1]], market.zone)
         message = (
             f"{name} has no returns within the hours {schedule.hours}: its stamps run from {first} "
-            f"to {last}; check --hours, --tz and --stamps-tz"
+            f"to {last}; check --{'exchange' if market.calendar else 'hours'}, --tz and --stamps-tz"
             + f". One clock that fits is {market.better_clock}"
             * bool(market.better_clock)
         )

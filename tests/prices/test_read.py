@@ -223,7 +223,7 @@ def test_bad_rows_are_dropped_and_counted(read, row, message):
 
 @pytest.mark.parametrize("newest_first", [False, True])
 def test_the_latest_of_repeated_stamps_counts(read, newest_first):
-    rows = lines("{t},1.5\n{t},{p}").splitlines()
+    rows = lines("{t},{p}1\n{t},{p}").splitlines()
     assert_as_written(read("\n".join(rows[::-1] if newest_first else rows)))
 
 

@@ -10,6 +10,7 @@ from price_frames import sample_of
 
 from mcsim import calibrate, detect
 from mcsim.config import process_from_file
+from mcsim.market import read_prices
 
 FOLDER = os.environ.get("MCSIM_MARKET_DATA")
 pytestmark = [
@@ -105,6 +106,14 @@ def test_evidence_gives_what_the_flags_would(name, options, flags):
 def test_a_fund_moves_with_its_index():
     returns = sample_of([more("frd_SPY"), more("frd_SPX")], **REGULAR).returns
     assert np.corrcoef(*returns.swapaxes(0, 1).reshape(2, -1))[0, 1] > 0.98
+
+
+def test_cleaning_gives_the_trades_that_highfrequency_kept():
+    raw = read_prices(Path(FOLDER, "trades_us_raw.csv.gz"), where="EX=N", clean=True)
+    kept = raw.set_index("time").between_time("09:30", "16:00")
+    pd.testing.assert_frame_equal(
+        kept, read_prices(Path(FOLDER, "trades_us.csv")).set_index("time")
+    )
 
 
 def test_an_index_that_opens_on_the_last_close():

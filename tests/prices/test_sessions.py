@@ -98,6 +98,14 @@ def test_quiet_extended_hours_are_counted_and_busy_ones_pointed_out():
         sample_of(prices, hours="07:00-13:30")
 
 
+def test_weeks_in_which_two_countries_clocks_differ_are_pointed_out():
+    times = session_times(pd.bdate_range("2024-01-01", "2024-09-30").date)
+    prices = walk(times.tz_localize("America/New_York").tz_convert("Europe/Berlin"))
+    with pytest.warns(McsimWarning, match="leave out 180 of"):
+        sample_of(prices.tz_localize(None))
+    assert set(lengths(sample_of(prices, tz="America/New_York")).values()) == {78}
+
+
 def test_an_evening_session_of_unknown_day_is_pointed_out():
     times = session_times(WEEK, "09:00", "15:00").union(session_times(WEEK, "21:00", "23:00"))
     with pytest.warns(McsimWarning, match="evening .* or --hours 21:00-23:00,09:00-15:00"):
