@@ -13,15 +13,19 @@ Rows = dict[int, Row]  # by line number
 
 # Comments, and the numbers in MATLAB's and R's headings; then brackets, and stars of significance.
 _NO_DATA = re.compile(r"(^|\s)(#(?![A-Z])|%|//).*|(?<=Column)s? \d.*|(?<=\[)(\d+,|,\d+)(?=\])")
+_MISSING = re.compile(r"NA|N/A|NaN|#[A-Z].*|\.\.\.", re.IGNORECASE)
 _DECORATION = re.compile(r"^(\w+ *= *)?(array\()?\s*\[+(?! \])|(?<!\[ )\]+\)?[,;]?\s*$|\*+")
 
 
 def read_matrix(path: Path) -> list[list[float]]:
-    text = read_text(path).replace("−", "-")
+    text = re.sub("[−–]", "-", read_text(path))
     if re.fullmatch(r"[^\n]*\[[^\n]*\]\W*", text.strip()):  # MATLAB's or JSON's single line
         text = re.sub(r";|\],", "\n", text)
     lines = [_DECORATION.sub("", _NO_DATA.sub(" ", line)) for line in text.splitlines()]
-    readings = [_printed(lines), *(_delimited(lines, mark) for mark in ";\t|,")]
+    try:
+        readings = [_printed(lines), *(_delimited(lines, mark) for mark in ";\t|,")]
+    except (InputError, csv.Error, ValueError) as error:
+        raise InputError(f"path={path}: {error}") from None
     rows = max(reversed(readings), key=_merit)
     if not rows:
         raise InputError(f"path={path} holds no numbers")
@@ -47,6 +51,7 @@ def _delimited(lines: list[str], mark: str) -> Rows:
     """Rows and columns that hold no number are titles, labels or padding."""
     table = csv.reader(lines, delimiter=mark, skipinitialspace=True)
     rows = {line: list(map(_typed, row)) for line, row in enumerate(table, 1) if len(row) > 0}
+    _check_none_is_empty({line: row for line, row in rows.items() if not _holds_a_number(row)})
     rows = {line: row for line, row in rows.items() if _holds_a_number(row)}
     columns = list(filter(_holds_a_number, zip_longest(*rows.values(), fillvalue="")))
     if not columns:
@@ -59,13 +64,27 @@ def _delimited(lines: list[str], mark: str) -> Rows:
     return dict(list(zip(rows, cells, strict=False))[corner or heading :])
 
 
+def _check_none_is_empty(wordy: Rows) -> None:
+    """To pass over an asset that has no numbers would move those after it."""
+    labels: set[str | float] = set()
+    for line, (first, *rest) in wordy.items():
+        filled = [str(cell) for cell in rest if cell]
+        if rest and (
+            (first and first in labels) or (filled and all(map(_MISSING.fullmatch, filled)))
+        ):
+            raise InputError(f"line {line} has no numbers; fill in that asset, or remove it")
+        labels.update(rest)
+
+
 def _printed(lines: list[str]) -> Rows:
     """Columns aligned by spaces. A wide matrix goes on in blocks, each under a line of labels."""
     blocks: list[Rows] = [{}]
     words = _without_indices([line.rpartition("|")[2].split() for line in lines])
     for number, cells in enumerate(words, 1):
         if row := list(dropwhile(_is_label, map(_typed, cells))):
-            blocks[-1][number] = row
+            # A dash before the diagonal fills a gap. Before any other number it may be a sign.
+            is_loose_sign = row[0] != 1 and cells[: -len(row)][-1:] == ["-"]
+            blocks[-1][number] = [f"- {cells[-len(row)]}", *row[1:]] if is_loose_sign else row
         elif blocks[-1] and "".join(cells).strip("-+"):
             blocks.append({})
     rows = blocks[0]
@@ -103,8 +122,9 @@ def _square(rows: Rows, path: Path) -> list[list[float]]:
         below = [(i, k) for i in range(size) for k in range(i)]
         for half in (below, [(k, i) for i, k in below]):
             if all(matrix[i][k] == "" for i, k in half):
-                for i, k in half:
-                    matrix[i][k] = matrix[k][i]
+                for i, k in half:  # a bad cell is reported where it stands
+                    matrix[i][k] = 0 if isinstance(matrix[k][i], str) else matrix[k][i]
+                break
     for line, row in zip(lines, matrix, strict=True):
         for cell in row:
             if isinstance(cell, str):

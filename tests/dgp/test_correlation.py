@@ -97,3 +97,24 @@ def test_a_bad_cell_is_not_taken_for_a_label(tmp_path, cell):
 def test_impossible_correlations_are_refused_by_name(correlation, message):
     with pytest.raises(InputError, match=message):
         dgp.Process(assets=3, correlation=correlation)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("a 1\nb − 0.3 1\nc 0.2 0.1 1", "'- 0.3' on line 2"),
+        (",a,b,c\na,1,,0.2\nb,,,\nc,0.2,,1", "line 3 has no numbers"),
+        ("1,nan,0.2\nnan,nan,nan\n0.2,nan,1", "line 2 has no numbers"),
+        ("1,,\n#DIV/0!,#DIV/0!,\n0.2,#DIV/0!,1", "line 2 has no numbers"),
+    ],
+)
+def test_neither_a_sign_nor_an_asset_is_dropped(tmp_path, text, message):
+    (path := tmp_path / "matrix.csv").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=message):
+        dgp.CorrelationFile(str(path))
+
+
+@pytest.mark.parametrize("text", ["1 –0.3\n- 1", ",NA,RY\nNA,1,-0.3\nRY,-0.3,1"])
+def test_dashes_and_labels_that_look_like_gaps(tmp_path, text):
+    (path := tmp_path / "matrix.csv").write_text(text, encoding="utf-8")
+    assert dgp.CorrelationFile(str(path)).matrix == ((1, -0.3), (-0.3, 1))
