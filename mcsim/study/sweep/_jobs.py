@@ -3,8 +3,8 @@
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from mcsim._core.errors import InputError, McsimError, McsimWarning
 from mcsim.config import RESERVED, grid_keys, set_up
 from mcsim.config._compose import compose_whole, has_launcher, job_config, settled
 from mcsim.config._design import output_of
-from mcsim.config._overrides import quoted
+from mcsim.config._overrides import parsed, quoted
 from mcsim.study._request import Request
 from mcsim.study._run import with_default_output
 from mcsim.study.sweep._axes import (
@@ -38,9 +38,17 @@ class Job:
     words: tuple[str, ...]
     point: Point
     data: dict[str, Any]  # plain, since thousands of DictConfigs would fill the memory
+    swept: dict[str, Any]  # the swept keys that could join its grid, with their values
 
     def config(self) -> DictConfig:
         return OmegaConf.create(self.data)
+
+    def with_dimensions(self, but: Collection[str]) -> "Job":
+        """A swept parameter becomes a dimension of the job's own grid."""
+        more = [key for key in self.swept if key not in but]
+        if not more:
+            return self
+        return replace(self, data=self.data | {"grid": grid_keys(self.config()) + more})
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ def _sweep(request: Request, first: DictConfig, words: list[str]) -> list[Job]:
         raise unfit[0][1]
     for point, reason in unfit:
         _warn(f"{named(point)} is left out: {reason}")
-    return jobs
+    return _with_dimensions(jobs)
 
 
 def _expanded(
@@ -146,12 +154,31 @@ def _job(
     if whole.hydra.job.chdir and (output := output_of(config)):
         config.output = str(Path(own, output))
     with_default_output(config, folder="results" if folder == UNSET else folder)
-    # A swept parameter becomes a dimension of the job's own grid.
-    grid, groups = grid_keys(config), whole.hydra.runtime.choices
-    if more := [key for key in map(bare, point) if _can_vary(key) and key not in [*grid, *groups]]:
-        config.grid = grid + more
+    taken = [*grid_keys(config), *whole.hydra.runtime.choices]
+    values = {bare(key): parsed(f"key={text}").value() for key, text in point.items()}
+    swept = {key: value for key, value in values.items() if _can_vary(key) and key not in taken}
     data: Any = OmegaConf.to_container(config)
-    return Job(tuple(words), point, data)
+    return Job(tuple(words), point, data, swept)
+
+
+def _with_dimensions(jobs: list[Job]) -> list[Job]:
+    """A grid would take a list apart, and cannot hold a mapping. Such values label their jobs."""
+    values = [(job, key, value) for job in jobs for key, value in job.swept.items()]
+    whole = {key for _, key, value in values if value is None or isinstance(value, dict)}
+    for job, key, value in values:
+        if key not in whole and key.startswith("dgp.") and isinstance(value, list):
+            lists = {name for name, item in job.swept.items() if isinstance(item, list)}
+            if any(_is_valid(job.with_dimensions(whole | more)) for more in ({key}, lists)):
+                whole.add(key)
+    return [job.with_dimensions(but=whole) for job in jobs]
+
+
+def _is_valid(job: Job) -> bool:
+    try:
+        set_up(job.config())
+    except McsimError:
+        return False
+    return True
 
 
 def folder_of(whole: DictConfig, mode: str) -> str:

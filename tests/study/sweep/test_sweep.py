@@ -65,6 +65,27 @@ def test_each_job_may_have_its_own_file_with_the_command_that_makes_it(command):
     assert [word for word in stored if "seed" in word] == ["seed=2"]
 
 
+@pytest.mark.parametrize(
+    ("key", "values", "fixed"),
+    [
+        ("dgp.volatility.sigma", ["[0.01,0.02]", "[0.03,0.04]"], "dgp.assets=2"),
+        ("dgp.volatility.sigma", ["0.01", "[0.03,0.04]"], "dgp.assets=2"),
+        ("+dgp.pattern", ["null", "{_target_:mcsim.dgp.ExponentialPattern}"], "dgp.assets=1"),
+    ],
+)
+def test_a_swept_list_or_part_means_what_it_does_in_one_run(command, key, values, fixed):
+    words = ["jump_size=1", "+battery.z._asset_=0", fixed]
+    assert command("run", "-m", *Z, *words, f"{key}={','.join(values)}", "output=s.nc")[0] == 0
+    swept, name = mcsim.load("s.nc")["estimate"], key.lstrip("+")
+    assert swept.sizes[name] == 2
+    assert (swept.isel({name: 1}) == z(*words, f"{key}={values[1]}")["estimate"]).all()
+
+
+def test_swept_lists_where_one_number_belongs_are_pieces_of_a_grid(command):
+    assert command("run", "-m", *Z, "jump_size=1", "+dgp.drift=[0,1],[2]", "output=s.nc")[0] == 0
+    assert mcsim.load("s.nc")["dgp.drift"].values.tolist() == [0, 1, 2]
+
+
 def test_each_experiment_gets_a_file(command):
     words = ["experiment=power_curve,detection", *Z[1:], "days=1"]
     assert command("run", "-m", *words)[:2] == (0, "results/power_curve.nc\nresults/detection.nc\n")
