@@ -15,8 +15,11 @@ class GlobalRandom:
         self._python = random.getstate()
 
     def is_untouched(self) -> bool:
-        now = GlobalRandom()
-        return now._python == self._python and pickle.dumps(now._numpy) == pickle.dumps(self._numpy)
+        return random.getstate() == self._python and self.numpy_is_untouched()
+
+    def numpy_is_untouched(self) -> bool:
+        """All that can be told on a Dask worker, whose own threads draw from Python's."""
+        return pickle.dumps(GlobalRandom()._numpy) == pickle.dumps(self._numpy)
 
     def __enter__(self) -> None:
         pass

@@ -172,6 +172,9 @@ class Simulator(Protocol):
     def without_jumps(self) -> "Simulator":
         """The matching null: the same process with no jump in its prices."""
 
+    def _doubts(self) -> list[str]:
+        """Where a user's part does not behave as the truth will say."""
+
 
 def coarsen(returns: Floats, intervals: int) -> Floats:
     """Add up neighbouring returns, leaving `intervals` a day."""

@@ -1,6 +1,7 @@
 """A composed config, checked and turned into an experiment."""
 
 import itertools
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from mcsim._core.checks import check_choice, check_count, check_flag
-from mcsim._core.errors import InputError, suggest
+from mcsim._core.errors import InputError, McsimWarning, suggest
 from mcsim._core.files import PathLike, as_path
 from mcsim._core.sample import Simulator
 from mcsim._core.streams import GENERATORS
@@ -77,6 +78,10 @@ def _set_up(
         unfit=setting("unfit"),
     )
     _check_battery(experiment)
+    read = {*template.depends(("dgp",)), *template.depends(("battery",))}
+    for key in (key for key, values in grid.items() if len(values) > 1 and key not in read):
+        message = f"neither dgp nor battery refers to ${{{key}}}, so its values give equal cells"
+        warnings.warn(message, McsimWarning, stacklevel=2)
     settings = construct(Settings, setting("runner"), "runner")
     check_feasible(experiment, settings)
     for key in setting("solve"):

@@ -57,8 +57,9 @@ def _spelled_function(key: str, function: Callable[..., Any]) -> str:
     positional = getattr(function, "args", ())
     if getattr(sys.modules.get(module), name, None) is not named or positional:
         raise InputError(
-            f"{key}={function!r} has no name by which a config could find it; define it with def "
-            "at the top of a module or notebook. A test may also be passed through tests="
+            f"{key.lstrip('+')}={function!r} has no name by which a config could find it; define "
+            "it with def at the top of a module or notebook. A test may also be passed through "
+            "tests="
         )
     options = getattr(function, "keywords", {})
     if key.endswith("_target_") and not options:

@@ -15,6 +15,7 @@ from mcsim._core.checks import Floats
 from mcsim._core.global_random import GlobalRandom
 from mcsim._core.traits import traits_of
 from mcsim.conformance._subject import Fault, described, difference
+from mcsim.dgp._functions import misstated_variance
 from mcsim.measures._confidence import variance_with_interval
 from mcsim.metrics import Truth, TruthView
 
@@ -154,14 +155,8 @@ def variance(part: Part) -> None:
     """A stated variance is that of each return."""
     if not isinstance(answer := part.call(), tuple):
         return
-    returns, stated = (_floats(values) for values in answer)
-    stated = np.broadcast_to(stated, returns.shape)
-    gaps = (returns**2 - stated).reshape(_ROWS, -1).mean(axis=1)
-    if abs(gaps.mean()) > max(5 * gaps.std() / _ROWS**0.5, 0.05 * stated.mean()):
-        raise Fault(
-            f"the returns' mean square is {np.mean(returns**2):.3g} and their stated variance "
-            f"{stated.mean():.3g}; give each return's own variance, not a day's, nor its root"
-        )
+    if fault := misstated_variance(*map(_floats, answer)):
+        raise Fault(fault)
 
 
 def batch(part: Part) -> None:

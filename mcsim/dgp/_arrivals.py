@@ -11,7 +11,8 @@ from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
 from mcsim.dgp._parts import PerAsset, count, number, per_asset, spread
 
-_MAX_INTENSITY = 500.0  # exp(-intensity) must not underflow when a count is drawn by inversion
+# exp(-intensity) must not underflow when a count is drawn by inversion.
+_MAX_INTENSITY, _MAX_EXCITED = 500.0, 730.0
 
 
 class Calendar(NamedTuple):
@@ -80,6 +81,8 @@ def _self_exciting(
     intensity = np.broadcast_to(spread(mean, calendar.clocks), calendar.shape).copy()
     counts = np.empty(calendar.shape, np.int64)
     _self_exciting_counts(uniform, *dynamics, 1 if first_only else 10_000, intensity, counts)
+    if dynamics[1] and intensity.max() > _MAX_EXCITED:
+        raise InputError(f"the intensity rose above {_MAX_EXCITED:g} a day; use IntradayHawkes")
     slot = np.repeat(np.arange(counts.size), counts.ravel())
     if first_only:  # the uniform that brought the arrival also gives its exponential wait
         time = -np.log(uniform.ravel()[slot]) / intensity.ravel()[slot]

@@ -53,7 +53,7 @@ class Burst(ABC):
         edges = first[:, None] + np.arange(width + 1)
         drift, extra = self.cumulated(np.clip((edges / n - events.time[:, None]) / half, -1, 1))
         at = (events.path[:, None], events.day[:, None], events.asset[:, None], edges[:, :-1])
-        return at, np.diff(drift), 1 + np.diff(extra) * half * n
+        return at, np.diff(drift), np.maximum(1 + np.diff(extra) * half * n, 0)
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class VolatilityBurst(Burst):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        number(self, "factor", above=0)
+        number(self, "factor", above=0, at_most=1e6)
 
     @property
     def strength(self) -> float:

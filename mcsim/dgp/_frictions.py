@@ -21,6 +21,7 @@ from mcsim.dgp._vector import exponentiate
 # "steps": it needs every Euler step. "intervals": it is defined on the delivered returns.
 # "any": it commutes with sampling, so the coarsest grid at hand is exact.
 Grid = Literal["steps", "intervals", "any"]
+_LARGEST_LOG_PRICE = 600
 
 
 @kernel
@@ -220,5 +221,9 @@ class Rounding:
     def apply(self, draws: Draws, tape: Tape) -> None:
         in_ticks = tape.by_asset(self.price) / tape.by_asset(self.tick)
         opening = np.maximum(in_ticks + draws.rng.random((*tape.prices.shape[:2], 1)) - 0.5, 0.5)
+        # After a stable jump a price may be too large for a float, and a tick is nothing to it.
+        huge = tape.prices > _LARGEST_LOG_PRICE
+        kept = tape.prices[huge]
         exponentiate(tape.prices.reshape(-1))
         tape.prices[:] = np.log(np.maximum(np.rint(opening * tape.prices), 1) / opening)
+        tape.prices[huge] = kept

@@ -12,6 +12,7 @@ from mcsim._core.errors import InputError
 from mcsim._core.sample import JumpEvents
 from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Calendar
+from mcsim.dgp._correlation import Correlation
 from mcsim.dgp._frictions import Grid, Tape
 from mcsim.dgp._normals import Draws
 from mcsim.dgp._parts import name_of, returned, with_rng
@@ -40,10 +41,21 @@ class FunctionVolatility:
     def daily_sd(self, assets: int) -> Floats:
         return self._pilot_sd
 
+    def doubts(self, correlation: Correlation) -> list[str]:
+        """Where its returns are not what the truth will say of them."""
+        pilot = self._pilot()
+        found = [None if pilot.variance is None else misstated_variance(*pilot)]
+        if self.assets > 1:
+            found.append(_misstated_correlation(pilot, correlation.of_first_pair()))
+        return [f"volatility: {name_of(self.function)}: {doubt}" for doubt in found if doubt]
+
+    def _pilot(self) -> Diffusion:
+        paths = max(4, 500_000 // (self.assets * self.intervals))
+        return self._call(Streams(0).rng("pilot"), (paths, 1, self.assets, self.intervals))
+
     @cached_property
     def _pilot_sd(self) -> Floats:
-        paths = max(4, 500_000 // (self.assets * self.intervals))
-        pilot = self._call(Streams(0).rng("pilot"), (paths, 1, self.assets, self.intervals))
+        pilot = self._pilot()
         squares = pilot.returns**2 if pilot.variance is None else pilot.variance
         return np.sqrt(squares.sum(axis=-1).mean(axis=(0, 1)))
 
@@ -66,6 +78,37 @@ class FunctionVolatility:
                 f"{variance.min():.3g}"
             )
         return Diffusion(returns.reshape(full), variance.reshape(full))
+
+
+def _mean_is_off(gaps: Floats, tolerance: float) -> bool:
+    """By more than that, and than five standard errors over the independent rows."""
+    rows = gaps.reshape(len(gaps), -1).mean(axis=1)
+    return bool(abs(rows.mean()) > max(5 * rows.std() / len(rows) ** 0.5, tolerance))
+
+
+def misstated_variance(returns: Floats, stated: Any) -> str | None:
+    if not _mean_is_off(returns**2 - stated, 0.05 * np.mean(stated)):
+        return None
+    return (
+        f"the returns' mean square is {np.mean(returns**2):.3g} and their stated variance "
+        f"{np.mean(stated):.3g}; give each return's own variance, not a day's, nor its root"
+    )
+
+
+def _misstated_correlation(pilot: Diffusion, stated: float) -> str | None:
+    """Unknown volatilities pull the estimate towards 0, so then only its absence counts."""
+    pair = pilot.returns[:, :, :2]
+    variance = (pair**2).mean(axis=(0, 1, 3), keepdims=True)
+    if pilot.variance is not None:
+        variance = pilot.variance[:, :, :2]
+    products = pair.prod(axis=2) / np.sqrt(variance.prod(axis=2)).mean()
+    is_absent = abs(products.mean()) < abs(stated) / 10
+    if not (_mean_is_off(products - stated, 0.05) and (pilot.variance is not None or is_absent)):
+        return None
+    return (
+        f"its first two assets have the correlation {products.mean():.2f}, and correlation="
+        f"{stated:g} is taken as the truth; the function must draw that correlation itself"
+    )
 
 
 @dataclass(frozen=True)

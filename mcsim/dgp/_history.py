@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from mcsim._core.sample import Sample
 from mcsim._core.streams import Streams
+from mcsim.dgp._arrivals import StateDependent
+from mcsim.dgp._jumps import Source
 from mcsim.dgp._simulation import simulate
 
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ def with_history(process: "Process", streams: Streams, sample: Sample, needed: f
     """The sample keeps its days where the process allows that: see docs/processes.md."""
     (paths, scored), days = sample.returns.shape[:2], math.ceil(needed)
     earlier, layout = streams.within("warm-up"), process._layout(paths, days)
-    events = [*process.jumps.values(), *(burst.times for burst in process.bursts.values())]
+    events = [*process._sources.values(), *(burst.times for burst in process.bursts.values())]
     if all(getattr(source, "has_independent_days", False) for source in events):
         if getattr(process.volatility, "has_independent_days", False):
             # Their order does not matter to the law; this one keeps the numbers of old seeds.
@@ -28,6 +30,7 @@ def with_history(process: "Process", streams: Streams, sample: Sample, needed: f
         if reversible and getattr(process.volatility, "runs_backwards", False):
             # A friction may carry what it has seen into the part that is read.
             forgets = all(friction.grid == "any" for friction in process._frictions.values())
+            forgets = forgets and not any(map(_reads_its_whole_day, events))
             unread = max(math.floor((days - needed) * layout.intervals) - 1, 0) * forgets
             layout = replace(layout, ends_at=streams, unread=unread)
             history = simulate(process, earlier, layout)
@@ -35,3 +38,7 @@ def with_history(process: "Process", streams: Streams, sample: Sample, needed: f
     if scored < _LONG_PATH * days:
         sample = process.simulate(earlier, paths, days + scored)
     return replace(sample._days(slice(days, None)), history=sample._days(slice(days)))
+
+
+def _reads_its_whole_day(source: Source) -> bool:
+    return source.unit == "own_sd" or isinstance(getattr(source, "arrivals", None), StateDependent)

@@ -73,7 +73,7 @@ class Jumps:
     variance_size: Size | None = field(default=None, kw_only=True, metadata=ADDED)
 
     def __post_init__(self) -> None:
-        require_method("arrivals", self.arrivals, "draw", "mcsim.dgp.Poisson")
+        require_method("arrivals", self.arrivals, "draw(rng, calendar)", "mcsim.dgp.Poisson")
         settle_size(self, "size")
         number(self, "duration", at_least=0, at_most=1)
         if self.variance_size is not None:
@@ -81,6 +81,8 @@ class Jumps:
             if isinstance(self.arrivals, StateDependent):
                 raise InputError("variance_size needs arrivals that do not depend on the variance")
         check_choice("timing", self.timing, ("shared", "independent", "distinct"))
+        if self.duration and self.timing == "distinct":
+            raise InputError("timing=distinct cannot keep gradual jumps apart; use independent")
         check_choice("unit", self.unit, UNITS)
         check_flag("same_size", self.same_size)
         per_asset(self, "scale")

@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields, is_dataclass
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 
@@ -59,10 +60,22 @@ def check_lengths(name: str, part: object, assets: int) -> None:
 
 
 def require_method(name: str, part: object, method: str, example: str) -> None:
-    if not hasattr(part, method):
+    """`method` may list its parameters, by which shipped parts of different kinds differ."""
+    if isinstance(part, type):
+        raise InputError(f"{name}={part.__name__} is a class; call it, as in {part.__name__}(...)")
+    method, _, listed = method.removesuffix(")").partition("(")
+    fits = callable(found := getattr(part, method, None))
+    if fits and listed and type(part).__module__.startswith("mcsim."):
+        fits = _parameters(cast(Any, found).__func__) == f"self, {listed}"
+    if not fits:
         raise InputError(
             f"{name}={part!r} is not the right kind of part; use one such as {example}"
         )
+
+
+@cache
+def _parameters(method: Callable[..., Any]) -> str:
+    return ", ".join(inspect.signature(method).parameters)
 
 
 def is_function(part: object) -> bool:
@@ -74,16 +87,20 @@ def name_of(function: Callable[..., Any]) -> str:
 
 
 def with_rng(name: str, function: Callable[..., Any], data: str) -> None:
-    """Refuse a function that cannot be called as `function(data, rng=rng)`."""
+    _require_call(name, function, f"({data}, *, rng), and draw from that rng alone", rng=None)
+
+
+def of_time(name: str, function: Callable[..., Any]) -> None:
+    _require_call(name, function, "(t), an array of times of day, and draw nothing")
+
+
+def _require_call(name: str, function: Callable[..., Any], form: str, **keywords: None) -> None:
     try:
-        inspect.signature(function).bind(None, rng=None)
+        inspect.signature(function).bind(None, **keywords)
     except ValueError:  # a compiled function that does not say
         return
     except TypeError as error:
-        raise InputError(
-            f"{name}: {name_of(function)} must take ({data}, *, rng), and draw from that rng "
-            f"alone; {error}"
-        ) from None
+        raise InputError(f"{name}: {name_of(function)} must take {form}; {error}") from None
 
 
 def returned(

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
-from mcsim.dgp._parts import is_function, name_of, number, require_method, returned, settle
+from mcsim.dgp._parts import is_function, name_of, number, of_time, require_method, returned, settle
 
 
 class Pattern(Protocol):
@@ -105,6 +105,7 @@ def by_time_of_day(name: str, function: Callable[[Floats], Any], steps: int) -> 
 
 def settle_pattern(part: Any) -> None:
     if is_function(part.pattern):
+        of_time("pattern", part.pattern)
         settle(part, "pattern", FunctionPattern(part.pattern))
     if part.pattern is not None:
         require_method("pattern", part.pattern, "factors", "mcsim.dgp.QuadraticPattern")

@@ -22,6 +22,7 @@ from mcsim.dgp._parts import (
     count,
     is_function,
     number,
+    of_time,
     require_method,
     settle,
 )
@@ -83,12 +84,14 @@ class Process:
     def __post_init__(self) -> None:
         count(self, "intervals", at_most=MAX_STEPS)
         count(self, "assets", at_most=MAX_ASSETS)
-        if not is_function(self.drift):
+        if is_function(drift := cast(Any, self.drift)):
+            of_time("drift", drift)
+        else:
             number(self, "drift")
         number(self, "variance_premium")
         self._settle_steps()
         self._settle_correlation()
-        self._settle_named("jumps", "check", "mcsim.dgp.Jumps", FunctionJumps)
+        self._settle_named("jumps", "check(name, assets)", "mcsim.dgp.Jumps", FunctionJumps)
         self._settle_named("frictions", "apply", "mcsim.dgp.GaussianNoise", FunctionFriction)
         self._settle_named("bursts", "effects", "mcsim.dgp.VolatilityBurst")
         self._settle_volatility()
@@ -216,6 +219,13 @@ class Process:
     def with_history(self, streams: Streams, sample: Sample, days: float) -> Sample:
         return with_history(self, streams, sample, days)
 
+    def _doubts(self) -> list[str]:
+        """The runner warns of these."""
+        if not isinstance(self.volatility, FunctionVolatility):
+            return []
+        return self.volatility.doubts(cast(Correlation, self.correlation))
+
     def _layout(self, paths: int, days: int) -> Layout:
         sizes = (paths, days, self.assets, self._steps, self._resolution)
-        return Layout(*sizes, cast(Correlation, self.correlation), self._variance_jumps)
+        correlation = cast(Correlation, self.correlation)
+        return Layout(*sizes, correlation, self._variance_jumps, self.intervals)

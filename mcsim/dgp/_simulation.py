@@ -28,6 +28,7 @@ class _Continuous(NamedTuple):
     bursts: dict[str, JumpEvents]
 
 
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")  # the outcome is checked
 def simulate(process: "Process", streams: Streams, layout: Layout) -> Sample:
     shared = (process.volatility, process.pattern, process.drift, process.variance_premium)
     key = (*shared, layout, process.intervals, *process.bursts.items())
@@ -50,6 +51,7 @@ def simulate(process: "Process", streams: Streams, layout: Layout) -> Sample:
             steps=layout.steps,
             intervals=process.intervals,
         )
+        _check_finite("frictions: the observed prices", returns)
     full = (*layout.shape[:3], process.intervals)
     shape = full if layout.assets > 1 else (layout.paths, layout.days, process.intervals)
     if variance is not None:
@@ -92,7 +94,14 @@ def _continuous(process: "Process", streams: Streams, layout: Layout) -> _Contin
         returns += coarsen(by_time_of_day("drift", process.drift, layout.steps), n) / layout.steps
     elif process.drift:
         returns += process.drift / n
+    _check_finite("volatility: the returns", returns)
     return _Continuous(frozen(returns), variance, state, bursts)
+
+
+def _check_finite(what: str, values: Floats) -> None:
+    """Tests would leave such days out, and score the calmer rest."""
+    if not np.isfinite(np.einsum("i->", values.reshape(-1))):
+        raise InputError(f"{what} overflow to infinity or NaN; choose less extreme parameters")
 
 
 def _known(variance: Floats | None, reader: str) -> Floats:
@@ -129,6 +138,7 @@ def _jumps(
                 sd = process._model.daily_sd(layout.assets)
                 sd = sd / np.sqrt(process.intervals) if source.unit == "interval_sd" else sd
                 events = events._replace(size=events.size * sd[events.asset])
+            _check_finite("the sizes", events.size)
         drawn.append(events)
         intensity += rate
     return JumpEvents.joined(drawn), intensity

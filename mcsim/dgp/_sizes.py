@@ -127,4 +127,4 @@ def settle_size(part: object, name: str) -> None:
     if is_function(size := getattr(part, name)):
         with_rng(name, size, "count")
         settle(part, name, FunctionSize(size))
-    require_method(name, getattr(part, name), "draw", "mcsim.dgp.NormalSize")
+    require_method(name, getattr(part, name), "draw(rng, count)", "mcsim.dgp.NormalSize")

@@ -157,8 +157,9 @@ class SquareRootVariance:
     ) -> tuple[Floats, Floats]:
         days, steps, lanes = layout.days, layout.steps, layout.paths * layout.assets
         calendar = Calendar(layout.paths, days, steps, layout.intervals)
+        of_prices = calendar._replace(intervals=layout.delivered)
         drawn = [
-            source.draw_for_variance(streams.within(f"jumps.{name}"), calendar, layout.assets)
+            source.draw_for_variance(streams.within(f"jumps.{name}"), of_prices, layout.assets)
             for name, source in layout.variance_jumps
         ]
         clocks = clock_size = np.empty((0, 0))

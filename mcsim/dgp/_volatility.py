@@ -18,9 +18,9 @@ from mcsim.dgp._parts import PerAsset, per_asset, spread
 class Layout:
     """The size of a simulation: `steps` Euler steps a day, kept as `intervals` returns.
 
-    `variance_jumps` are the named sources of price jumps that move the variance too. With
-    `ends_at`, the days lead up to the first state of the sample drawn on those streams, and
-    nothing moves in the first `unread` intervals.
+    `variance_jumps` are the named sources of price jumps that move the variance too; they are
+    timed on the `delivered` intervals. With `ends_at`, the days lead up to the first state of the
+    sample drawn on those streams, and nothing moves in the first `unread` intervals.
     """
 
     paths: int
@@ -29,7 +29,8 @@ class Layout:
     steps: int
     intervals: int
     correlation: Correlation
-    variance_jumps: tuple[tuple[str, Jumps], ...] = ()
+    variance_jumps: tuple[tuple[str, Jumps], ...]
+    delivered: int
     ends_at: Streams | None = None
     unread: int = 0
 

@@ -21,6 +21,7 @@ from mcsim.metrics import Metric
 from mcsim.runner._answers import ask
 from mcsim.runner._bench import Bench
 from mcsim.runner._experiment import Entry
+from mcsim.runner._identity import describe
 from mcsim.runner._schedule import Stage, Task, unit_of
 from mcsim.runner._user_code import users_functions
 
@@ -61,6 +62,8 @@ class Audition:
                 with suppress(Exception, SystemExit):
                     if fault := hear(one):
                         found.append(f"{one.name} {fault}")
+                    if one.task is None:
+                        found += [f"dgp.{doubt}" for doubt in one.process._doubts()]
         return list(dict.fromkeys(found))
 
     def _process(self, candidate: Candidate) -> str | None:
@@ -86,11 +89,11 @@ class Audition:
             seeded = GlobalRandom()
             values, drawn = _values(entry, returns, extras)
             defined = np.flatnonzero(~np.isnan(values).all(axis=1))
-            if defined.size or not seeded.is_untouched():
+            if defined.size or not seeded.numpy_is_untouched():
                 break
         else:
             return None
-        if not seeded.is_untouched() or _differ(values, _values(entry, returns, extras)[0]):
+        if not seeded.numpy_is_untouched() or _differ(values, _values(entry, returns, extras)[0]):
             return _UNSEEDED
         kept = defined[-1]
         others_calmer = returns / 4
@@ -126,7 +129,7 @@ def _values(entry: Entry, returns: Floats, extras: dict[str, Any]) -> tuple[Floa
 
 def _repeats(compute: Callable[[], Floats]) -> bool:
     seeded = GlobalRandom()
-    return not _differ(np.array(compute()), compute()) and seeded.is_untouched()
+    return not _differ(np.array(compute()), compute()) and seeded.numpy_is_untouched()
 
 
 def _differ(first: Floats, second: Floats) -> bool:
@@ -154,7 +157,9 @@ def _candidates(stage: Stage) -> Iterator[Candidate]:
     for design in stage.designs.values():
         tasks = [series.task for series in design.series if not series.finished]
         if tasks and design.code and (names := users_functions(design.process)):
-            note(Candidate(f"dgp: {' or '.join(names)}", design.process))
+            # Some doubts arise only with several assets, or under one of a grid's correlations.
+            kind = describe((design.process.assets, getattr(design.process, "correlation", 0)))
+            note(Candidate(f"dgp: {' or '.join(names)}", design.process), kind)
         for task in tasks:
             entry = task.entry
             if entry.traits.kind == "model" or not (entry.code or metrics):

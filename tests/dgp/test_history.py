@@ -119,3 +119,10 @@ def test_a_paired_difference_stays_on_the_same_days(test, baseline):
     assert paired["mcse"] < 0.8 * apart
     difference = rates["estimate"].sel(test=test) - rates["estimate"].sel(test=baseline)
     assert abs(paired["estimate"] - difference) < 4 * apart
+
+
+def test_a_jump_in_a_part_of_a_day_has_the_size_of_the_whole_day():
+    planted = dgp.Jumps(dgp.FixedCount(time=0.95), dgp.FixedSize(1), unit="own_sd")
+    process = dgp.Process(dgp.LogVariance(0.01, 1, 0), jumps={"planted": planted})
+    seen = process.with_history(Streams(0), process.simulate(Streams(0), 3, 1), 0.2)
+    np.testing.assert_allclose(seen.history.jumps.size, [0.01] * 3)

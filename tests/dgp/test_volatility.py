@@ -91,6 +91,15 @@ def test_price_and_variance_jump_together_and_the_null_keeps_the_variance_jump()
         dgp.Process(jumps={"both": together})
 
 
+def test_jumps_that_were_moved_apart_take_their_variance_jumps_along():
+    size = dgp.FixedSize(1)
+    apart = dgp.Jumps(dgp.FixedCount(), size, timing="distinct", variance_size=size)
+    parts = {"jumps": {"both": apart}, "frictions": {"every step": dgp.InfrequentTrading(1)}}
+    sample = dgp.Process(dgp.SquareRootVariance(0, 1, 0), 2, 20, 2, **parts).sample(paths=50, rng=1)
+    after = 1 - sample.jumps.time - 0.5 / 20
+    np.testing.assert_allclose(sample.integrated_variance.ravel(), 1 + after)
+
+
 @pytest.mark.parametrize("start", ["day", "path"])
 def test_the_log_variance_kernel_is_the_euler_scheme(start):
     sigma, leverage = np.array([0.2, 0.4]), np.array([-0.6, -0.4])

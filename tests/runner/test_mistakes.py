@@ -1,6 +1,7 @@
 """Ordinary mistakes in a user's function, and honest functions that look like them."""
 
 import random
+import re
 import sys
 import warnings
 
@@ -157,6 +158,45 @@ def test_a_part_or_metric_that_ignores_the_seed_is_named(words, message):
     with pytest.warns(mcsim.McsimWarning, match=message) as said:
         run_z(*words, metrics=metrics, **KEYS)
     assert len(said) == 1
+
+
+def pair(shape, *, rng, rho=0.0, stated=None):
+    returns = rng.normal(0, 0.01, shape)
+    returns[:, :, 1] = rho * returns[:, :, 0] + (1 - rho**2) ** 0.5 * returns[:, :, 1]
+    return returns if stated is None else (returns, stated)
+
+
+@pytest.mark.parametrize(
+    ("options", "correlation", "message"),
+    [
+        ({"stated": 0.01}, 0, "stated variance 0.01"),
+        ({}, [0, 0.7], r"correlation -?0\.0\d, and correlation=0.7"),
+        ({"rho": 0.6, "stated": 1e-4}, 0, "correlation 0.60, and correlation=0 "),
+        ({"rho": 0.6, "stated": 1e-4}, 0.6, None),
+        ({"rho": 0.6}, 0, None),
+    ],
+)
+def test_a_volatility_that_belies_the_truth_is_named(options, correlation, message):
+    keys = {"+dgp.assets": 2, "+dgp.correlation": correlation, "grid": ["dgp.correlation"]}
+    keys |= {f"+dgp.volatility.{name}": value for name, value in options.items()}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        run_z(*own_volatility(pair), "+battery.z._asset_=0", **KEYS | keys)
+    assert len(said) == bool(message)
+    assert not message or re.search(f"^dgp.volatility: pair: .*{message}", str(said[0].message))
+
+
+def test_another_threads_draws_are_not_blamed_on_a_function():
+    def beside_a_dask_worker(returns):
+        random.random()
+        return z_test(returns)
+
+    with warnings.catch_warnings(action="error"):
+        run_z(tests={"mine": beside_a_dask_worker}, **KEYS)
+
+
+def test_a_dimension_that_an_override_cut_off_is_named():
+    with pytest.warns(mcsim.McsimWarning, match=r"refers to \$\{jump_size\}, so its values"):
+        run_z("dgp.jumps.planted.size.value=0.3", **KEYS | {"jump_size": [0, 1]})
 
 
 def test_an_honest_part_is_silent_and_repeats():
