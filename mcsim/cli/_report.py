@@ -1,20 +1,30 @@
 """`mcsim report`."""
 
 import argparse
-import sys
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
+from mcsim._core.files import as_path
 from mcsim.cli._compare import add_published
 from mcsim.cli._viewing import add_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "results", nargs="+", type=Path, metavar="FILE_OR_DIR", help="results, or folders of them"
+        "results",
+        nargs="+",
+        type=as_path,
+        metavar="FILE_OR_DIR",
+        help="results, or folders of them",
     )
     add_published(parser)
+    parser.add_argument(
+        "--interactive",
+        action="store_true",
+        help="figures that answer to the mouse; needs the extra `interactive`",
+    )
+    parser.add_argument(
+        "--n-jobs", type=int, default=-1, metavar="N", help="workers that draw; default: all cores"
+    )
     add_output(parser, "the page; default: beside the result, or report.html in the folder")
 
 
@@ -29,15 +39,6 @@ def main(args: argparse.Namespace) -> None:
     output = args.output or (
         first / "report.html" if first.is_dir() else first.with_suffix(".html")
     )
-    html(_announced(args.results), output, overwrite=args.overwrite, published=args.published)
+    options = {key: getattr(args, key) for key in ("published", "interactive", "n_jobs")}
+    html(args.results, output, overwrite=args.overwrite, **options)
     print(output)
-
-
-def _announced(paths: list[Path]) -> Iterator[Any]:
-    """The results, each named as its turn comes: a folder of them takes a minute to draw."""
-    from mcsim.report.comparison._scoreboard import each_result
-
-    for dataset in each_result(paths):
-        if sys.stderr.isatty():
-            print(f"drawing {dataset.attrs.get('experiment')}", file=sys.stderr)
-        yield dataset

@@ -1,15 +1,17 @@
 """Arguments and output that the commands which read a result have in common."""
 
 import argparse
+import re
 import sys
 from pathlib import Path
+from typing import Any
 
 from mcsim._core.errors import InputError
-from mcsim._core.files import replacing
+from mcsim._core.files import as_path, replacing
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a result")
+    parser.add_argument("file", type=as_path, metavar="FILE", help="a result")
     parser.add_argument(
         "--select",
         action="append",
@@ -20,7 +22,7 @@ def add_result(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
-    parser.add_argument("-o", "--output", type=Path, help=purpose)
+    parser.add_argument("-o", "--output", type=as_path, help=purpose)
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
 
 
@@ -31,6 +33,38 @@ def add_text_output(parser: argparse.ArgumentParser) -> None:
         help="default: text, or as the output's suffix (.md, .tex, .csv)",
     )
     add_output(parser, "a file to write in place of standard output")
+
+
+def add_printing(parser: argparse.ArgumentParser) -> Any:
+    """The options that tables and figures share, in a group to which a command may add."""
+    add = parser.add_argument_group("for print").add_argument
+    add(
+        "--published",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="CSV",
+        help="show the published values too: the result's own, or those of this table",
+    )
+    add(
+        "--name",
+        action="append",
+        default=[],
+        metavar="KEY=TEXT",
+        help="the printed name of a test, metric, dimension or value; may be repeated",
+    )
+    add("--math", action="store_true", help="typeset $...$ in your names, caption or title")
+    return add
+
+
+def printing(args: argparse.Namespace) -> dict[str, Any]:
+    names = {}
+    for word in args.name:
+        # A number's key is DIM=NUMBER.
+        if not (found := re.fullmatch(r"([^=]+(?:=[-+.\de]+(?==))?)=(.+)", word, re.DOTALL)):
+            raise InputError(f"--name {word} needs a key and its name, as in 'mine=My test'")
+        names[found[1].strip()] = found[2]
+    return {"published": args.published, "names": names, "math": args.math}
 
 
 def selection(args: argparse.Namespace) -> dict[str, list[str]]:
@@ -53,8 +87,10 @@ def emit(text: str, args: argparse.Namespace) -> None:
     if output is None:
         sys.stdout.write(text)
         return
-    if output.is_file() and output.samefile(args.file):
-        raise InputError(f"{output} is the result itself; choose another output")
+    for what, source in (("result", args.file), ("published table", vars(args).get("published"))):
+        source = as_path(source) if isinstance(source, str | Path) else None
+        if source and source.is_file() and output.is_file() and output.samefile(source):
+            raise InputError(f"{output} is the {what} itself; choose another output")
     if output.is_file() and not args.overwrite and output.read_bytes() != text.encode():
         raise InputError(f"{output} exists; choose another output, or add --overwrite")
     with replacing(output) as scratch:

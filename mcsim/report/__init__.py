@@ -6,7 +6,7 @@ from mcsim.report.figures._agreement import plot_published
 from mcsim.report.figures._curves import plot_curves, plot_dots, plot_nested_loop
 from mcsim.report.figures._laws import plot_density, plot_discrepancy, plot_qq, plot_size_power
 from mcsim.report.figures._plot import plot
-from mcsim.report.figures._surfaces import plot_heatmap, plot_surface
+from mcsim.report.figures._surfaces import plot_contour, plot_heatmap, plot_surface
 from mcsim.report.figures._trace import plot_trace
 from mcsim.report.page._page import html
 from mcsim.report.ranking._rank import rank
@@ -16,6 +16,7 @@ __all__ = [
     "compare",
     "html",
     "plot",
+    "plot_contour",
     "plot_curves",
     "plot_density",
     "plot_discrepancy",

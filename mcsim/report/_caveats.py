@@ -7,7 +7,7 @@ noticed whether it came from an override, a user's config or an edit to a shippe
 import json
 import re
 import zlib
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any
 
@@ -92,14 +92,18 @@ def departure_notes(dataset: xr.Dataset) -> list[str]:
     return [f"Not the {whose} design: this run changes {', '.join(keys)}."] if keys else []
 
 
-def variant_notes(dataset: xr.Dataset, *, of_tests: bool = True) -> list[str]:
+def variant_notes(
+    dataset: xr.Dataset, *, of_tests: bool = True, name: Callable[[str], str] = str
+) -> list[str]:
     """Which of the dataset's tests mirror a paper's own computation, and if its process does."""
     config, notes = config_of(dataset), []
     battery = _battery(config)
     labels = dataset["test"].values.ravel().tolist() if of_tests and "test" in dataset else []
-    if variants := [label for label in labels if _is_variant(label, battery)]:
-        which = "all" if len(variants) == len(labels) > _MOST_NAMED else ", ".join(variants)
-        notes += [f"As-published variants, not the textbook tests: {which}."]
+    variants = [name(label) for label in labels if _is_variant(label, battery)]
+    if len(variants) == len(labels) > _MOST_NAMED:
+        notes += ["All tests are as-published variants, not the textbook ones."]
+    elif variants:
+        notes += [f"As-published variants, not the textbook tests: {', '.join(variants)}."]
     if _VARIANT.search(json.dumps(config.get("dgp"))):
         notes += ["The process has a slip inferred from the paper."]
     return notes
@@ -111,5 +115,7 @@ def _is_variant(label: str, battery: dict[str, Any]) -> bool:
     return bool(_VARIANT.search(entry + json.dumps(wrapped)))
 
 
-def caveats(dataset: xr.Dataset, *, of_tests: bool = True) -> list[str]:
-    return [*departure_notes(dataset), *variant_notes(dataset, of_tests=of_tests)]
+def caveats(
+    dataset: xr.Dataset, *, of_tests: bool = True, name: Callable[[str], str] = str
+) -> list[str]:
+    return [*departure_notes(dataset), *variant_notes(dataset, of_tests=of_tests, name=name)]

@@ -17,6 +17,8 @@ _TESTS = {
     "medrv": "MedRV",
     "preaveraged": "Pre-averaged BNS",
     "drift_burst": "Drift burst",
+    "advised": "Advised",
+    "advised_cojump": "Advised co-jump",
     "combine": "Combination",
     "envelope": "Power envelope",
     "kernel": "Multivariate kernel",
@@ -118,7 +120,7 @@ HEADINGS = {
             *("assets", "asset", "scenario", "panel", "parameter", "estimator", "bandwidth"),
             *("threshold", "power", "correlation", "intensity", "scale", "steps", "days"),
             *("spread", "subintervals", "jump_size", "published", "estimate", "verdict", "reason"),
-            *("true", "lower", "upper", "rank", "score", "keeps_level", "mean_power"),
+            *("true", "rank", "score", "keeps_level", "mean_power"),
             *("worst_size", "worst_at", "undefined", "replication"),
         )
     },
@@ -131,8 +133,6 @@ HEADINGS = {
     "coverage_mcse": "Its MCSE",
     "n_trials": "Fits",
     "n_undefined": "Failed",
-    "published_lower": "Its lower",
-    "published_upper": "Its upper",
     "r_hat": "R-hat",
     "ess": "ESS",
 }

@@ -2,23 +2,24 @@
 
 import math
 import warnings
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim.report._view import title_of
+from mcsim.report._view import printed_view, title_of
 from mcsim.report.comparison._csv import printed_number
 from mcsim.report.comparison._published import Published, published_of
-from mcsim.report.tables._formats import drawn, spell
+from mcsim.report.tables._formats import drawn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
+_OURS, _THEIRS = {"color": "#0072B2", "marker": "o"}, {"color": "#D55E00", "marker": "s"}
 _PRINTED = ["published", "published_lower", "published_upper"]
 
 
@@ -125,22 +126,22 @@ def figure(dataset: xr.Dataset) -> "Figure":
     warn_unless_converged(dataset)
     first = _with_test(dataset).isel(replication=0)
     first = first.stack(fit=[dim for dim in first["estimate"].dims if dim != "parameter"])
-    table = published_of(dataset)
+    table, view = published_of(dataset), printed_view(dataset)
     printed = None if table is None else printed_intervals(table)
     parameters, fits = first["parameter"].values.tolist(), first.indexes["fit"]
     columns = min(4, len(parameters))
     rows = math.ceil(len(parameters) / columns)
-    page = Figure((1.5 + 2.5 * columns, 1 + rows * (0.8 + 0.25 * len(fits))), layout="constrained")
+    page = Figure(
+        (max(4, 1 + 1.5 * columns), 1 + rows * (0.5 + 0.2 * len(fits))), layout="constrained"
+    )
     panels = page.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     for axes, parameter in zip(panels, parameters, strict=False):
         _draw_parameter(axes, first, parameter, printed)
+        axes.set_title(drawn(view.value("parameter", parameter)), fontsize=9)
     for axes in panels[len(parameters) :]:
         axes.set_axis_off()
     labels = [
-        ", ".join(
-            spell(value) if dim == "test" else f"{dim} = {spell(value)}"
-            for dim, value in zip(fits.names, fit, strict=True)
-        )
+        ", ".join(view.setting(dim, value) for dim, value in zip(fits.names, fit, strict=True))
         for fit in fits
     ]
     panels[0].set_yticks(range(len(fits)), map(drawn, labels))
@@ -168,16 +169,18 @@ def _draw_parameter(
         middles, tops = (edges[1:] + edges[:-1]) / 2, place - 0.55 * heights / heights.max()
         axes.fill_between(middles, place, tops, color="#0072B2", alpha=0.25, linewidth=0)
         interval = [float(fit[name]) for name in ("lower", "estimate", "upper")]
-        _draw_interval(axes, place, interval, "#0072B2", "Posterior mean and 95% HPD interval")
+        _draw_interval(axes, place, interval, _OURS, "Posterior mean and 95% HPD interval")
         if printed is not None and (parameter, test) in printed.index:
             mean, lower, upper = printed.loc[(parameter, test), _PRINTED]
-            _draw_interval(axes, place + 0.22, [lower, mean, upper], "#D55E00", "Published")
+            _draw_interval(axes, place + 0.22, [lower, mean, upper], _THEIRS, "Published")
     if "true" in own and own["true"].notnull().any():
         axes.axvline(float(own["true"].max()), color="black", linestyle=":", label="True value")
-    axes.set_title(drawn(parameter), fontsize="medium")
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=3)
+    axes.tick_params(labelsize=8)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_interval(axes: "Axes", y: float, points: list[float], colour: str, label: str) -> None:
-    axes.plot(points, [y] * 3, "o-", markevery=[1], markersize=4, color=colour, label=label)
+def _draw_interval(
+    axes: "Axes", y: float, points: list[float], look: dict[str, Any], label: str
+) -> None:
+    axes.plot(points, [y] * 3, markevery=[1], markersize=4, label=label, **look)

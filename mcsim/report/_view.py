@@ -20,6 +20,7 @@ from mcsim.store import config_of
 PLOT_KEYS = ("kind", "x", "y", "lines", "panels", "select", "log")
 ROOM = 22  # characters for a label in a table's heading
 
+_INTERVALS = {"": "95% HPD", "hpd_": "95% HPD", "published_": "Published HPD"}  # of a posterior
 _WORDS = {"alpha": "Level", "test": "Test", "metric": "Metric", **_names.METRICS}
 
 
@@ -109,6 +110,11 @@ class PrintedView(View):
             return self.brief(value) if column == "metric" else self.value(column, value)
 
         columns = {key: [words(key, value) for value in own] for key, own in frame.items()}
+        for prefix, heading in _INTERVALS.items() if "parameter" in columns else ():
+            if (lower := f"{prefix}lower") in columns:
+                ends = zip(columns[lower], columns.pop(f"{prefix}upper"), strict=True)
+                columns[lower] = [f"[{spell(a)}, {spell(b)}]" * bool(spell(a)) for a, b in ends]
+                columns = {heading if key == lower else key: own for key, own in columns.items()}
         return pd.DataFrame(columns, frame.index).rename(columns=self.short)
 
 

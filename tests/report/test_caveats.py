@@ -16,6 +16,10 @@ TABLE = "maneesoonthorn/table2"
 VARIANTS = "As-published variants, not the textbook tests"
 
 
+def note_of(figure):
+    return " ".join(text.get_text() for text in figure.texts if text.get_gid() == "note")
+
+
 @pytest.fixture
 def result_of(make):
     """A made-up result that carries the real config."""
@@ -72,7 +76,7 @@ def test_a_config_of_ones_own_is_judged_by_its_content(result_of, tmp_path):
 
 def test_every_view_of_an_altered_run_says_so_and_withholds_the_reasons(result_of):
     result = result_of("days=300")
-    for text in (mcsim.table(result, "latex"), mcsim.plot(result).get_suptitle()):
+    for text in (mcsim.table(result, "latex"), note_of(mcsim.plot(result))):
         assert "Not the paper's design: this run changes days." in text
     assert "(altered design)</h2>" in html(result)
     assert scoreboard(result)["table"].item().endswith("(altered design)")
@@ -85,9 +89,11 @@ def test_every_view_names_the_as_published_variants(result_of, tmp_path, capsys)
     result = result_of("+battery.mine._target_=mcsim.jumps.bns", tests=["bns", "mine"])
     mcsim.save(result, tmp_path / "r.nc")
     assert main(["table", str(tmp_path / "r.nc"), "--format", "csv"]) == 0
-    texts = [mcsim.table(result), mcsim.plot(result).get_suptitle(), capsys.readouterr().err]
-    for text in [*texts, html(result), " ".join(mcsim.compare(result).attrs["notes"])]:
+    for text in (mcsim.table(result), capsys.readouterr().err):
         assert f"{VARIANTS}: bns." in text
+    printed = [mcsim.table(result, "markdown"), note_of(mcsim.plot(result, title=False))]
+    for text in [*printed, html(result), " ".join(mcsim.compare(result).attrs["notes"])]:
+        assert f"{VARIANTS}: BNS." in text
         assert "altered" not in text.partition("base64")[0]
     assert VARIANTS not in mcsim.table(result, select={"test": "mine"})
     assert VARIANTS not in mcsim.table(result_of("battery=textbook"))

@@ -24,4 +24,4 @@ battery:
 published: caporin/table1
 view:
   rows: [case, test]
-  labels: {ckr_wide: ckr (h = 6.5), ckr_narrow: ckr (h = 5)}
+  labels: {ckr_wide: CKR (h = 6.5), ckr_narrow: CKR (h = 5)}

@@ -39,4 +39,4 @@ view:
   labels:
     price_jump: Price jump (daily s.d.)
     variance_jump: Variance jump (× θ)
-  plot: [{kind: surface}, {kind: heatmap}]
+  plot: [{kind: contour}, {kind: surface}]

@@ -42,4 +42,4 @@ view:
     intervals: Returns a day
     bias: Relative bias
     rmse: Relative RMSE
-    both: jumps and noise
+    both: Jumps and noise

@@ -12,6 +12,7 @@ from mcsim._core.files import PathLike
 from mcsim.report._caveats import variant_notes
 from mcsim.report._design import departure_from
 from mcsim.report._select import Result, Selection, kind_of, narrow, opened
+from mcsim.report._view import printed_view
 from mcsim.report.comparison._intervals import compare_posterior
 from mcsim.report.comparison._pairs import pair_of, size_ratio
 from mcsim.report.comparison._places import USUAL_METRIC, Scores, with_published
@@ -59,10 +60,11 @@ def compare(
         frame = compare_posterior(dataset, table, departure)
     else:
         frame = _compare_scores(dataset, table, departure, list(select or {}))
-    notes = [f"Compared with the {table.version}.", *variant_notes(dataset), *frame.attrs["notes"]]
+    variants = variant_notes(dataset, name=printed_view(dataset).test)
+    notes = [f"Compared with the {table.version}.", *variants, *frame.attrs["notes"]]
     if departure:
         notes += [f"Note that {departure}, so the known reasons for differences are not shown."]
-    frame.attrs["notes"] = notes
+    frame.attrs |= {"notes": notes, "config": dataset.attrs.get("config", "{}")}
     return frame
 
 

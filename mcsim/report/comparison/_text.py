@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from mcsim.report._view import printed_view, view_for
 from mcsim.report.comparison._verdicts import VERDICTS
 from mcsim.report.tables._formats import render
 from mcsim.report.tables._pivot import number_formats
@@ -57,11 +58,12 @@ def closing_notes(frame: pd.DataFrame) -> list[str]:
 
 
 def pooled_notes(frame: pd.DataFrame) -> list[str]:
-    notes = []
+    notes, view = [], printed_view(frame)
     for pool in frame.attrs.get("pooled", []):
         level = f" at {pool['alpha']:g}" if pool["alpha"] else ""
+        where = f"{view.test(pool['test'])}, {view.brief(pool['metric'])}{level}"
         notes += [
-            f"The mean of {pool['cells']} weak cells ({pool['test']}, {pool['metric']}{level}) is "
+            f"The mean of {pool['cells']} weak cells ({where}) is "
             f"{pool['estimate']:.3g}, and {pool['published']:.3g} as published "
             f"(z = {pool['z']:z.1f}): {pool['verdict']}."
         ]
@@ -71,10 +73,12 @@ def pooled_notes(frame: pd.DataFrame) -> list[str]:
 def comparison_text(frame: pd.DataFrame, format: str = "text") -> str:
     """What `mcsim compare` prints for the frame that `compare` gave."""
     shown, notes = (frame, []) if format == "csv" else readable(frame)
+    factors = list(shown).index("published")
     if format == "latex":  # to fit a page: the factors as row labels, and the reasons as marks
-        if factors := list(shown.columns[: list(shown).index("published")]):
-            shown = shown.set_index(factors)
         marks = shown.pop("reason").replace("unexplained", "[?]")
         shown["verdict"] += " " + marks
         notes = ["[?] Unexplained.", *notes] if any(marks == "[?]") else notes
+    shown = view_for(frame, format).named(shown)
+    if format == "latex" and factors:
+        shown = shown.set_index(list(shown.columns[:factors]))
     return render(shown, format, notes=notes)

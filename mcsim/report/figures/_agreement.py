@@ -6,10 +6,11 @@ import xarray as xr
 
 from mcsim._core.errors import InputError
 from mcsim.report._select import Result, Selection
-from mcsim.report._view import view_of
+from mcsim.report._view import printed_view
 from mcsim.report.comparison._compare import compare
 from mcsim.report.figures._panel import score_label, selected
 from mcsim.report.figures._style import GUIDE, VERDICT_LOOKS, entry, finish
+from mcsim.report.tables._formats import drawn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,7 @@ def plot_published(result: Result, ax: "Axes", *, select: Selection | None = Non
     """Draw each cell's estimate against its published value, marked by its verdict."""
     dataset = selected(result, select)
     frame = compare(dataset).dropna(subset="estimate")
-    for verdict, (colour, marker) in ({"inconclusive": ("0.6", "^")} | VERDICT_LOOKS).items():
+    for verdict, (colour, marker) in VERDICT_LOOKS.items():
         cells = frame[frame["verdict"] == verdict]
         ax.plot(
             cells["published"], cells["estimate"], marker, color=colour, markersize=4.5,
@@ -41,5 +42,5 @@ def plot_published(result: Result, ax: "Axes", *, select: Selection | None = Non
     values = frame[["published", "estimate"]].stack()
     ax.plot(*[[values.min(), values.max()]] * 2, **GUIDE)
     ax.locator_params(nbins=5)
-    ax.set_title(score_label(dataset, view_of(dataset)), fontsize=9, parse_math=False)
+    ax.set_title(drawn(score_label(dataset, printed_view(dataset))), fontsize=9)
     return finish(ax, "Published", "Simulated", "")

@@ -8,7 +8,7 @@ import xarray as xr
 
 from mcsim._core.errors import InputError
 from mcsim.report._select import Result, Selection, applies, is_numeric, varying, varying_grid
-from mcsim.report._view import View, view_of
+from mcsim.report._view import View, printed_view
 from mcsim.report.figures._panel import (
     check_roles,
     legend_title,
@@ -27,6 +27,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LOOPED = 2000
+# A published value has its line's marker, large and hollow: ours lies within it if they agree.
+_PUBLISHED: dict[str, Any] = {
+    "linestyle": "none",
+    "markersize": 7,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.8,
+}
 
 
 def curve_roles(
@@ -53,7 +60,7 @@ def plot_curves(
     one value of every other dimension. A dotted line marks the level where a score is a size.
     """
     dataset = selected(result, select)
-    view, (x, lines) = view_of(dataset), curve_roles(dataset, x, lines).values()
+    view, (x, lines) = printed_view(dataset), curve_roles(dataset, x, lines).values()
     panel = reduced(dataset, x, lines)
     if is_numeric(panel, x):
         panel = panel.sortby(x)
@@ -70,11 +77,19 @@ def plot_curves(
             places[at], own["estimate"][at], linewidth=1.2, markersize=3.5,
             markevery=math.ceil(at.sum() / 15), **look, **entry(label),
         )  # fmt: skip
+        if "published" in own:
+            ax.plot(places, own["published"], **look | _PUBLISHED)
+    _key_to_published(ax, panel)
     if (level := nominal_level(panel)) is not None:
         ax.axhline(level, **GUIDE)
     elif score_label(panel, view) == view.label("bias"):
         ax.axhline(0, **GUIDE)
     return finish(ax, view.label(x), score_label(panel, view), legend_title(lines, view))
+
+
+def _key_to_published(ax: "Axes", panel: xr.Dataset) -> None:
+    if "published" in panel:
+        ax.plot([], [], color="0.3", marker="o", **_PUBLISHED, **entry("published"))
 
 
 def _names(panel: xr.Dataset, dim: str, view: View) -> list[str]:
@@ -107,9 +122,10 @@ def plot_dots(
     The values of `lines` lie side by side within a row. `select` is as in `plot_curves`.
     """
     dataset = selected(result, select)
-    view, (x, lines) = view_of(dataset), dot_roles(dataset, x, lines).values()
+    view, (x, lines) = printed_view(dataset), dot_roles(dataset, x, lines).values()
     panel = reduced(dataset, x, lines)
     count = panel.sizes[lines]
+    colours = [look_along(panel, x, row)["color"] for row in range(panel.sizes[x])]
     for place, name in enumerate(_names(panel, lines, view)):
         own, look = panel.isel({lines: place}), look_along(panel, lines, place)
         if x == "test":  # the colours are then the tests', and the markers tell the rest
@@ -117,10 +133,14 @@ def plot_dots(
         look |= {"linestyle": "none", "markersize": 4}
         if applies(own).any() and (lines, count) != ("metric", 1):
             ax.plot([], [], **look, label=name, gid="entry")
+        scores = own.assign(applies=applies(own)).reset_coords(drop=True)
+        columns = {key: values.values for key, values in scores.items() if values.dims == (x,)}
         for row in range(panel.sizes[x]):
-            colour = look_along(panel, x, row)["color"] if x == "test" else look["color"]
+            colour = colours[row] if x == "test" else look["color"]
             height = row + 0.7 * (place - (count - 1) / 2) / count
-            _dot(ax, own.isel({x: row}), height, look | {"color": colour})
+            score = {key: values[row] for key, values in columns.items()}
+            _dot(ax, score, height, look | {"color": colour})
+    _key_to_published(ax, panel)
     for row in range(0, panel.sizes[x], 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", linewidth=0, zorder=0)
     if (level := nominal_level(panel)) is not None:
@@ -130,13 +150,14 @@ def plot_dots(
     return finish(ax, score_label(panel, view), view.label(x), legend_title(lines, view))
 
 
-def _dot(ax: "Axes", score: xr.Dataset, height: float, look: dict[str, Any]) -> None:
-    if score["estimate"].notnull():
-        ends = [score["lower"].item(), score["upper"].item()]
-        ax.plot(ends, [height, height], color=look["color"], linewidth=1)
-        ax.plot(score["estimate"].item(), height, **look)
-    elif applies(score):
-        words = drawn(score["status"].item()) if "status" in score else "undefined"
+def _dot(ax: "Axes", score: dict[Any, Any], height: float, look: dict[str, Any]) -> None:
+    if "published" in score:
+        ax.plot(score["published"], height, **look | _PUBLISHED)
+    if not np.isnan(score["estimate"]):
+        ax.plot([score["lower"], score["upper"]], [height] * 2, color=look["color"], linewidth=1)
+        ax.plot(score["estimate"], height, **look)
+    elif score["applies"]:
+        words = drawn(score.get("status", "undefined"))
         ax.text(
             0.99, height, words, transform=ax.get_yaxis_transform(), ha="right", va="center",
             fontsize=7, color=look["color"],
@@ -155,7 +176,7 @@ def plot_nested_loop(
     The first dimension changes slowest (Rücker and Schwarzer's nested-loop plot).
     """
     dataset = selected(result, select)
-    view, lines = view_of(dataset), loop_roles(dataset, lines)["lines"]
+    view, lines = printed_view(dataset), loop_roles(dataset, lines)["lines"]
     loops = [dim for dim in varying_grid(dataset) if dim != lines]
     shape = [dataset.sizes[dim] for dim in loops]
     if not loops or math.prod(shape) > _MOST_LOOPED:

@@ -14,19 +14,26 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from mcsim._core.errors import InputError
 from mcsim.report._caveats import caveats
 from mcsim.report._select import applies, dimensions, position, varying, varying_grid
-from mcsim.report._view import View, title_of, view_of
+from mcsim.report._view import View, printed_view, title_of
 from mcsim.report.figures._kinds import KINDS, Kind
+from mcsim.report.figures._sheet import Sheet
 from mcsim.report.figures._style import entries_of, folded, wrapped
 from mcsim.report.tables._formats import drawn, spell
 
-_WIDTH = 7.0  # inches: the text width of a journal page
+_WIDTH, _HEIGHT = 7.0, 8.8  # inches: the text of a journal page
+_NARROWEST = 1.6  # inches for a panel
 _USUAL_PANELS, _MOST_PANELS = 12, 40
 
 
 def compose(
-    dataset: xr.Dataset, name: str, roles: dict[str, str], panels: list[str] | None, log: list[str]
+    dataset: xr.Dataset,
+    name: str,
+    roles: dict[str, str],
+    panels: list[str] | None,
+    log: list[str],
+    sheet: Sheet,
 ) -> Figure:
-    kind, view = KINDS[name], view_of(dataset)
+    kind, view = KINDS[name], printed_view(dataset)
     shown = [*roles.values(), *(dim for dim in kind.covers(dataset) if dim not in (panels or []))]
     dataset, panels = _divided(dataset, kind, shown, panels)
     parts = [
@@ -37,11 +44,16 @@ def compose(
     if not parts:
         raise InputError("no score applies to this selection; select other values")
     columns = 1 if kind.is_wide else _columns(len(parts), [dataset.sizes[dim] for dim in panels])
-    rows = math.ceil(len(parts) / columns)
-    height = 1.1 + rows * _row_height(name, dataset, roles, rows, columns)
-    figure = Figure(figsize=(_WIDTH if columns < 4 else 9, height), layout="constrained")
+    width = sheet.width(_WIDTH)
+    usual, columns = _WIDTH / columns, min(columns, max(1, int(width / _NARROWEST)))
+    rows, letters = math.ceil(len(parts) / columns), int(12 * width / columns)
+    each = _row_height(name, dataset, roles, rows, columns)
+    height = 1.1 + rows * (each if name == "dots" else each * (width / columns / usual) ** 0.7)
+    if name == "dots" and rows * dataset.sizes[roles["x"]] < 50:  # its names still fit on a page
+        height = min(height, _HEIGHT)
+    figure = Figure(figsize=(width, height), layout="constrained")
     options: dict[str, Any] = {role: roles[role] for role in kind.options}
-    options |= {"colorbar": False} if name == "heatmap" else {}
+    options |= {"colorbar": False} if kind.score_axis == "colour" else {}
     by_metric = defaultdict(list)
     for number, part in enumerate(parts, 1):
         ax = figure.add_subplot(
@@ -50,10 +62,10 @@ def compose(
         kind.draw(part, ax, **options)
         if heading := _settings(part, [dim for dim in panels if dim != "metric"], view):
             ax.set_title(
-                wrapped(heading, 84 // columns), fontsize=9, y=0.92 if name == "surface" else None
+                wrapped(heading, letters), fontsize=9, y=0.92 if name == "surface" else None
             )
-        if name != "surface":
-            ax.set_xlabel(folded(ax.get_xlabel(), 84 // columns))
+        if name != "surface" and "$" not in ax.get_xlabel():
+            ax.set_xlabel(folded(ax.get_xlabel(), letters))
         for axis in log:
             _make_logarithmic(ax, axis)
         by_metric[tuple(part["metric"].values)].append(ax)
@@ -63,17 +75,10 @@ def compose(
         _share_scale(axes, kind.score_axis, view.label(metrics[0]))
     fixed = [dim for dim in dimensions(dataset) if dim not in [*shown, *panels, "metric"]]
     fixed = [dim for dim in fixed if name != "trace" or dim not in ("test", "alpha")]
-    add_title(figure, dataset, _settings(dataset, fixed, view), of_tests=name != "trace")
-    return figure
-
-
-def add_title(
-    figure: Figure, dataset: xr.Dataset, settings: str = "", *, of_tests: bool = True
-) -> None:
-    lines = (title_of(dataset), settings, *caveats(dataset, of_tests=of_tests))
-    title = "\n".join(wrapped(line, 92) for line in lines if line)
-    figure.suptitle(title, fontsize=10)
-    figure.set_figheight(figure.get_figheight() + 0.17 * max(0, title.count("\n") - 1))
+    notes = caveats(dataset, of_tests=name != "trace", name=view.test)
+    if "published" in dataset:
+        notes = [f"Large hollow marks: the {dataset['published'].attrs['version']}.", *notes]
+    return sheet.finish(figure, title_of(dataset), _settings(dataset, fixed, view), notes)
 
 
 def _divided(
@@ -160,12 +165,9 @@ def _gather_legends(figure: Figure) -> None:
             entries |= {name: line for name, line in own if name not in ax.get_title().split(", ")}
             legend.remove()
     if entries:
-        fitting = max(1, 100 // (max(map(len, entries)) + 11))
-        columns = math.ceil(len(entries) / math.ceil(len(entries) / fitting))
-        figure.legend(
-            list(entries.values()), list(entries), title=title, loc="outside lower center",
-            ncols=columns, fontsize=8, title_fontsize=8, frameon=False, handlelength=3,
-        )  # fmt: skip
+        if "published" in entries:  # it goes after the lines of every panel
+            entries["published"] = entries.pop("published")
+        figure.legend(list(entries.values()), list(entries), title=title)
 
 
 def _share_scale(axes: list[Any], along: str | None, label: str) -> None:

@@ -47,6 +47,7 @@ KINDS = {
     "curves": Kind(_curves.plot_curves, ("x", "lines"), _curves.curve_roles, score_axis="y"),
     "dots": Kind(_curves.plot_dots, ("x", "lines"), _curves.dot_roles, score_axis="x"),
     "heatmap": Kind(_surfaces.plot_heatmap, ("x", "y"), _surfaces.plane_roles, score_axis="colour"),
+    "contour": Kind(_surfaces.plot_contour, ("x", "y"), _surfaces.plane_roles, score_axis="colour"),
     "surface": Kind(_surfaces.plot_surface, ("x", "y"), _surfaces.plane_roles, score_axis="z"),
     "nested": Kind(
         _curves.plot_nested_loop, ("lines",), _curves.loop_roles, covers=varying_grid, is_wide=True
@@ -98,7 +99,7 @@ def _suitable(dataset: xr.Dataset) -> list[str]:
             return found
     lengths = [dataset.sizes[dim] for dim in numeric_grid(dataset)]
     if len(lengths) > 1 and lengths[1] >= 8:
-        return ["heatmap", "surface"]
+        return ["contour" if _surfaces.is_rate(dataset) else "heatmap", "surface"]
     if (
         len(varying_grid(dataset)) > 2
         and dataset["replications"].size < 500 * dataset.sizes["test"]

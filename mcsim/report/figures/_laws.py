@@ -9,7 +9,7 @@ from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim._core.intervals import Z95
 from mcsim.report._select import Result, Selection, narrow, varying_grid
-from mcsim.report._view import view_of
+from mcsim.report._view import printed_view
 from mcsim.report.figures._panel import (
     check_roles,
     legend_title,
@@ -109,7 +109,7 @@ def plot_discrepancy(
     at one level in twenty. `select` must leave one cell of the grid, normally the null.
     """
     panel, lines = _lines(with_rates(selected(result, select)), lines)
-    view, levels = view_of(panel), panel["alpha"].values
+    view, levels = printed_view(panel), panel["alpha"].values
     if (count := int(panel["replications"].max())) and panel["n_trials"].max() <= count:
         noise = Z95 * np.sqrt(levels * (1 - levels) / count)
         ax.fill_between(levels, -noise, noise, color="0.85", linewidth=0)
@@ -128,7 +128,7 @@ def plot_size_power(
     The result needs a null cell. `select` must leave one cell with jumps.
     """
     panel, lines = _lines(narrow(with_sizes(selected(result, None)), select), lines)
-    view = view_of(panel)
+    view = printed_view(panel)
     ax.plot([0, 1], [0, 1], **GUIDE)
     for own, look, label in series(panel, lines, view):
         _curve(ax, own["true_size"], own["estimate"], look, label)
@@ -160,7 +160,7 @@ def plot_density(
     The density is the slope of the stored quantiles, so it ends near the outermost levels.
     """
     panel, lines = _lines(with_quantiles(selected(result, select)), lines)
-    view, levels = view_of(panel), panel["alpha"].values
+    view, levels = printed_view(panel), panel["alpha"].values
     for own, look, label in series(panel, lines, view):
         if "law" in own and own["law"].notnull().any():
             ax.fill_between(
@@ -179,7 +179,7 @@ def plot_qq(
 ) -> "Axes":
     """Draw a statistic's quantiles against those of its asymptotic law, with a 95% band."""
     panel, lines = _lines(with_law(selected(result, select)), lines)
-    view, ends = view_of(panel), [panel["law"].min(), panel["law"].max()]
+    view, ends = printed_view(panel), [panel["law"].min(), panel["law"].max()]
     ax.plot(ends, ends, **GUIDE)
     for own, look, label in series(panel, lines, view):
         ax.fill_between(

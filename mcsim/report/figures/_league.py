@@ -7,7 +7,9 @@ import xarray as xr
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
-from mcsim.report._view import view_of
+from mcsim.report._caveats import caveats
+from mcsim.report._view import View, printed_view, title_of
+from mcsim.report.figures._sheet import Sheet
 from mcsim.report.ranking._league import League, league_of
 from mcsim.report.ranking._rank import design_names, standings
 from mcsim.report.tables._formats import drawn
@@ -20,17 +22,16 @@ _MOST_COLUMNS, _MOST_ALTERNATIVES = 60, 12
 _COLUMN, _ROW = 0.27, 0.24  # inches
 
 
-def league_figure(dataset: xr.Dataset) -> "Figure":
+def league_figure(dataset: xr.Dataset, sheet: Sheet) -> "Figure":
     """Each test's size on each null, and the power that it earns there and on each alternative."""
     from matplotlib import colormaps
     from matplotlib.figure import Figure
 
-    from mcsim.report.figures._figure import add_title
-
     league = league_of(dataset)
-    table, view = standings(league), view_of(dataset)
+    table, view = standings(league), printed_view(dataset)
     order = [league.tests.index(test) for test in table["test"]]
-    nulls, (alternatives, powers) = design_names(league, league.is_null), _powers(league)
+    nulls = design_names(league, league.is_null, view)
+    alternatives, powers = _powers(league, view)
     if (columns := len(nulls) + len(alternatives)) > _MOST_COLUMNS:
         raise InputError(f"kind=league would have {columns} columns; select fewer designs")
     widths = [max(len(nulls), 5), max(len(alternatives), 5)]
@@ -52,11 +53,11 @@ def league_figure(dataset: xr.Dataset) -> "Figure":
     left.set_yticks(range(len(order)), map(drawn, names), fontsize=8)
     fixed = [dim for dim in [*league.grid, "alpha"] if league.dataset[dim].size == 1]
     settings = [view.setting(dim, league.dataset[dim].item()) for dim in fixed]
-    add_title(figure, league.dataset, ", ".join(["Tests in order of rank", *settings]))
-    return figure
+    words = ", ".join(["Tests in order of rank", *settings])
+    return sheet.finish(figure, title_of(dataset), words, caveats(league.dataset, name=view.test))
 
 
-def _powers(league: League) -> tuple[np.ndarray, Floats]:
+def _powers(league: League, view: View) -> tuple[np.ndarray, Floats]:
     """The terms of the score; where they are many, their means for each kind of alternative."""
     cells = league.is_alternative
     earned = league.earned(league.usable)
@@ -66,7 +67,7 @@ def _powers(league: League) -> tuple[np.ndarray, Floats]:
     first = np.zeros_like(cells)
     first[tuple(0 if axis in settings else slice(None) for axis in range(cells.ndim))] = True
     means = np.broadcast_to(earned.mean(axis=tuple(settings), keepdims=True), earned.shape)
-    return design_names(league, cells & first), means[cells & first]
+    return design_names(league, cells & first, view), means[cells & first]
 
 
 def _cells(

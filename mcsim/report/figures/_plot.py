@@ -1,6 +1,7 @@
 """A result as a figure, and a figure as a file."""
 
 import io
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,9 +11,12 @@ import xarray as xr
 
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
-from mcsim._core.files import PathLike, check_writable, replacing
+from mcsim._core.files import PathLike, as_path, check_writable, replacing
 from mcsim.report import _posterior
+from mcsim.report._beside import beside_published
+from mcsim.report._caveats import caveats
 from mcsim.report._detection import detection_figure
+from mcsim.report._math import marked
 from mcsim.report._select import (
     Names,
     Result,
@@ -26,9 +30,11 @@ from mcsim.report._select import (
     narrow_by_default,
     opened,
 )
-from mcsim.report._view import view_of
+from mcsim.report._view import printed_view, title_of, view_of, with_names
+from mcsim.report.comparison._places import with_published
 from mcsim.report.figures._kinds import KINDS, default_plots, implied_kind
 from mcsim.report.figures._laws import level_roles, null_values
+from mcsim.report.figures._sheet import Limits, Sheet
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +61,14 @@ def plot(
     select: Selection | None = None,
     log: Names | None = None,
     overwrite: bool = False,
+    size: float | Sequence[float] | None = None,
+    title: bool | str = True,
+    style: str = "colour",
+    xlim: Limits | None = None,
+    ylim: Limits | None = None,
+    published: bool | PathLike = False,
+    names: Mapping[str, str] | None = None,
+    math: bool = False,
 ) -> "Figure":
     """Draw a result. What is not given comes from the experiment's `view`, or suits the grid.
 
@@ -65,8 +79,8 @@ def plot(
     output
         A `.png`, `.pdf` or `.svg` file to write as well.
     kind
-        `curves`, `dots`, `heatmap`, `surface`, `nested`, `trace`, `discrepancy`, `size_power`,
-        `density`, `qq`, `published` or `league`.
+        `curves`, `dots`, `heatmap`, `contour`, `surface`, `nested`, `trace`, `discrepancy`,
+        `size_power`, `density`, `qq`, `published` or `league`.
     x, y, lines, panels
         The dimensions along the axes, with a colour for each value, and with a panel for each.
         One that fits nowhere is held at a single value, which the title gives.
@@ -76,6 +90,21 @@ def plot(
         The logarithmic axes: `"x"`, `"y"` or `"x,y"`.
     overwrite
         Replace an `output` that mcsim did not draw. Its own figures are always replaced.
+    size
+        The width in inches, or the width and the height.
+    title
+        A title of your own, or False for none.
+    style
+        `colour`, or `journal` for greys and a serif type.
+    xlim, ylim
+        The limits of every panel's axis; None leaves one end as it is.
+    published
+        Mark the published values on curves or dots: True for the result's own paper, or else a CSV
+        file or the name of a shipped table.
+    names
+        Printed names by key, for tests, metrics, dimensions and their values.
+    math
+        Typeset `$...$` in the names and the title.
 
     Returns
     -------
@@ -83,18 +112,28 @@ def plot(
         A figure that pyplot does not manage.
     """
     if output is not None:
-        check_picture(Path(output), overwrite)
+        check_picture(output := as_path(output), overwrite)
+    sheet = Sheet(
+        size, marked(title) if math and isinstance(title, str) else title, style, xlim, ylim
+    )
     given = {"kind": kind, "x": x, "y": y, "lines": lines, "panels": panels, "log": log}
     asked = {key: value for key, value in given.items() if value is not None}
-    dataset = opened(result)
+    dataset = with_names(opened(result), names, math)
     if has_scores(dataset):
-        figure = figure_of(dataset, _completed(narrow(dataset, select), asked), select or {})
+        options = _completed(narrow(dataset, select), asked)
+        if published and options["kind"] not in ("curves", "dots", "published"):
+            raise InputError(f"published does not apply to kind={options['kind']}; try kind=dots")
+        if published and options["kind"] == "published":
+            dataset = dataset if published is True else with_published(dataset, published)
+        elif published:
+            dataset = beside_published(narrow(dataset, select), published)
+        figure = figure_of(dataset, options, select or {}, sheet)
     elif asked:
         raise InputError(
             f"{next(iter(asked))} does not apply to a {kind_of(dataset)}; leave it out"
         )
     else:
-        figure = own_figure(narrow(dataset, select))
+        figure = own_figure(beside_published(narrow(dataset, select), published), sheet)
     if output is not None:
         with replacing(output) as scratch:
             _save(figure, scratch, Path(output).suffix.lower())
@@ -109,14 +148,12 @@ def _png(figure: "Figure") -> bytes:
     return file.getvalue()
 
 
-def own_figure(dataset: xr.Dataset) -> "Figure":
+def own_figure(dataset: xr.Dataset, sheet: Sheet) -> "Figure":
     if check_choice("kind", kind_of(dataset), ("detection", "posterior")) == "detection":
-        return detection_figure(dataset)
-    from mcsim.report.figures._figure import add_title
-
-    figure = _posterior.figure(dataset)
-    add_title(figure, dataset)
-    return figure
+        figure = detection_figure(dataset)
+        return sheet.finish(figure, figure.get_suptitle().replace(r"\$", "$"), "", [])
+    notes = caveats(dataset, name=printed_view(dataset).test)
+    return sheet.finish(_posterior.figure(dataset), title_of(dataset), "", notes)
 
 
 def _completed(dataset: xr.Dataset, asked: dict[str, Any]) -> dict[str, Any]:
@@ -136,7 +173,9 @@ def _completed(dataset: xr.Dataset, asked: dict[str, Any]) -> dict[str, Any]:
     return stored | asked | {"kind": kind}
 
 
-def figure_of(dataset: xr.Dataset, options: dict[str, Any], select: Selection) -> "Figure":
+def figure_of(
+    dataset: xr.Dataset, options: dict[str, Any], select: Selection, sheet: Sheet
+) -> "Figure":
     """The figure that one entry of `view.plot` describes, narrowed by the user's `select`."""
     from mcsim.report.figures._figure import compose
 
@@ -146,7 +185,7 @@ def figure_of(dataset: xr.Dataset, options: dict[str, Any], select: Selection) -
         if unused := options.keys() & {"panels", "log"}:
             raise InputError(f"{unused.pop()} does not apply to kind={name}; leave it out")
         dataset = narrow_by_default(dataset, options.get("select", {}), but=select)
-        whole: Figure = kind.draw(narrow(dataset, select))
+        whole: Figure = kind.draw(narrow(dataset, select), sheet)
         return whole
     panels = [dim for dim in listed(options.get("panels", [])) if dim in dimensions(dataset)]
     # The table's selection would hide published cells, or starve a plot over the levels.
@@ -166,7 +205,7 @@ def figure_of(dataset: xr.Dataset, options: dict[str, Any], select: Selection) -
     roles = kind.roles(spare, **given)
     if name == "curves" and _is_geometric(dataset[roles["x"]].values):
         options = {"log": "x"} | options
-    return compose(dataset, name, roles, panels, _log_axes(name, options))
+    return compose(dataset, name, roles, panels, _log_axes(name, options), sheet)
 
 
 def _is_geometric(values: Any) -> bool:
@@ -177,7 +216,7 @@ def _is_geometric(values: Any) -> bool:
 def _log_axes(name: str, options: dict[str, Any]) -> list[str]:
     log = options.get("log", [])
     axes = [axis for axis in (log.split(",") if isinstance(log, str) else log) if axis]
-    if axes and name in ("heatmap", "surface", "nested", "trace"):
+    if axes and name in ("heatmap", "contour", "surface", "nested", "trace"):
         raise InputError(f"log does not apply to kind={name}; leave it out")
     if name == "dots" and "y" in axes:
         raise InputError("log=y does not apply to kind=dots, whose scores lie along x")
@@ -202,6 +241,8 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
 def _save(figure: "Figure", file: Path, suffix: str) -> None:
     from matplotlib import rc_context
 
+    dots = 200 if suffix == ".png" else 300  # in a drawing, only maps and surfaces are pixels
     # Journals refuse matplotlib's default Type 3 fonts.
-    with rc_context({"pdf.fonttype": 42, "svg.hashsalt": SIGNATURE}):
-        figure.savefig(file, format=suffix[1:], dpi=200, metadata=_METADATA[suffix])
+    embedded: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "svg.fonttype": "path"}
+    with rc_context(embedded | {"svg.hashsalt": SIGNATURE}):
+        figure.savefig(file, format=suffix[1:], dpi=dots, metadata=_METADATA[suffix])

@@ -19,17 +19,19 @@ _COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000"),
     *("#E69F00", "#56B4E9", "#882255", "#999933", "#332288"),
 )
-_MARKERS = "os^DvP<X>*"
-_DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
+MARKERS = "os^DvP<X>*"
+DASHES = ("-", (0, (5, 1.5)), (0, (5, 1.5, 1, 1.5)), (0, (1, 1)))
 # No shipped test has these, so that a user's own stands out.
 _OWN_COLOURS = ("#EE3377", "#777777", "#8C510A", "#AA44FF", "#225555", "#6677CC", "#AA3311")
 
 # Each row holds labels that meet in one figure; a label's place in its row is its look.
 _ROWS = (
     "bns cpr minrv medrv asj pz2 pz4 abd lm jo bns_quadpower bns_linear bns_log asj_multipower "
-    "jo_log jo_difference css",
+    "jo_log jo_difference css bns_staggered kr lm_preaveraged preaveraged ajl drift_burst "
+    "bns_1s bns_1min abd_1min bns_5min abd_5min",
     "rv bpv minrv medrv tpv trv tbpv tsrv msrv rk srk mbv",
     "rcv rcr fhllcv - - - - - - - rcv_corrected rcr_corrected fhllcv_corrected",
+    "hy hy_preaveraged kernel",
     "zmcp zmcr zmfhllc",
     "no_jump idiosyncratic",
     "ckr_narrow jt_disjoint jt_joint - ckr_wide",
@@ -39,7 +41,12 @@ _ROWS = (
 )
 _PLACES = {label: place for row in _ROWS for place, label in enumerate(row.split())}
 
-VERDICT_LOOKS = {"agree": ("#0072B2", "o"), "close": ("#E69F00", "s"), "differs": ("#882255", "X")}
+VERDICT_LOOKS = {
+    "agree": ("#0072B2", "o"),
+    "inconclusive": ("0.6", "^"),
+    "close": ("#E69F00", "s"),
+    "differs": ("#882255", "X"),
+}
 
 
 def looks_of_tests(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -53,8 +60,8 @@ def looks_of_tests(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
         colour = min(_OWN_COLOURS[code % 7 :] + _OWN_COLOURS[: code % 7], key=taken.count)
         looks[label] = {
             "color": colour,
-            "marker": _MARKERS[code // 7 % 10],
-            "linestyle": _DASHES[code // 70 % 4],
+            "marker": MARKERS[code // 7 % 10],
+            "linestyle": DASHES[code // 70 % 4],
         }
     return looks
 
@@ -71,8 +78,8 @@ def numbered_look(place: int) -> dict[str, Any]:
     lap, step = divmod(place, len(_COLOURS))
     return {
         "color": _COLOURS[step],
-        "marker": _MARKERS[step],
-        "linestyle": _DASHES[(step // 5 + 2 * lap + lap // 2) % 4],
+        "marker": MARKERS[step],
+        "linestyle": DASHES[(step // 5 + 2 * lap + lap // 2) % 4],
         "markerfacecolor": "white" if lap % 2 else _COLOURS[step],
     }
 
@@ -86,7 +93,7 @@ def look_along(dataset: xr.Dataset, dim: str, place: int) -> dict[str, Any]:
     from matplotlib import colormaps
 
     shade = colormaps["viridis"](0.8 * place / max(dataset.sizes[dim] - 1, 1))
-    return {"color": shade, "marker": _MARKERS[place % 10], "linestyle": "-"}
+    return {"color": shade, "marker": MARKERS[place % 10], "linestyle": "-"}
 
 
 def folded(text: str, width: int) -> str:

@@ -7,7 +7,7 @@ from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.intervals import Z95
 from mcsim.report._caveats import caveats
 from mcsim.report._select import Result, Selection, narrow, opened
-from mcsim.report._view import title_of, view_of
+from mcsim.report._view import View, printed_view, title_of, view_for, view_of
 from mcsim.report.ranking._league import TOLERANCE, League, league_of
 from mcsim.report.tables._formats import render, spell
 
@@ -58,7 +58,8 @@ def standings(league: League) -> pd.DataFrame:
     score = trust * league.earned(league.usable)[alternatives].mean(axis=0)
     # Cells share their draws, so that their errors are added as if they all moved together.
     mcse = trust * league.earned(league.usable_mcse)[alternatives].mean(axis=0)
-    sizes, kept, names = league.rate[nulls], league.kept[nulls], design_names(league, nulls)
+    sizes, kept = league.rate[nulls], league.kept[nulls]
+    names, view = design_names(league, nulls, view_of(league.dataset)), printed_view(league.dataset)
     worst = np.fmax.reduce(sizes, axis=0)
     worst_at = names[np.nan_to_num(sizes, nan=-1).argmax(axis=0)]
     frame = pd.DataFrame(
@@ -80,7 +81,10 @@ def standings(league: League) -> pd.DataFrame:
     frame = frame.iloc[order].reset_index(drop=True)
     frame["rank"] = _places(score[order], mcse[order])
     frame.attrs = {"title": title_of(league.dataset), "alpha": league.alpha}
-    frame.attrs["notes"] = [*league.notes, *caveats(league.dataset)]
+    frame.attrs["notes"] = [*league.notes, *caveats(league.dataset, name=view.test)]
+    frame.attrs["config"] = league.dataset.attrs.get("config", "{}")
+    printed = design_names(league, nulls, view).tolist()
+    frame.attrs["printed"] = dict(zip(names.tolist(), printed, strict=True))
     return frame
 
 
@@ -95,12 +99,11 @@ def _places(score: Floats, mcse: Floats) -> Ints:
     return places
 
 
-def design_names(league: League, cells: Bools) -> np.ndarray:
+def design_names(league: League, cells: Bools, view: View) -> np.ndarray:
     """Each of these cells in words, by the dimensions in which they differ."""
     places = np.argwhere(cells)
     differ = [axis for axis in range(cells.ndim) if np.ptp(places[:, axis])]
     axes = differ or [axis for axis in range(cells.ndim) if cells.shape[axis] > 1]
-    view = view_of(league.dataset)
     words = {
         axis: [view.setting(dim, value) for value in league.dataset[dim].values.tolist()]
         for axis, dim in enumerate(league.grid)
@@ -108,8 +111,13 @@ def design_names(league: League, cells: Bools) -> np.ndarray:
     return np.array([", ".join(words[axis][cell[axis]] for axis in axes) for cell in places])
 
 
-def readable(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A ranking with rounded numbers, and its notes."""
+def readable(frame: pd.DataFrame, format: str = "text") -> tuple[pd.DataFrame, list[str]]:
+    """A ranking with rounded numbers, and its notes. All formats but text have printed names."""
+    view, printed = view_for(frame, format), frame.attrs["printed"] if format != "text" else {}
+
+    def designs(names: str) -> str:
+        return "; ".join(printed.get(name, name) for name in names.split("; "))
+
     shown = pd.DataFrame(
         {
             "rank": frame["rank"],
@@ -118,7 +126,7 @@ def readable(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             "keeps_level": [f"{row.keeps_level} of {row.nulls}" for row in frame.itertuples()],
             "mean_power": frame["mean_power"].map("{:.3f}".format),
             "worst_size": frame["worst_size"].map("{:.3f}".format, na_action="ignore"),
-            "worst_at": frame["worst_at"],
+            "worst_at": frame["worst_at"].map(designs),
         }
     )
     if frame["undefined"].any():
@@ -129,24 +137,29 @@ def readable(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     alpha = frame.attrs["alpha"]
     notes = [
         f"A test keeps the level {spell(alpha)} unless its size is shown to exceed "
-        f"{spell(TOLERANCE * alpha)}. mean_power is size-adjusted.",
+        f"{spell(TOLERANCE * alpha)}. {view.label('mean_power')} is size-adjusted.",
         "The score is the share of nulls kept, times the mean power earned: the lesser of raw and "
         "size-adjusted power, and none where the level fails.",
         "Scores within Monte Carlo error share a rank.",
     ]
     notes += [
-        f"{row.test} fails on: {row.fails}."
+        f"{view.test(row.test)} fails on: {designs(row.fails)}."
         if row.nulls - row.keeps_level <= _MOST_NAMED
         else f"{row.test} fails on {row.nulls - row.keeps_level} nulls, which the CSV names."
         for row in frame.itertuples()
         if row.nulls > 1 and row.keeps_level < row.nulls
     ]
-    return shown, [*notes, *frame.attrs["notes"]]
+    return view.named(shown), [*notes, *frame.attrs["notes"]]
 
 
 def ranking_text(frame: pd.DataFrame, format: str = "text") -> str:
     """What `mcsim rank` prints for the frame that `rank` gave."""
     if format == "csv":
         return render(frame, format)
-    shown, notes = readable(frame)
+    shown, notes = readable(frame, format)
+    if format == "latex":  # to fit a page
+        shown = shown.set_index("Test")
+        if "Undefined" in shown:
+            shares = [f"{test} {share}" for test, share in shown.pop("Undefined").items() if share]
+            notes += [f"Days undefined: {', '.join(shares)}."]
     return render(shown, format, title=frame.attrs["title"], notes=notes)

@@ -1,10 +1,12 @@
 """A pandas frame as text, Markdown, LaTeX, HTML or CSV. In each, a user's text stays text."""
 
+import base64
 import csv
 import html
 import io
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -12,30 +14,40 @@ import numpy as np
 import pandas as pd
 
 from mcsim._core.checks import check_choice
+from mcsim.report._math import as_written, typeset
 from mcsim.report.tables._grid import Grid
-from mcsim.report.tables._latex import latex
+from mcsim.report.tables._latex import Float, latex
 
 FORMATS = ("text", "markdown", "latex", "csv")
 
 _NUMBER = re.compile(r"[+-]?(\d[\d,]*\.?\d*|\.\d+)([eE][+-]?\d+)?%?")
+_IN_MARKDOWN_MATH = str.maketrans({"|": r"\vert ", "<": r"\lt ", ">": r"\gt "})
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 
 def render(
-    frame: pd.DataFrame, format: str = "text", *, title: str = "", notes: Sequence[str] = ()
+    frame: pd.DataFrame,
+    format: str = "text",
+    *,
+    title: str = "",
+    notes: Sequence[str] = (),
+    label: str | None = None,
 ) -> str:
     """The frame as a table that ends in a newline, between `title` and `notes` (CSV has neither).
 
     A named index labels the rows and an unnamed one is left out. Columns may have several levels.
+    With a `label`, even an empty one, LaTeX is a float whose caption is the title.
     """
     if check_choice("format", format, FORMATS) == "csv":
         return _csv(frame)
-    write, heading = {
-        "text": (_text, f"{spell(title)}\n\n"),
-        "markdown": (_markdown, f"**{_markdown_text(title)}**\n\n"),
-        "latex": (latex, f"% {spell(title)}\n"),
-    }[format]
-    return (heading if title else "") + write(grid_of(frame), [spell(note) for note in notes])
+    grid, title, notes = grid_of(frame), spell(title), [spell(note) for note in notes]
+    if format == "text":
+        return as_written(f"{title}\n\n" * bool(title) + _text(grid, notes))
+    if format == "markdown":
+        return f"**{_markdown_text(title)}**\n\n" * bool(title) + _markdown(grid, notes)
+    if label is not None:
+        return latex(grid, notes, Float(title, label))
+    return f"% {as_written(title)}\n" * bool(title) + latex(grid, notes)
 
 
 def spell(value: Any) -> str:
@@ -51,7 +63,7 @@ def spell(value: Any) -> str:
 
 def drawn(text: Any) -> str:
     """Text for matplotlib, which would read `$...$` as mathematics."""
-    return str(text).replace("$", r"\$")
+    return typeset(str(text), lambda words: words.replace("$", r"\$"), "${}$".format)
 
 
 def _has_stubs(frame: pd.DataFrame) -> bool:
@@ -106,8 +118,17 @@ def _text(grid: Grid, notes: Sequence[str]) -> str:
 
 
 def _markdown_text(text: str) -> str:
+    # A bar would end the table's cell, even within a formula.
+    return typeset(
+        spell(text).strip(),
+        _markdown_words,
+        lambda formula: f"${formula.translate(_IN_MARKDOWN_MATH)}$",
+    )
+
+
+def _markdown_words(text: str) -> str:
     # An underscore inside a word is not emphasis, so names such as jump_size stay readable.
-    marked = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", spell(text).strip())
+    marked = re.sub(r"[\\`*\[\]|$~]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
     return html.escape(marked, quote=False)
 
 
@@ -125,21 +146,39 @@ def _markdown(grid: Grid, notes: Sequence[str]) -> str:
     return "\n\n".join([table, *map(_markdown_text, notes)]) + "\n"
 
 
+def html_text(text: str) -> str:
+    return typeset(text, html.escape, _formula_picture)
+
+
+@cache
+def _formula_picture(formula: str) -> str:
+    """A drawing needs no script, font or network."""
+    from matplotlib import mathtext, rc_context
+
+    with rc_context({"savefig.transparent": True, "svg.hashsalt": "", "svg.fonttype": "path"}):
+        depth = mathtext.math_to_image(f"${formula}$", file := io.BytesIO(), format="svg")
+    drawing = re.sub(rb"<metadata>.*</metadata>", b"", file.getvalue(), flags=re.DOTALL)
+    return (
+        f'<img alt="{html.escape(formula)}" style="display: inline; margin: 0; vertical-align: '
+        f'{-depth:g}pt" src="data:image/svg+xml;base64,{base64.b64encode(drawing).decode()}">'
+    )
+
+
 def html_table(frame: pd.DataFrame, style_of: Callable[[str], str] = lambda _: "") -> str:
     """The frame as an HTML table. `style_of` gives a cell's CSS class from its text."""
     grid = grid_of(frame)
     head = [
         "".join(
-            f'<th colspan="{count}">{html.escape(label)}</th>' for label, count in grid.spans(line)
+            f'<th colspan="{count}">{html_text(label)}</th>' for label, count in grid.spans(line)
         )
         for line in range(len(grid.head))
     ]
 
     def cell(place: int, text: str) -> str:
         if place < grid.stubs:
-            return f'<th scope="row">{html.escape(text)}</th>'
+            return f'<th scope="row">{html_text(text)}</th>'
         classes = f"{'number' if grid.numeric[place] else ''} {style_of(text)}".strip()
-        return f'<td class="{classes}">{html.escape(text.strip())}</td>'
+        return f'<td class="{classes}">{html_text(text.strip())}</td>'
 
     body = ["".join(cell(place, text) for place, text in enumerate(row)) for row in grid.body]
     head_rows, body_rows = ("\n".join(f"<tr>{row}</tr>" for row in rows) for rows in (head, body))

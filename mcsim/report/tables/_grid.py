@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import groupby, takewhile
 
-ASIDES = ("size", "undefined")  # the headings of columns that remark on the estimate before them
+# The headings of columns that remark on the estimate before them.
+ASIDES = ("published", "size", "undefined")
 
 
 @dataclass(frozen=True)

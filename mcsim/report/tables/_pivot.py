@@ -19,20 +19,31 @@ from mcsim.report._select import (
     varying,
     varying_grid,
 )
-from mcsim.report._view import ROOM, View
-from mcsim.report.tables._formats import spell
-from mcsim.report.tables._grid import ASIDES
+from mcsim.report._view import View
+from mcsim.report.tables._cells import (
+    ANY,
+    PARTS,
+    Numbers,
+    legend,
+    metric_headings,
+    number_formats,
+    written,
+)
+from mcsim.report.tables._independent import independent_tests
+
+__all__ = ["number_formats", "pivot", "tidy"]
 
 SIZE_VERDICTS = {-1: "undersized", 0: "correct", 1: "oversized"}
 
 _VARIABLES = ("estimate", "mcse", "lower", "upper", "n_trials", "n_undefined", "replications")
+_REMARKS = ("size_verdict", "status", "published", "published_decimals", "published_verdict")
 _USUAL_LEVELS = (0.001, 0.01, 0.05, 0.1)
 _THIN_ABOVE, _THIN_TO, _MOST_CELLS = 600, 11, 20_000
 
 
 def tidy(dataset: xr.Dataset) -> pd.DataFrame:
     """One row for each score that applies: its dimensions, then its values."""
-    names = [name for name in (*_VARIABLES, "size_verdict", "status") if name in dataset]
+    names = [name for name in (*_VARIABLES, *_REMARKS) if name in dataset]
     dims = dimensions(dataset)
     frame = dataset[names].to_dataframe(dims)[names]
     frame = frame[applies(dataset).transpose(*dims).values.ravel()].reset_index()
@@ -48,22 +59,30 @@ def pivot(
     columns: Names | None,
     chosen: Collection[str],
     room: int,
+    numbers: Numbers,
 ) -> tuple[pd.DataFrame, list[str]]:
     """A frame of strings, and the notes that explain it. `chosen` dimensions are never thinned.
 
     Standard errors go underneath if the numbers would take more than `room` characters.
     """
-    dataset, notes = _thinned(dataset, chosen)
+    dataset, notes = _thinned(dataset, view, chosen)
     down, across = _layout(dataset, view, rows, columns)
     cells = tidy(dataset)
     if cells.empty:
         raise InputError("no score applies to this selection; select other values")
-    cells = cells.assign(**_written(cells, dataset, view))
-    frame = _spread(cells, dataset, view, down, across, room)
-    return frame, [*_legend(cells, dataset, view, down, across), *notes]
+    cells = cells.assign(**written(cells, dataset, view, numbers))
+    cells = cells.sort_values("_published")  # of cells that become one, the last is shown
+    places = {dim: dataset.indexes[dim].get_indexer(cells[dim]) for dim in down + across}
+    for dim, tests in independent_tests(dataset).items():
+        places[dim][cells["test"].isin(tests)] = dataset.sizes[dim]  # one past the end: any value
+        notes += [f"{view.short(dim)} does not affect {', '.join(map(view.test, tests))}."]
+    frame = _spread(cells, places, dataset, view, (down, across), room)
+    return frame, [*legend(cells, dataset, view, down, across, numbers), *notes]
 
 
-def _thinned(dataset: xr.Dataset, chosen: Collection[str]) -> tuple[xr.Dataset, list[str]]:
+def _thinned(
+    dataset: xr.Dataset, view: View, chosen: Collection[str]
+) -> tuple[xr.Dataset, list[str]]:
     shown = []
     for dim in varying(dataset) if dataset["estimate"].size > _THIN_ABOVE else []:
         size = dataset.sizes[dim]
@@ -71,7 +90,7 @@ def _thinned(dataset: xr.Dataset, chosen: Collection[str]) -> tuple[xr.Dataset, 
             usual = [position(dataset, dim, level) for level in _USUAL_LEVELS if dim == "alpha"]
             even = np.linspace(0, size - 1, _THIN_TO).round().astype(int).tolist()
             dataset = dataset.isel({dim: [place for place in usual if place is not None] or even})
-            shown.append(f"{dataset.sizes[dim]} of the {size:,} values of {dim}")
+            shown.append(f"{dataset.sizes[dim]} of the {size:,} values of {view.short(dim)}")
     if dataset["estimate"].size > _MOST_CELLS:
         raise InputError(
             f"the table would have {dataset['estimate'].size:,} cells; "
@@ -115,54 +134,20 @@ def _natural_columns(
     return next(filter(fits, ([dim for dim in dims if dim in free] for dims in choices)), [])
 
 
-def number_formats(mcse: pd.Series, estimate: pd.Series, least: int = 0) -> tuple[str, str]:
-    """Formats for estimates and their errors, with digits enough to show most of the errors."""
-    sizes = mcse[np.isfinite(mcse) & (mcse > 0)]
-    if sizes.empty:
-        sizes = estimate[np.isfinite(estimate) & (estimate != 0)].abs() / 1000
-    decimals = -math.floor(math.log10(sizes.quantile(0.25) / 2)) if len(sizes) else 0
-    return (".3e", ".1e") if decimals > 7 else (f".{max(decimals, least)}f",) * 2
-
-
-def _written(cells: pd.DataFrame, dataset: xr.Dataset, view: View) -> dict[str, pd.Series]:
-    value, error = (pd.Series("", cells.index, dtype=object) for _ in range(2))
-    for metric, group in cells.groupby("metric"):
-        is_rate = "is_rate" in dataset and bool(dataset["is_rate"].sel(metric=metric).all())
-        formats = number_formats(group["mcse"], group["estimate"], 4 * is_rate)
-        if view.digits is not None:
-            formats = (f".{view.digits}f",) * 2
-        value[group.index] = group["estimate"].map(f"{{:z{formats[0]}}}".format)
-        error[group.index] = group["mcse"].map(f"({{:{formats[1]}}})".format)
-    undefined = cells["estimate"].isna()
-    return {
-        "_value": value.mask(undefined, cells.get("status", "undefined")),
-        "_error": error.mask(undefined | cells["mcse"].isna(), ""),
-        "_size": cells.get("size_verdict", ""),
-        "_undefined": cells["n_undefined"].map(lambda count: f"{count:,.0f}" if count > 0 else "")
-        if "n_undefined" in cells
-        else "",
-    }
-
-
-def _metric_headings(dataset: xr.Dataset, view: View) -> dict[str, str]:
-    """The metrics' labels if all are short, and otherwise their names."""
-    labels = {name: view.label(name) for name in dataset["metric"].values.tolist()}
-    return labels if max(map(len, labels.values())) <= ROOM else {name: name for name in labels}
-
-
 def _spread(
     cells: pd.DataFrame,
+    places: dict[str, Any],
     dataset: xr.Dataset,
     view: View,
-    down: list[str],
-    across: list[str],
+    layout: tuple[list[str], list[str]],
     room: int,
 ) -> pd.DataFrame:
     def keys(dims: list[str]) -> list[tuple[int, ...]]:
-        places = [dataset.indexes[dim].get_indexer(cells[dim]).tolist() for dim in dims]
-        return list(zip(*places, strict=True)) or [()] * len(cells)
+        return list(zip(*(places[dim].tolist() for dim in dims), strict=True)) or [()] * len(cells)
 
     def words(dim: str, place: int) -> str:
+        if place == dataset.sizes[dim]:
+            return ANY
         value = dataset[dim].values[place].item()
         return metrics[value] if dim == "metric" else view.value(dim, value)
 
@@ -173,72 +158,39 @@ def _spread(
                 lines[line] = f"{view.short(dim)} = {lines[line]}"
         if across and dataset[across[-1]].dtype.kind != "U":
             lines.insert(-1, (view.label if len(across) == 1 else view.short)(across[-1]))
-        return tuple(lines) or ("estimate",)
+        return tuple(lines) or (view.label("estimate"),)
 
-    metrics = _metric_headings(dataset, view)
+    (down, across), metrics = layout, metric_headings(dataset, view)
     row_of, column_of = keys(down), keys(across)
     row_keys = sorted(set(row_of))
-    parts = cells[["_value", "_error", "_size", "_undefined"]].itertuples(index=False, name=None)
+    parts = cells[list(PARTS)].itertuples(index=False, name=None)
     found = dict(zip(zip(row_of, column_of, strict=True), parts, strict=True))
+    empty = ("",) * len(PARTS)
     blocks = {
-        key: list(zip(*(found.get((row, key), ("",) * 4) for row in row_keys), strict=True))
+        key: list(zip(*(found.get((row, key), empty) for row in row_keys), strict=True))
         for key in sorted(set(column_of))
     }
     width = sum(max(map(len, part)) + 1 for block in blocks.values() for part in block if any(part))
     stacked = width > room and any(cells["_error"])
+    blank = [""] * len(row_keys)
 
-    def lines(first: Any, second: Any) -> list[str]:
-        pairs = list(zip(first, second, strict=True))
+    def lines(first: Any, second: Any = blank, marks: Any = blank) -> list[str]:
+        triples = list(zip(first, second, marks, strict=True))
         if stacked:
-            return [text for pair in pairs for text in pair]
-        return [" ".join(filter(None, pair)) for pair in pairs]
+            return [text for top, below, mark in triples for text in (top + mark, below)]
+        return [" ".join(filter(None, pair)) + mark for *pair, mark in triples]
 
     names, body = [], []
-    for key, (values, errors, verdicts, undefined) in blocks.items():
+    for key, (values, errors, marks, printed, verdicts, undefined) in blocks.items():
         names.append(heading(key))
-        body.append(lines(values, errors))
-        blank = [""] * len(values)
-        sides = dict(zip(ASIDES, (lines(verdicts, blank), lines(undefined, blank)), strict=True))
+        body.append(lines(values, errors, marks))
+        sides = {"size": lines(verdicts), "undefined": lines(undefined)}
         if stacked and any(verdicts):
             sides = {"size": lines(verdicts, [count and f"{count} undef." for count in undefined])}
-        for name, side in sides.items():
+        for name, side in ({"published": lines(printed)} | sides).items():
             if any(side):
                 names.append((*heading(key)[:-1], name))
                 body.append(side)
     labels = [tuple(map(words, down, key)) for key in row_keys for _ in range(1 + stacked)]
     index = pd.MultiIndex.from_tuples(labels, names=list(map(view.short, down))) if down else None
     return pd.DataFrame(list(zip(*body, strict=True)), index, pd.MultiIndex.from_tuples(names))
-
-
-def _legend(
-    cells: pd.DataFrame, dataset: xr.Dataset, view: View, down: list[str], across: list[str]
-) -> list[str]:
-    fixed = [dim for dim in dimensions(dataset) if dim not in down + across]
-    settings = [
-        view.label(value) if dim == "metric" else f"{view.label(dim)} = {view.value(dim, value)}"
-        for dim in fixed[::-1]
-        for value in dataset[dim].values.tolist()
-    ]
-    names = down + (across if len(across) > 1 else [])
-    shown = {name: view.short(name) for name in names if name in view.labels}
-    shown |= _metric_headings(dataset, view) if "metric" not in fixed else {}
-    glossary = [
-        f"{spell(name)}: {view.label(name)}"
-        for name, heading in shown.items()
-        if view.label(name).lower() not in (heading.lower(), heading.replace("_", " "))
-    ]
-    notes = ["; ".join(parts) + "." for parts in (settings, glossary) if parts]
-    source = ""
-    if "replications" in cells:
-        counts = dict.fromkeys(
-            f"{count:,.0f}" for count in cells["replications"].agg(["min", "max"])
-        )
-        source = f", from {' to '.join(counts)} replication{'s' * (list(counts) != ['1'])}"
-    notes += [f"Monte Carlo standard errors in parentheses{source}."]
-    if "status" in cells and any(cells["status"] != "reached"):
-        notes += [f"The values searched run from {dataset['status'].attrs.get('searched')}."]
-    if any(cells["_size"]):
-        notes += ["Size is correct where the rate's 95% interval holds the nominal level."]
-    if any(cells["_undefined"]):
-        notes += ["Undefined: the days, intervals or paths without an answer, which are left out."]
-    return notes

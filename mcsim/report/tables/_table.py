@@ -1,13 +1,17 @@
 """A result as a table."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
+from mcsim._core.files import PathLike
+from mcsim.report import _detection
+from mcsim.report._beside import beside_published
 from mcsim.report._caveats import caveats
-from mcsim.report._detection import detection_text
-from mcsim.report._posterior import table_frame
+from mcsim.report._math import marked
 from mcsim.report._select import (
     Names,
     Result,
@@ -18,7 +22,9 @@ from mcsim.report._select import (
     narrow_by_default,
     opened,
 )
-from mcsim.report._view import title_of, view_of
+from mcsim.report._view import View, title_of, view_for, with_names
+from mcsim.report.tables._cells import Numbers
+from mcsim.report.tables._fits import posterior_table
 from mcsim.report.tables._formats import FORMATS, grid_of, render
 from mcsim.report.tables._latex import fits_across
 from mcsim.report.tables._pivot import pivot, tidy
@@ -33,6 +39,14 @@ def table(
     rows: Names | None = None,
     columns: Names | None = None,
     select: Selection | None = None,
+    caption: str | None = None,
+    label: str | None = None,
+    digits: int | None = None,
+    percent: bool = False,
+    errors: bool = True,
+    published: bool | PathLike = False,
+    names: Mapping[str, str] | None = None,
+    math: bool = False,
 ) -> str:
     """A result as a table, with standard errors, undefined counts and verdicts on size.
 
@@ -41,12 +55,24 @@ def table(
     result
         A dataset, or the path of a result file.
     format
-        `text`, `markdown` and `latex` (booktabs) are laid out as a paper prints them. `csv` is
-        tidy, with a row for each score and no rounding.
+        `text`, `markdown` and `latex` (booktabs) are laid out as a paper prints them, the last two
+        with printed names. `csv` is tidy, with a row for each score and no rounding.
     rows, columns
         The dimensions down the side and across the top; by default, as the experiment's `view`.
     select
         A value or a list of values to keep, by dimension.
+    caption, label
+        The title, and LaTeX's name for the table. With either, LaTeX is a float with its notes.
+    digits, percent, errors
+        The decimals, by default as the standard errors warrant; whether rates are in percent; and
+        whether standard errors are shown.
+    published
+        Put the published value beside each score: True for the result's own paper, or else a CSV
+        file or the name of a shipped table.
+    names
+        Printed names by key, for tests, metrics, dimensions and their values.
+    math
+        Typeset `$...$` in the names and the caption.
 
     Examples
     --------
@@ -56,36 +82,72 @@ def table(
     ['jump_size', 'test', 'alpha', 'metric', 'estimate', 'mcse']
     """
     check_choice("format", format, FORMATS)
-    dataset = narrow(opened(result), select)
+    dataset = beside_published(narrow(with_names(opened(result), names, math), select), published)
+    numbers = Numbers(digits, percent, errors, marks=format == "latex")
     if (rows, columns) != (None, None) and (format == "csv" or not has_scores(dataset)):
         what = "the format csv" if format == "csv" else f"a {kind_of(dataset)}"
         raise InputError(f"rows and columns do not apply to {what}, which has one layout")
+    rounding = {"digits": digits is not None, "percent": percent, "errors": not errors}
+    if format == "csv":
+        _refuse("the format csv", caption=caption is not None, names=bool(names), **rounding)
+    if format != "latex":
+        _refuse(f"the format {format}", label=label is not None)
+    elif caption is not None:
+        label = label or ""
+    if caption and math:
+        caption = marked(caption)
     if kind_of(dataset) == "detection":
-        return detection_text(dataset, format)
+        _refuse("a detection", **rounding)
+        return _detection_tables(dataset, format, caption, label)
     if format == "csv" and has_scores(dataset):
-        return render(tidy(dataset), format)
-    frame, notes = laid_out(dataset, rows, columns, list(select or {}))
-    if format == "latex" and not fits_across(grid_of(frame)):
-        frame, notes = laid_out(dataset, rows, columns, list(select or {}), room=0)
-    return render(frame, format, title=title_of(dataset), notes=notes)
+        return render(tidy(dataset).drop(columns="published_decimals", errors="ignore"), format)
+    layout = (dataset, view_for(dataset, format), numbers, rows, columns, list(select or {}))
+    frame, notes = laid_out(*layout)
+    if format == "latex" and has_scores(dataset) and not fits_across(grid_of(frame)):
+        frame, notes = laid_out(*layout, room=0)
+    title = title_of(dataset) if caption is None else caption
+    return render(frame, format, title=title, notes=notes, label=label)
+
+
+def _refuse(what: str, **given: bool) -> None:
+    for option in filter(given.get, given):
+        raise InputError(f"{option} does not apply to {what}; leave it out")
 
 
 def laid_out(
     dataset: xr.Dataset,
+    view: View,
+    numbers: Numbers,
     rows: Names | None = None,
     columns: Names | None = None,
     chosen: Names = (),
     room: int = _SCREEN,
 ) -> tuple[pd.DataFrame, list[str]]:
     """The table of an experiment, a solution or a posterior, and its notes."""
-    if (
-        check_choice("kind", kind_of(dataset), ("experiment", "solution", "posterior"))
-        == "posterior"
-    ):
-        return table_frame(dataset), caveats(dataset)
-    view = view_of(dataset)
+    check_choice("kind", kind_of(dataset), ("experiment", "solution", "posterior"))
+    if not has_scores(dataset):
+        frame, notes = posterior_table(dataset, view, numbers)
+        return frame, [*notes, *caveats(dataset, name=view.test)]
     shown = narrow_by_default(dataset, view.select, but=chosen)
-    frame, notes = pivot(shown, view, rows, columns, chosen, room)
+    frame, notes = pivot(shown, view, rows, columns, chosen, room, numbers)
     if hidden := [str(dim) for dim in dataset.sizes if shown.sizes[dim] < dataset.sizes[dim]]:
-        notes += [f"The result holds further values of {' and '.join(hidden)}."]
-    return frame, [*notes, *caveats(shown)]
+        notes += [f"The result holds further values of {' and '.join(map(view.short, hidden))}."]
+    return frame, [*notes, *caveats(shown, name=view.test)]
+
+
+def _detection_tables(
+    dataset: xr.Dataset, format: str, caption: str | None, label: str | None
+) -> str:
+    """With a caption or label, each table of the summary has its own, made from that."""
+    if caption is None and label is None:
+        return _detection.detection_text(dataset, format)
+    return "\n".join(
+        render(
+            frame,
+            format,
+            title=f"{caption}. {title}" if caption else title,
+            notes=notes,
+            label=f"{label}-{number}" if label and number > 1 else label,
+        )
+        for number, (title, frame, notes) in enumerate(_detection.shown(dataset, format), 1)
+    )

@@ -168,7 +168,7 @@ def test_a_posterior_is_judged_by_both_intervals(mean, sd, verdict):
 def test_the_figure_has_a_panel_for_each_parameter(table4):
     page = figure(mcsim.load(table4).sel(test="bns", parameter=["mu", "beta", "q0"]))
     page.savefig(io.BytesIO())
-    assert [axes.get_title() for axes in page.axes] == ["mu", "beta", "q0"]
+    assert [axes.get_title() for axes in page.axes] == ["μ", "β", "q₀"]
 
 
 @pytest.mark.filterwarnings("error::mcsim.McsimWarning")

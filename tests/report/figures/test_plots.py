@@ -6,6 +6,7 @@ from scipy import stats
 import mcsim
 from mcsim import report
 from mcsim._core.files import shipped
+from mcsim._core.intervals import Z95
 from mcsim.cli import main
 from mcsim.report.figures._style import entries_of, looks_of_tests
 
@@ -28,9 +29,9 @@ def points(ax, label):
 
 def test_curves_show_the_estimates_their_bands_and_the_level(power, ax):
     report.plot_curves(power, ax, select={"alpha": 0.05})
-    np.testing.assert_allclose(points(ax, "jo"), [[0, 1, 2], [0.04, 0.08, 0.12]])
+    np.testing.assert_allclose(points(ax, "JO"), [[0, 1, 2], [0.04, 0.08, 0.12]])
     band = ax.collections[1].get_paths()[0].vertices[:, 1]
-    assert (band.min(), band.max()) == pytest.approx((0.04 - 0.00784, 0.12 + 0.00784))
+    assert (band.min(), band.max()) == pytest.approx((0.04 - 0.004 * Z95, 0.12 + 0.004 * Z95))
     assert list(ax.lines[-1].get_ydata()) == [0.05, 0.05]
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("shift", "Rejection rate")
 
@@ -44,7 +45,7 @@ def test_dots_lie_in_their_tests_row(power, ax):
     report.plot_dots(power, ax, x="test", select={"alpha": 0.05, "shift": 2})
     dots = [line.get_xydata().tolist() for line in ax.lines if len(line.get_xdata()) == 1]
     assert dots == [[[0.1, 0]], [[0.12, 1]]]
-    assert [label.get_text() for label in ax.get_yticklabels()] == ["bns", "jo"]
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["BNS", "JO"]
 
 
 def test_discrepancy_of_a_z_test(z_test, ax):
@@ -86,7 +87,7 @@ def test_figures_over_the_levels_find_the_null_cell(z_test, kind, panels, cell):
 
 def test_heat_maps_get_a_panel_for_each_test_and_one_scale(plane):
     *panels, bar = mcsim.plot(plane).axes
-    assert [ax.get_title() for ax in panels] == ["bns", "jo"]
+    assert [ax.get_title() for ax in panels] == ["BNS", "JO"]
     mesh = panels[1].collections[0]
     np.testing.assert_array_equal(mesh.get_array(), plane["estimate"][:, :, 1, 0, 0])
     assert mesh.get_clim() == panels[0].collections[0].get_clim() == (0, 143 / 144)
@@ -101,7 +102,7 @@ def test_a_surface_needs_three_dimensions(plane, ax):
 
 def test_the_nested_loop_visits_the_cells_with_the_first_dimension_slowest(plane, ax):
     report.plot_nested_loop(plane, ax)
-    np.testing.assert_allclose(points(ax, "jo")[1][1::3], np.arange(1, 144, 2) / 144)
+    np.testing.assert_allclose(points(ax, "JO")[1][1::3], np.arange(1, 144, 2) / 144)
 
 
 @pytest.mark.parametrize("kind", ["curves", "dots", "nested", "discrepancy", "density"])
@@ -132,7 +133,7 @@ def test_published_against_simulated(make, paper, ax):
 @pytest.mark.parametrize("label", ["jo", "mine"])
 def test_a_test_keeps_its_look_whatever_else_is_drawn(power, label):
     def look(result):
-        line = entries_of(mcsim.plot(result).axes[0])[label]
+        line = entries_of(mcsim.plot(result).axes[0])[label.replace("jo", "JO")]
         return line.get_color(), line.get_marker(), line.get_linestyle()
 
     both = power.assign_coords(test=["bns", label])

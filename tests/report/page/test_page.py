@@ -1,15 +1,13 @@
-import os
 import re
 import shutil
-import subprocess
 
-import numpy as np
 import pytest
-from matplotlib.image import imread
 
 import mcsim
 from mcsim.cli import main
 from mcsim.report import html
+from mcsim.report.page._parts import _PHRASES
+from mcsim.report.page._words import design_in_words
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser")
 
@@ -36,10 +34,10 @@ def test_the_page_holds_everything_and_users_text_stays_text(folder):
         "<pre>mcsim run experiment=paper/table1</pre>",
     ):
         assert part in page
-    assert page.index("A title") < page.index("&lt;script&gt;")
+    assert page.index("<h2>A title") < page.index("<h2>&lt;script&gt;")
     assert not re.search("<script|<b>|<i>", page)
     targets = re.findall(r'(?:src|href)="(data:|#|[^"]*)', page)
-    assert sorted(targets) == ["#"] * 2 + ["data:"] * 3
+    assert (set(targets), targets.count("data:")) == ({"#", "data:"}, 3)
 
 
 def test_a_figure_that_cannot_be_drawn_does_not_cost_the_table(make):
@@ -58,20 +56,57 @@ def test_another_file_is_not_replaced_and_an_empty_folder_is_refused(power, tmp_
         html(tmp_path)
 
 
+def test_a_design_is_told_case_by_case(make):
+    def part(name, **options):
+        return {"_target_": f"mcsim.dgp.{name}", **options}
+
+    size = part("FixedSize", value="${sizes.${case}}")
+    jumps = part("Jumps", arrivals=part("Poisson", intensity="${rate}"), size=size, novel=2)
+    process = part(
+        "Process", intervals=39, jumps={"a": jumps}, frictions={"b": {"_target_": "my.f"}}
+    )
+    coords = {"case": ["calm", "big"], "rate": [1, 2], "test": ["bns"], "alpha": [0.01]}
+    config = {"dgp": process, "sizes": {"calm": 0, "big": 3}, "grid": ["case", "rate"]}
+    design = dict(design_in_words(make(coords | {"metric": ["dj"]}, 0.5, **config)))
+    assert design["A day"] == ["39 returns of one asset"]
+    assert design["Jumps"] == [
+        "calm: none",
+        "big: Poisson arrivals at ⟨rate⟩ a day, of size 3 (novel 2)",
+    ]
+    assert (design["Frictions"], design["⟨rate⟩"]) == (["From my.f"], ["1; 2"])
+
+
+def test_every_part_of_a_process_has_words():
+    parts = {name for name in mcsim.dgp.__all__ if name[0].isupper()}
+    assert parts - _PHRASES.keys() <= {"Process", "Sample"}
+
+
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
-def test_a_browser_shows_the_pictures_and_the_coloured_verdicts(power, tmp_path):
-    html(power.isel(alpha=[0]), tmp_path / "page.html")
-    flags = ["--headless", "--no-first-run", "--window-size=1100,1500"]
-    unused = ("gpu", "quic", "background-networking", "component-update", "sync")
-    flags += [f"--disable-{feature}" for feature in unused]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    flags += [f"--user-data-dir={tmp_path / 'profile'}", f"--screenshot={tmp_path / 'shot.png'}"]
-    command = [BROWSER, *flags, (tmp_path / "page.html").as_uri()]
-    subprocess.run(command, check=True, capture_output=True, timeout=300)
-    pixels = np.round(255 * imread(tmp_path / "shot.png")[..., :3])
+def test_a_reader_clicks_through_both_forms_without_a_network(folder, power, tmp_path):
+    playwright = pytest.importorskip("playwright.sync_api")
+    pytest.importorskip("plotly")
+    html(folder, tmp_path / "still.html")
+    html(power.assign_coords(test=["bns", "<i>b</i>"]), tmp_path / "live.html", interactive=True)
+    flags = [f"--disable-{name}" for name in ("gpu", "quic", "background-networking", "sync")]
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=BROWSER, args=flags)
+        page, trouble = browser.new_page(offline=True), []
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("request", lambda sent: sent.url[:4] == "http" and trouble.append(sent.url))
 
-    def count(colour):
-        return (np.abs(pixels - list(bytes.fromhex(colour))).max(axis=-1) < 12).sum()
+        page.goto((tmp_path / "still.html").as_uri())
+        assert page.locator("section:visible").count() == 0
+        page.click(".scoreboard a")
+        assert page.locator("h2:visible").all_inner_texts() == ["<script>1</script>"]
+        page.click("nav >> text=A title")
+        assert page.locator("section:visible img").evaluate("img => img.naturalWidth") > 500
 
-    assert count("882255") > 500  # the cell that says "oversized"
-    assert count("0072B2") > 100  # the curve of BNS
+        page.goto((tmp_path / "live.html").as_uri())
+        page.select_option(".controls select", label="0.01")
+        assert page.locator(".legendtext").all_text_contents() == ["BNS", "<i>b</i>"]
+        page.locator(".legendtoggle").first.click()
+        page.locator(".scatterlayer .trace").nth(1).wait_for(state="detached")
+        page.locator(".scatterlayer .point").last.hover(force=True)
+        assert "Rejection rate: 0.11 (0.004)" in page.text_content(".hovertext")
+    assert trouble == []

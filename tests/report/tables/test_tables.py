@@ -1,4 +1,5 @@
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -135,9 +136,9 @@ def test_a_split_latex_table_holds_each_score_once_under_its_labels(large):
     parts = mcsim.table(large, "latex", columns="alpha,shift").split(r"\toprule")[1:]
     assert len(parts) > 2
     for value in large["estimate"].values.ravel():
-        assert sum(part.count(f"& {value:.3f} ") for part in parts) == 1
+        assert sum(len(re.findall(rf"& {value:.3f}\b", part)) for part in parts) == 1
     (last,) = [part for part in parts if "& 0.559 " in part]
-    assert all(label in last for label in ("Size-adjusted power", "test19", "alpha = 0.05", "& 6"))
+    assert all(label in last for label in ("Size-adjusted power", "test19", "Level = 0.05", "& 6"))
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -149,6 +150,9 @@ def test_latex_tables_compile_and_fit_a_portrait_page(make, power, large, tmp_pa
         mcsim.table(power, "latex", rows="", columns="alpha,test,shift"),
         mcsim.table(awkward, "latex", columns="test,jump_size", select={"alpha": 0.01}),
         mcsim.table(large, "latex", columns="alpha,shift"),
+        mcsim.table(large, "latex", caption=AWKWARD[2], label="tab:large"),
+        mcsim.table(power, "latex", caption=r"$\hat\theta$", names={"jo": "δ₀² σᵥ"}, math=True),
+        r"\clearpage",
         render(pd.DataFrame({"first": AWKWARD}), "latex", notes=AWKWARD),
     ]
     source = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
@@ -157,7 +161,8 @@ def test_latex_tables_compile_and_fit_a_portrait_page(make, power, large, tmp_pa
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=300)
     assert done.returncode == 0, done.stdout[-1500:]
-    assert b"Overfull" not in done.stdout
+    assert not re.search(b"Overfull|Float too large", done.stdout)
+    assert r"\newlabel{tab:large}{{1}" in (tmp_path / "tables.aux").read_text(encoding="utf-8")
 
 
 def test_the_command_writes_by_suffix_and_overwrites_nothing_unasked(power, tmp_path, capsys):

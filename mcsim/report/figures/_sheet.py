@@ -1,0 +1,113 @@
+"""What makes a figure fit a page: its size, title, legend, note, limits and style."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
+
+from mcsim._core.checks import check_choice, check_number
+from mcsim._core.errors import InputError
+from mcsim.report._select import listed
+from mcsim.report.figures._journal import in_journal_style
+from mcsim.report.figures._style import wrapped
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Limits = Sequence[float | None]
+
+_NOTE_LINE, _TITLE_LINE = 0.125, 0.17  # inches
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The options of `plot` that every kind of figure takes."""
+
+    size: float | Sequence[float] | None = None
+    title: bool | str = True
+    style: str = "colour"
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("style", self.style, ("colour", "journal"))
+        if self.size is not None and len(listed(self.size)) not in (1, 2):
+            raise InputError(f"size={self.size} must be a width, or a width and a height")
+        for inches in [] if self.size is None else listed(self.size):
+            check_number("size, in inches,", inches, at_least=1.5, at_most=40)
+        for name, limits in (("xlim", self.xlim), ("ylim", self.ylim)):
+            if limits is None:
+                continue
+            ends = [check_number(name, end) for end in listed(limits) if end is not None]
+            if len(listed(limits)) != 2 or ends != sorted(set(ends)):
+                raise InputError(f"{name}={limits} must be two limits, the lower first")
+
+    def width(self, usual: float) -> float:
+        return usual if self.size is None else float(listed(self.size)[0])
+
+    def finish(self, figure: "Figure", title: str, settings: str, notes: Sequence[str]) -> "Figure":
+        """Without a title, the values at which dimensions are held go into the note."""
+        width, height = self.width(figure.get_figwidth()), figure.get_figheight()
+        if self.title:
+            lines = (title if self.title is True else str(self.title), settings)
+            heading = "\n".join(wrapped(line, int(13 * width)) for line in lines if line)
+            figure.suptitle(heading, fontsize=10)
+            height += _TITLE_LINE * (heading.count("\n") - 1)
+        else:
+            if figure.get_suptitle():
+                figure.suptitle("").set_in_layout(False)
+            height -= 2 * _TITLE_LINE
+            notes = [f"{settings}.", *notes] if settings else notes
+        note = wrapped(" ".join(notes), int(18 * width))
+        below = _NOTE_LINE * (note.count("\n") + 1.4) * bool(note)
+        height += below + _refit_legend(figure, width)
+        given = listed(self.size)
+        figure.set_size_inches(width, given[1] if len(given) == 2 else height)
+        if note:
+            _add_note(figure, note, below / figure.get_figheight())
+        self._set_limits(figure)
+        if self.style == "journal":
+            in_journal_style(figure)
+        return figure
+
+    def _set_limits(self, figure: "Figure") -> None:
+        for ax in figure.axes:
+            for name, limits in (("x", self.xlim), ("y", self.ylim)):
+                if limits is None or ax.get_label() == "<colorbar>":
+                    continue
+                axis = getattr(ax, f"{name}axis")
+                # A user would give an axis's values, and these ticks stand at 0, 1, 2 and so on.
+                if type(axis.get_major_locator()).__name__ == "FixedLocator":
+                    raise InputError(f"{name}lim does not apply to an axis of cases; use select")
+                if axis.get_scale() == "log" and any(e is not None and e <= 0 for e in limits):
+                    raise InputError(f"{name}lim={limits} must be positive on a logarithmic axis")
+                backwards = axis.get_inverted()
+                axis.set_inverted(False)
+                ax.set(**{f"{name}lim": tuple(limits)})
+                axis.set_inverted(backwards)
+
+
+def _refit_legend(figure: "Figure", width: float) -> float:
+    """Set the legend in as many columns as fit, and return the inches that further rows take."""
+    if not figure.legends:
+        return 0
+    old = figure.legends[0]
+    labels, handles = [text.get_text() for text in old.texts], cast(Any, old.legend_handles)
+    old.remove()
+    fitting = max(1, int(15 * width) // (max(map(len, labels)) + 10))
+    rows = math.ceil(len(labels) / fitting)
+    figure.legend(
+        handles, labels, title=old.get_title().get_text(), loc="outside lower center",
+        ncols=math.ceil(len(labels) / rows), fontsize=8, title_fontsize=8, frameon=False,
+        handlelength=3,
+    )  # fmt: skip
+    return 0.17 * (rows - 1)
+
+
+def _add_note(figure: "Figure", note: str, share: float) -> None:
+    figure.text(0.01, 0.04 / figure.get_figheight(), note, fontsize=7, va="bottom", gid="note")
+    for legend in figure.legends:  # the layout leaves no room for a legend that has been moved
+        legend.set_bbox_to_anchor((0, share, 1, 1 - share))
+        share += (legend.get_window_extent().height / figure.dpi + 0.08) / figure.get_figheight()
+    engine: Any = figure.get_layout_engine()
+    engine.set(rect=(0, share, 1, 1 - share))
