@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mcsim.market import calibrate, detect
     from mcsim.report import compare, plot, rank, table
     from mcsim.store import collect, load, save
-    from mcsim.study import infer, plan, replay, reproduce, run, simulate, solve
+    from mcsim.study import advise, infer, plan, replay, reproduce, run, simulate, solve
 
 # Names load on first use, so that `mcsim --help` does not wait for numba and xarray.
 _HOMES = {
@@ -24,7 +24,7 @@ _HOMES = {
     "market": ("calibrate", "detect"),
     "report": ("compare", "plot", "rank", "table"),
     "store": ("collect", "load", "save"),
-    "study": ("infer", "plan", "replay", "reproduce", "run", "simulate", "solve"),
+    "study": ("advise", "infer", "plan", "replay", "reproduce", "run", "simulate", "solve"),
 }
 _PACKAGES = (
     "cojumps", "conformance", "dgp", "inference", "jumps", "market", "measures", "metrics",
@@ -37,6 +37,7 @@ __all__ = [
     "McsimError",
     "McsimWarning",
     "TestResult",
+    "advise",
     "calibrate",
     "collect",
     "compare",

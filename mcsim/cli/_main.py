@@ -30,6 +30,7 @@ COMMANDS = {
     "collect": "merge results into one dataset",
     "simulate": "write an experiment's samples with their truth",
     "solve": "find the parameter value at which each test reaches a power",
+    "advise": "say which test to trust on your own intraday prices, and apply it",
     "detect": "test your own intraday prices for jumps",
     "calibrate": "turn your own intraday prices into a process config",
     "infer": "estimate the dynamics of jumps from a saved detection",
