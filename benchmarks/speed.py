@@ -35,10 +35,10 @@ NULL = "jump_size=[0] metrics=[rejection_rate] dgp.steps=23400"
 BNS = "battery=none +battery.bns._target_=mcsim.jumps.bns"
 NOISY = "dgp.intervals=23400 +dgp.frictions.noise={_target_:mcsim.dgp.GaussianNoise,sd:1e-4}"
 CASES = {
-    "sv1f": Case("power_curve", f"dgp=sv1f {NULL} {BNS}", 23_400, 4000),
+    "sv1f": Case("power_curve", f"dgp=sv1f {NULL} {BNS}", 23_400, 10_000),
     "sv1f-ten-tests": Case("power_curve", f"dgp=sv1f {NULL}", 23_400, 1000),
-    "sv2f": Case("power_curve", f"dgp=sv2f {NULL} {BNS}", 46_800, 2000),
-    "heston-noise": Case("power_curve", f"dgp=heston {NULL} {NOISY}", 70_200, 600),
+    "sv2f": Case("power_curve", f"dgp=sv2f {NULL} {BNS}", 46_800, 5000),
+    "heston-noise": Case("power_curve", f"dgp=heston {NULL} {NOISY}", 70_200, 4000),
     "table2-H1": Case("maneesoonthorn/table2", "model=[H1]", 2000 * 792, 64),
     "liao3": Case("liao/table3", "intervals=[48] thinning=[1]", 9600, 10_000),
     "liao3-grid": Case("liao/table3", "", 9600, 10_000),

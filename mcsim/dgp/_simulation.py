@@ -1,5 +1,6 @@
 """Putting a process's parts together: the diffusion and its bursts, the jumps, the frictions."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
@@ -31,7 +32,9 @@ class _Continuous(NamedTuple):
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # the outcome is checked
 def simulate(process: "Process", streams: Streams, layout: Layout) -> Sample:
     shared = (process.volatility, process.pattern, process.drift, process.variance_premium)
-    key = (*shared, layout, process.intervals, *process.bursts.items())
+    # A key that held the streams would keep their cache, and so itself, alive.
+    sizes = (replace(layout, ends_at=None), layout.ends_at is None)
+    key = (*shared, sizes, process.intervals, *process.bursts.items())
     continuous = streams.cached(key, lambda: _continuous(process, streams, layout))
     returns, variance, traded = continuous.returns, continuous.variance, None
     events, intensity = _jumps(process, streams, layout, continuous)
@@ -50,6 +53,7 @@ def simulate(process: "Process", streams: Streams, layout: Layout) -> Sample:
             lambda: process._model.daily_sd(layout.assets),
             steps=layout.steps,
             intervals=process.intervals,
+            unread=layout.unread if layout.days == 1 else 0,
         )
         _check_finite("frictions: the observed prices", returns)
     full = (*layout.shape[:3], process.intervals)

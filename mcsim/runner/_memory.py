@@ -12,12 +12,12 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-_OPTIONS = {"trim_threshold": -1, "top_pad": -2, "mmap_threshold": -3}  # from malloc.h
+_OPTIONS = {"trim_threshold": -1, "top_pad": -2, "mmap_threshold": -3, "mmap_max": -4}  # malloc.h
 _MB = 1 << 20
-_IN_A_RUN = {"trim_threshold": 512 * _MB, "top_pad": 64 * _MB, "mmap_threshold": 32 * _MB}
+_IN_A_RUN = {"trim_threshold": 512 * _MB, "top_pad": 64 * _MB, "mmap_max": 0}
 # Where glibc's limits start, and where large arrays drive them unless one of them has been set.
-_AT_THE_START = dict.fromkeys(_OPTIONS, _MB // 8)
-_ADAPTED = {"trim_threshold": 64 * _MB, "top_pad": _MB // 8, "mmap_threshold": 32 * _MB}
+_AT_THE_START = dict.fromkeys(_OPTIONS, _MB // 8) | {"mmap_max": 65_536}
+_ADAPTED = _AT_THE_START | {"trim_threshold": 64 * _MB, "mmap_threshold": 32 * _MB}
 _LIBC = ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
 
 
