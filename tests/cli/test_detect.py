@@ -9,10 +9,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from filelock import FileLock
 from price_frames import prices_of
 
 import mcsim
 from mcsim.cli import main
+from mcsim.cli._calibrate import _run_command
+from mcsim.store import config_of
 
 SYMBOLS = ["=1+1", "<b>", "$x_{$ & 5%", "${oc.env:HOME}"]
 
@@ -99,8 +102,30 @@ def test_a_mistake_ends_in_one_line(run, command, message):
     assert len(err.splitlines()[-1]) < 300
 
 
-def test_calibrate_prints_the_next_two_commands(run):
-    advice = run("calibrate sample --only THIN --hours 09:30-15:00 -o my_conf/dgp/mine.yaml").err
+def test_an_output_that_a_run_is_writing_is_refused_before_the_prices_are_read(run):
+    Path("a.nc.checkpoints").mkdir()
+    with FileLock("a.nc.checkpoints/lock"):
+        for command in ("detect", "advise"):
+            assert "another run is writing" in run(f"{command} absent.csv -o a.nc", status=2).err
+
+
+@pytest.mark.parametrize("name", ["conf/dgp/7203", "my conf/dgp/1e3, 'b'", "dgp/brownian"])
+def test_the_command_for_a_config_runs_whatever_its_name(run, name):
+    Path(name).parent.mkdir(parents=True)
+    Path(f"{name}.yaml").write_text("{_target_: mcsim.dgp.Process, intervals: 33}")
+    line = _run_command(Path(f"{name}.yaml"))
+    if Path(name).name == "brownian":
+        assert "another name" in line
+        return
+    run(f"{line.partition(': mcsim ')[2]} jump_size=[0] replications=9 metrics=[rejection_rate]")
+    assert config_of(mcsim.load(f"{Path(name).name}.nc"))["dgp"]["intervals"] == 33
+
+
+def test_calibrate_shows_the_fit_and_prints_the_next_two_commands(run):
+    flags = "--only THIN --hours 09:30-15:00 -o my_conf/dgp/mine.yaml --plot fit.svg"
+    advice = run(f"calibrate sample {flags}").err
+    assert "Autocorrelation of log RV" in advice
+    assert Path("fit.svg").stat().st_size
     size, detect = (line.partition(": mcsim ")[2] for line in advice.splitlines()[-2:])
     run(f"{size} jump_size=[0] replications=500 metrics=[rejection_rate]")
     assert mcsim.load("mine.nc")["estimate"].sel(test="bns", alpha=0.05).item() > 0.25
