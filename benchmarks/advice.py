@@ -30,7 +30,9 @@ PRICE, TICK, STALE = 50.0, 0.01, 0.15
 
 
 def true_process(name: str, frictions: bool) -> dgp.Process:
-    process = process_from_file(shipped("conf") / "dgp" / f"{name}.yaml")
+    process = process_from_file(shipped("conf") / "dgp" / f"{name.removeprefix('very ')}.yaml")
+    if name == "very rough":
+        process = replace(process, volatility=replace(process.volatility, vol_of_vol=1.5, sd=1.5))
     parts = {"tick": dgp.Rounding(TICK, PRICE), "stale": dgp.StalePrices(STALE)}
     pattern = dgp.ExponentialPattern()
     return replace(process, steps=STEPS, pattern=pattern, frictions=parts if frictions else {})
@@ -92,7 +94,7 @@ def main(first_seed: int = 1000, files: int = 3) -> None:
     """Of each kind, `files` files without jumps, and one with a jump every five days."""
     warnings.simplefilter("ignore", mcsim.McsimWarning)
     rows = []
-    for name in ("sv2f", "rough"):
+    for name in ("sv2f", "rough", "very rough"):
         for frictions in (False, True):
             truth = true_process(name, frictions)
             for file in [truth] * files + [with_jumps(truth, dgp.Poisson(0.2))]:

@@ -47,6 +47,7 @@ def advice_page(advice: xr.Dataset) -> str:
         checks=text.readable(fit_tables(advice)),
         band=BAND,
         tolerance=TOLERANCE,
+        worst=text.WORST,
         rankings=[(asset, own.drop(columns="asset")) for asset, own in fields],
     )
 

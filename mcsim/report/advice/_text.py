@@ -9,11 +9,11 @@ import xarray as xr
 
 from mcsim.report import _detection
 from mcsim.report._fit import fit_tables, poor_features
-from mcsim.report.ranking._league import TOLERANCE
 from mcsim.report.tables._formats import render, spell
 from mcsim.store import config_of
 
 COJUMPS = ""  # in the place of an asset
+WORST = 2.0  # times the level: no candidate whose size is higher keeps it
 _WIDTH = 100
 _MOST_IN_WORDS, _MOST_JUMPS = 2, 8
 
@@ -57,7 +57,7 @@ def winners(advice: xr.Dataset) -> pd.DataFrame:
 def verdicts(advice: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, list[str]]:
     """For each asset and for co-jumps, a heading and its sentences."""
     config, found = config_of(advice), {}
-    alpha, bound = config["alpha"], percent(TOLERANCE * config["alpha"])
+    alpha = config["alpha"]
     for asset, row in winners(advice).iterrows():
         subject, jump = spell(asset), "jump"
         if asset == COJUMPS:
@@ -70,12 +70,12 @@ def verdicts(advice: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, 
             f"Why: {row['keeping']} of {row['candidates']} candidates keep the level on every "
             f"version of the fit, and it has the most power of these. At worst it rejects {worst}."
             if row["keeps_level"]
-            else f"Beware: no candidate with useful power stays near {bound} on every version of "
+            else f"Beware: no candidate with useful power keeps the level on every version of "
             f"the fit. This one errs least, and at worst rejects {worst}."
         )
         found[f"{subject}: use {name(row['test'])} every {row['every']}{filtered}"] = [
             why,
-            _reach(row, jump),
+            _sensitivity(row, jump),
             f"It finds a {jump} on {row['found']:,} of {row['days']:,} days, against about "
             f"{alpha * row['days']:,.1f} by chance; {row['after_fdr']:,} remain after "
             f"false-discovery control at {percent(alpha)}.",
@@ -84,7 +84,7 @@ def verdicts(advice: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, 
     return found
 
 
-def _reach(row: pd.Series, jump: str) -> str:
+def _sensitivity(row: pd.Series, jump: str) -> str:
     if np.isnan(row["smallest_jump"]):
         return f"No {jump} of a size that was tried is found four times in five."
     size = row["smallest_jump"] * row["daily_sd"]

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -20,16 +21,19 @@ from mcsim.study.detection._preparation import Preparation, pattern_days
 _FEWEST_RETURNS, _MOST_STEPS = 20, 4
 _LIVELY = 0.6  # the share of minutes in which a price must move
 _USUAL_STEP = 5 * MINUTE
-_MOST_WARMUP = 0.05  # the share of the days that a test may leave unjudged while it looks back
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A test, labelled by its name, and how returns are prepared for it."""
+    """A test, labelled by its name, and how returns are prepared for it.
+
+    `reach` is the share of the days that it can judge, after those on which it only looks back.
+    """
 
     test: Entry
     preparation: Preparation
     every: str
+    reach: float = 1.0
 
     @property
     def label(self) -> str:
@@ -78,13 +82,13 @@ def cojump_tests(sampled: Sampled) -> dict[str, Test]:
 def candidates(tests: Mapping[str, Test], sampled: Sampled) -> list[Candidate]:
     """Each test at each step that it can read, with and without the periodicity filter."""
     filters = (False, True) if pattern_days(sampled) >= MIN_DAYS else (False,)
-    return [
-        Candidate(entry, Preparation(merged, filtered), step_text(merged * sampled.grid.step))
-        for merged in _merges(sampled)
-        for entry in map(Entry, tests, tests.values())
-        if _can_read(entry, len(sampled.grid.usual_ends) // merged, sampled)
-        for filtered in filters
-    ]
+    grid, found = sampled.grid, []
+    for merged, entry in product(_merges(sampled), map(Entry, tests, tests.values())):
+        intervals, every = len(grid.usual_ends) // merged, step_text(merged * grid.step)
+        if _can_read(entry, intervals, sampled):
+            reach = max(1 - entry.warmup(intervals) / len(grid.days), 0)
+            found += [Candidate(entry, Preparation(merged, one), every, reach) for one in filters]
+    return found
 
 
 def _merges(sampled: Sampled) -> list[int]:
@@ -106,4 +110,4 @@ def _can_read(entry: Entry, intervals: int, sampled: Sampled) -> bool:
             entry.function(np.random.default_rng(0).normal(0, 1e-3, (1, *assets, intervals)))
     except TooFewReturnsError:
         return False
-    return entry.warmup(intervals) <= _MOST_WARMUP * len(sampled.grid.days)
+    return True

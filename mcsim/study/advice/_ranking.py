@@ -15,7 +15,8 @@ from mcsim._core.checks import Floats
 from mcsim._core.errors import McsimWarning
 from mcsim.config import read_metrics
 from mcsim.report import rank
-from mcsim.report.ranking._league import ADJUSTED, RAW
+from mcsim.report.advice._text import WORST
+from mcsim.report.ranking._league import ADJUSTED, RAW, TOLERANCE
 from mcsim.runner import Cell, Experiment, Settings, execute
 from mcsim.store import provenance
 from mcsim.study.advice._candidates import Candidate
@@ -57,7 +58,8 @@ class Contest:
             for n in np.unique(hardest)
         ]
         scores = xr.concat(results, "test")
-        frame = _ranked(scores, list(nulls[0]), list(jumping))
+        reach = pd.Series({candidate.label: candidate.reach for candidate in candidates})
+        frame = _ranked(scores, list(nulls[0]), list(jumping), reach)
 
         rates = scores["estimate"].isel(alpha=0).sel(test=frame.index)
         powers = rates.sel(case=list(jumping), metric=ADJUSTED).transpose("test", "case")
@@ -94,15 +96,19 @@ def _with_a_jump(process: dgp.Process, size: float) -> dgp.Process:
     return replace(process, jumps={"planted": jump})
 
 
-def _ranked(scores: xr.Dataset, versions: list[str], jumps: list[str]) -> pd.DataFrame:
+def _ranked(
+    scores: xr.Dataset, versions: list[str], jumps: list[str], reach: pd.Series
+) -> pd.DataFrame:
     """`rank` on the rates under simulated critical values, with each test's worst version."""
     adjusted = scores.sel(metric=ADJUSTED, drop=True)
     adjusted["size_verdict"] = scores["size_verdict"].sel(metric=RAW, drop=True)
     worst = adjusted["estimate"].sel(case=versions).isel(alpha=0).fillna(1).idxmax("case")
     null = adjusted.sel(case=worst.drop_vars("alpha")).drop_vars("case").expand_dims(case=["worst"])
-    contest = xr.concat([null, adjusted.sel(case=jumps)], "case").expand_dims(
-        metric=[RAW, ADJUSTED]
-    )
+    # `rank` gives a size the benefit of its error, which in a short simulation is too much.
+    null["lower"] = np.fmax(null["lower"], null["estimate"] - (WORST - TOLERANCE) * null["alpha"])
+    jumping = adjusted.sel(case=jumps)
+    jumping["estimate"] = jumping["estimate"] * reach.rename_axis("test").to_xarray()
+    contest = xr.concat([null, jumping], "case").expand_dims(metric=[RAW, ADJUSTED])
     power = rank(contest).set_index("test")["mean_power"]
     strong = power >= _FEEBLE * power.max()
     groups = [power.index[group].tolist() for group in (strong, ~strong) if group.any()]

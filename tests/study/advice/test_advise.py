@@ -101,9 +101,10 @@ def test_neither_a_fragile_test_nor_a_blind_one_wins():
 
     tests = {"abd": jumps.abd, "blind": blind, "bns": jumps.bns}
     field = [Candidate(Entry(*test), Preparation(), "5min") for test in tests.items()]
-    versions = {"fit": dgp.Process(), "U": dgp.Process(pattern=dgp.ExponentialPattern(opening=1.2))}
+    field.append(Candidate(Entry("late", jumps.bns), Preparation(), "5min", reach=0.3))
+    versions = {"fit": dgp.Process(), "U": dgp.Process(pattern=dgp.ExponentialPattern(opening=0.9))}
     ranking = Contest("", 0.05, 50, 0).ranking(field, [versions])
-    assert ranking.index.tolist() == ["bns 5min", "abd 5min", "blind 5min"]
+    assert ranking.index.tolist() == ["bns 5min", "abd 5min", "late 5min", "blind 5min"]
     assert ranking["mean_power"].idxmax() == "abd 5min"
     assert ranking.loc["abd 5min", ["worst_at", "keeps_level"]].tolist() == ["U", False]
     # A separate simulation, at the size that it states.
@@ -126,7 +127,8 @@ def test_the_steps_that_prices_allow(step, hours, steps):
     field = candidates(jump_tests(), sampled)
     assert list(dict.fromkeys(one.every for one in field)) == steps
     assert {one.every for one in field if one.test.label == "preaveraged"} == {"1min"} & set(steps)
-    assert not any(one.test.label == "lm" or one.preparation.periodicity for one in field)
+    assert not any(one.preparation.periodicity for one in field)
+    assert {one.reach for one in field if one.label in ("lm 5min", "bns 5min")} == {0, 1}
 
 
 def test_a_jump_found_at_a_longer_step_is_dated_at_the_shortest():
