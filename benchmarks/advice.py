@@ -1,9 +1,9 @@
 """How the advised test fares on fresh days of processes outside the fitted family.
 
-python benchmarks/advice.py [FIRST_SEED [FILES]]
+python benchmarks/advice.py [FIRST_SEED [FILES [DAYS]]]
 
-Each file has 500 days of five-minute prices. The test that `advise` chooses for it, with critical
-values from its fit, is then run on fresh days of the true process.
+Each file has five-minute prices. The test that `advise` chooses for it, with critical values from
+its fit, is then run on fresh days of the true process.
 """
 
 import sys
@@ -25,7 +25,7 @@ from mcsim.store import config_of
 from mcsim.study.advice._candidates import jump_tests
 from mcsim.study.detection._preparation import Preparation
 
-DAYS, FRESH_DAYS, INTERVALS, STEPS = 500, 20_000, 78, 780
+FRESH_DAYS, INTERVALS, STEPS = 20_000, 78, 780
 PRICE, TICK, STALE = 50.0, 0.01, 0.15
 
 
@@ -43,23 +43,23 @@ def with_jumps(process: dgp.Process, arrivals: object) -> dgp.Process:
     return replace(process, jumps={"price": dgp.Jumps(arrivals, size, unit="own_sd")})
 
 
-def prices(process: dgp.Process, seed: int) -> pd.Series:
+def prices(process: dgp.Process, days: int, seed: int) -> pd.Series:
     """Frictions are applied to the prices themselves, so that these lie on their tick."""
     rng = np.random.default_rng(seed)
-    efficient = replace(process, frictions={}).sample(DAYS, rng=rng, generator="vector")
+    efficient = replace(process, frictions={}).sample(days, rng=rng, generator="vector")
     logs = np.pad(efficient.returns[0], ((0, 0), (1, 0))).cumsum(axis=1)
-    levels = (PRICE + TICK * rng.uniform(-0.5, 0.5, (DAYS, 1))) * np.exp(logs)
+    levels = (PRICE + TICK * rng.uniform(-0.5, 0.5, (days, 1))) * np.exp(logs)
     if process.frictions:
         traded = np.arange(INTERVALS + 1) * (rng.random(levels.shape) >= STALE)
         levels = np.take_along_axis(levels.round(2), np.maximum.accumulate(traded, axis=1), axis=1)
-    opens = pd.date_range("2020-01-01 09:30", periods=DAYS).to_numpy()
+    opens = pd.date_range("2020-01-01 09:30", periods=days).to_numpy()
     times = opens[:, None] + np.arange(INTERVALS + 1) * np.timedelta64(5, "m")
     return pd.Series(levels.ravel(), times.ravel(), name="A")
 
 
-def judged(truth: dgp.Process, file: dgp.Process, seed: int) -> dict[str, object]:
+def judged(truth: dgp.Process, file: dgp.Process, days: int, seed: int) -> dict[str, object]:
     started = time.process_time()
-    advice = mcsim.advise(prices(file, seed).to_frame())
+    advice = mcsim.advise(prices(file, days, seed).to_frame())
     seconds = time.process_time() - started
     fitted = build(yaml.safe_load(config_of(advice)["process"]), "dgp")
     winner = winners(advice).iloc[0]
@@ -73,8 +73,8 @@ def judged(truth: dgp.Process, file: dgp.Process, seed: int) -> dict[str, object
         cells=tuple(Cell({}, case, (entry,), fitted.without_jumps()) for case in cases.values()),
         metrics=read_metrics(["size_adjusted_power"], None),
         levels=(0.01,),
-        replications=FRESH_DAYS // DAYS,
-        days=DAYS,
+        replications=FRESH_DAYS // days,
+        days=days,
         seed=seed + 1_000_000,
         generator="vector",
     )
@@ -90,7 +90,7 @@ def judged(truth: dgp.Process, file: dgp.Process, seed: int) -> dict[str, object
     }
 
 
-def main(first_seed: int = 1000, files: int = 3) -> None:
+def main(first_seed: int = 1000, files: int = 3, days: int = 500) -> None:
     """Of each kind, `files` files without jumps, and one with a jump every five days."""
     warnings.simplefilter("ignore", mcsim.McsimWarning)
     rows = []
@@ -99,7 +99,7 @@ def main(first_seed: int = 1000, files: int = 3) -> None:
             truth = true_process(name, frictions)
             for file in [truth] * files + [with_jumps(truth, dgp.Poisson(0.2))]:
                 kind = {"process": name, "frictions": frictions, "jumps": bool(file.jumps)}
-                rows.append(kind | judged(truth, file, first_seed + len(rows)))
+                rows.append(kind | judged(truth, file, days, first_seed + len(rows)))
     print(pd.DataFrame(rows).to_string(float_format="{:.2f}".format, index=False))
 
 

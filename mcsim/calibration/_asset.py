@@ -95,9 +95,7 @@ def _pattern(model: AssetModel, data: Scaled, simulated: Scaled) -> Floats:
 
 def _noise(model: AssetModel, data: Scaled, simulated: Scaled) -> float:
     seen, error = data.noise()
-    fresh = (
-        1 - model.stale.mean()
-    ) ** 2  # the share of neighbours that both have a price of their own
+    fresh = (1 - model.stale.mean()) ** 2  # the share of neighbours of which neither is stale
     noise = model.noise + (seen - simulated.noise().value) / fresh
     most = _MOST_NOISE * float(np.median(data.scale)) ** 2 / 2
     return float(min(noise, most)) if noise > _EVIDENCE * error / fresh else 0.0

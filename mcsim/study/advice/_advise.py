@@ -208,7 +208,7 @@ def _located(surprise: np.ndarray, found: Found, preparation: Preparation) -> np
 
 def _limits(sampled: Sampled) -> list[str]:
     """What so few days cannot show."""
-    days = len(sampled.grid.days)
+    days = int(np.isfinite(sampled.returns).any(axis=-1).sum(axis=0).min())
     unknown = {
         "how often volatility bursts, which passes for a jump": days < _AMPLE_DAYS,
         "how volatility moves over weeks": days < MIN_DAYS,

@@ -12,6 +12,7 @@ from mcsim.prices.files._spellings import DAY, MINUTE
 from mcsim.study.detection._preparation import by_time_of_day, pattern_days
 
 _FEWEST_DAYS = 5  # fewer cannot tell a pattern from a day's own volatility
+_ENOUGH = 500_000  # returns
 _MISLEADING = 3.0  # times the level
 _HALF_HOUR, _EXTENDED = 30 * MINUTE, 90 * MINUTE
 _QUIET = 0.6  # of the size of returns in the regular session
@@ -23,7 +24,7 @@ def warn_of_pattern(sampled: Sampled, alpha: float) -> None:
     returns, rates = by_time_of_day(sampled), {}
     critical = -ndtri(interval_level(alpha, returns.shape[-1]) / 2)
     for name, own in zip(sampled.assets, returns.swapaxes(0, 1), strict=True):
-        own = own[(np.abs(own) > 0).any(axis=1)]
+        own = own[(np.abs(own) > 0).any(axis=1)][-max(_ENOUGH // own.shape[1], _FEWEST_DAYS) :]
         if len(own) >= _FEWEST_DAYS:
             pattern = rough_pattern(own - np.median(np.nan_to_num(own), axis=0))
             rate = 1 - np.prod(1 - 2 * ndtr(-critical / pattern))
@@ -42,12 +43,11 @@ def warn_of_pattern(sampled: Sampled, alpha: float) -> None:
 
 def warn_of_extended_hours(sampled: Sampled) -> None:
     """Of long stretches at the ends of a long day, in which prices hardly move."""
-    grid, returns = sampled.grid, by_time_of_day(sampled)
-    ends = grid.usual_ends
+    grid, ends = sampled.grid, sampled.grid.usual_ends
     if grid.hours.round_the_clock or len(ends) * grid.step <= _LONGEST_SESSION:
         return
     halves, half = np.unique((ends - 1) // _HALF_HOUR, return_inverse=True)
-    sizes = np.nan_to_num(np.abs(returns))
+    sizes = np.nan_to_num(np.abs(by_time_of_day(sampled)))
     sizes /= np.maximum(sizes.mean(axis=-1, keepdims=True), np.finfo(float).tiny)
     size = np.bincount(half, sizes.mean(axis=(0, 1))) / np.bincount(half)
     # The stretch whose mean size stands out most from that of the rest.

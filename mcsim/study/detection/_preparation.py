@@ -84,9 +84,12 @@ class Preparation:
 def by_time_of_day(sampled: Sampled) -> Floats:
     """The returns in the intervals of an ordinary day; of an hour that clocks repeat, one pass."""
     grid, own = sampled.grid, sampled.returns
-    returns = np.full((*own.shape[:2], len(grid.usual_ends)), np.nan)
+    slots, usual = grid.slots(), len(grid.usual_ends)
+    if own.shape[-1] == usual and ((slots == np.arange(usual)) | (grid.end == grid.start)).all():
+        return own
+    returns = np.full((*own.shape[:2], usual), np.nan)
     days, assets, intervals = np.nonzero(np.isfinite(own))
-    returns[days, assets, grid.slots()[days, intervals]] = own[days, assets, intervals]
+    returns[days, assets, slots[days, intervals]] = own[days, assets, intervals]
     return returns
 
 
