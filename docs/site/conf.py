@@ -1,12 +1,16 @@
 """Sphinx's settings. The site needs no network: formulas become MathML as it is built."""
 
 import re
+import runpy
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
-from latex2mathml.converter import convert
 
 import mcsim
+
+HERE = Path(__file__).parent
+mathml = runpy.run_path(str(HERE / "formulas.py"))["mathml"]
 
 project, release = "mcsim", mcsim.__version__
 extensions = [
@@ -16,11 +20,12 @@ extensions = [
     "sphinx.ext.napoleon",
     "sphinx_copybutton",
 ]
-templates_path = ["templates"]
+templates_path = [str(HERE / "templates")]  # autosummary seeks a relative one among the pages
 default_role = "literal"
 smartquotes = False  # which would turn --flag into a dash
 
 myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 nb_execution_mode = "force"
 nb_execution_in_temp = True
@@ -28,19 +33,27 @@ nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 
 autodoc_typehints = "none"
+autodoc_preserve_defaults = True
 napoleon_google_docstring = False
-napoleon_use_rtype = False
-napoleon_use_ivar = True
+napoleon_use_param = napoleon_attr_annotations = False
+napoleon_custom_sections = ["Returns", ("Attributes", "params_style")]  # most Returns are prose
 
 html_theme = "furo"
 html_title = "mcsim"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_math_renderer = "mathml"
+toc_object_entries = False
 html_show_copyright = html_show_sourcelink = False
+
+# A code span, to keep; or a bar, a star, a closing underscore or the dot of a leading "K.".
+_MARKUP = re.compile(r"(`.*?`)|([|*]|(?<=\w)_(?!\w)|(?<=^    [A-Za-z])\.)")
 
 
 def _typeset(translator: Any, node: nodes.Element) -> None:
-    display = "block" if isinstance(node, nodes.math_block) else "inline"
-    translator.body.append(convert(node.astext(), display=display))
+    block = isinstance(node, nodes.math_block)
+    formula = mathml(node.astext(), block=block)
+    translator.body.append(f'<div class="formula">{formula}</div>' if block else formula)
     raise nodes.SkipNode
 
 
@@ -50,13 +63,18 @@ def _keep_formulas_as_text(*arguments: Any) -> None:
     end = lines.index("Examples") if "Examples" in lines else len(lines)
     for number, line in enumerate(lines[:end]):
         if not re.fullmatch(r"[*\w, ]+", line):  # a parameter's name
-            lines[number] = re.sub(r"(`.*?`)|([|*]|(?<=\w)_(?!\w))", _escaped, line)
+            lines[number] = _MARKUP.sub(_escaped, line)
 
 
 def _escaped(match: re.Match[str]) -> str:
     return match[1] or f"\\{match[2]}"
 
 
+def _use_dashes(*arguments: Any) -> None:
+    arguments[-1][:] = [line.replace("** -- ", "** – ") for line in arguments[-1]]
+
+
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_typeset, None), (_typeset, None))
     app.connect("autodoc-process-docstring", _keep_formulas_as_text, priority=100)
+    app.connect("autodoc-process-docstring", _use_dashes, priority=900)
