@@ -84,15 +84,19 @@ def quoted(word: str, *, sweeping: bool = False) -> str:
         if _SWEEP.fullmatch(value) or (set(value) & set("\\'\"") and _parses(word)):
             return word
         return f"{key}={','.join(_in_quotes(name.strip()) for name in value.split(','))}"
-    if key != "output" and value.isascii():
+    if key != "output" and _needs_no_quotes(value):
         return word
     if sweeping and key not in _PROSE and "," in value:
         return f"{key}={_BARE_ITEM.sub(_quoted_item, value + ',')[:-1]}"
     return f"{key}={_in_quotes(value)}"
 
 
+def _needs_no_quotes(text: str) -> bool:
+    return text.isascii() and not text.startswith("~")
+
+
 def _quoted_item(item: re.Match[str]) -> str:
-    return item[0] if not item[1] or item[1].isascii() else _in_quotes(item[1].strip())
+    return item[0] if not item[1] or _needs_no_quotes(item[1]) else _in_quotes(item[1].strip())
 
 
 def _parses(word: str) -> bool:

@@ -26,6 +26,12 @@ def test_choices_and_accented_items_need_no_quotes():
     assert list(swept.sweep_string_iterator()) == ["'agité'", "2"]
 
 
+def test_a_path_in_the_home_folder_needs_no_quotes():
+    assert parsed(quoted("published=~/a.csv")).value() == "~/a.csv"
+    swept = parsed(quoted("dgp.correlation.path=~/a,~/b", sweeping=True))
+    assert list(swept.sweep_string_iterator()) == ["'~/a'", "'~/b'"]
+
+
 def test_a_process_named_by_a_number_is_chosen_by_a_word_or_in_a_file(tmp_path):
     for name, text in {
         "dgp/7203": "intervals: 7",
