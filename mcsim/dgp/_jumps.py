@@ -169,7 +169,7 @@ class Jumps:
 
 def _spread_out(events: JumpEvents, pieces: int, steps: int) -> JumpEvents:
     step = np.minimum(events.interval(steps), steps - pieces)[:, None] + np.arange(pieces)
-    spread_out = JumpEvents(*(column.repeat(pieces) for column in events))
+    spread_out = JumpEvents._make(column.repeat(pieces) for column in events)
     return spread_out._replace(time=(step.ravel() + 0.5) / steps, size=spread_out.size / pieces)
 
 

@@ -35,14 +35,16 @@ _COSINE = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(10)))
 _EXP = tuple(1 / math.factorial(k) for k in reversed(range(14)))
 
 
-@intrinsic
-def _fma(context: Any, a: Any, b: Any, c: Any) -> Any:
+def _typed_fma(context: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c, rounded once."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fma(*values)
 
     return types.float64(types.float64, types.float64, types.float64), emit
+
+
+_fma: Any = intrinsic(_typed_fma)
 
 
 @inlined_kernel
