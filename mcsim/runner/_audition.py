@@ -75,8 +75,11 @@ class Audition:
             return _UNSEEDED
         null = candidate.process.without_jumps()
         first, second = returns(null, 0), returns(null, 1)
-        if np.ptp(first, axis=0).any() and np.array_equal(first, second):
+        by_path, by_seed = np.ptp(first, axis=0).any(), not np.array_equal(first, second)
+        if by_path and not by_seed:
             return "gives the same paths whatever the seed, so replications repeat; draw from rng"
+        if by_seed and not by_path and len(first) > 1:
+            return "gives every path the same draws; draw an array of the whole shape"
         return None
 
     def _entry(self, candidate: Candidate) -> str | None:

@@ -1,7 +1,7 @@
 """Running a named experiment."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from mcsim.config._design import output_of
 from mcsim.config._template import text_at
 from mcsim.report._view import read_view
 from mcsim.runner import Plan, execute, make_plan, replay_cell
+from mcsim.runner._block import explained
 from mcsim.store import provenance, save
 from mcsim.study._output import claimed, loss_by
 from mcsim.study._published import keep_published
@@ -91,7 +92,18 @@ def compute(setup: Setup, command: str, folder: Path | None) -> xr.Dataset:
     dataset.attrs["generator"] = experiment.generator
     if setup.trace:
         dataset = with_trace(dataset, experiment, setup.trace)
-    return setup.summary(dataset) if setup.summary else dataset
+    return _summarised(dataset, setup.summary) if setup.summary else dataset
+
+
+def _summarised(dataset: xr.Dataset, summary: Callable[..., Any]) -> xr.Dataset:
+    try:
+        answer = summary(dataset)
+    except (Exception, SystemExit) as error:
+        raise explained("summary", error, "") from error
+    if not isinstance(answer, xr.Dataset):
+        raise InputError(f"summary returned {type(answer).__name__}; return an xarray.Dataset")
+    # Arithmetic may drop the attributes, and a file without them could not be opened.
+    return answer.assign_attrs(dataset.attrs | answer.attrs)
 
 
 def plan(

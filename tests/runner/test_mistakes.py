@@ -125,6 +125,14 @@ def fixed_volatility(shape, *, rng):
     return np.random.default_rng(0).normal(0, 0.01, shape)
 
 
+def one_path_volatility(shape, *, rng):
+    return np.zeros(shape) + rng.normal(0, 0.01, shape[-1])
+
+
+def exiting_summary(dataset):
+    sys.exit(0)
+
+
 def exiting_volatility(shape, *, rng):
     sys.exit(0)
 
@@ -150,6 +158,7 @@ def own_volatility(function):
     [
         (own_volatility(global_volatility), "dgp: global_volatility draws from a generator"),
         (own_volatility(fixed_volatility), "dgp: fixed_volatility gives the same paths"),
+        (own_volatility(one_path_volatility), "dgp: one_path_volatility gives every path the same"),
         ([], "the metric random_metric draws random numbers"),
     ],
 )
@@ -211,6 +220,7 @@ def test_an_honest_part_is_silent_and_repeats():
         (["runner=threads"], {"tests": {"mine": lambda r: sys.exit()}, "runner.n_jobs": 2}),
         (own_volatility(exiting_volatility), {}),
         ([], {"metrics": [f"{__name__}.exiting_metric"]}),
+        ([], {"summary": exiting_summary}),
     ],
 )
 def test_sys_exit_is_an_error(words, keys):
