@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim._core.errors import InputError, McsimError
+from mcsim._core.errors import InputError
 from mcsim._core.sample import Sample
 from mcsim._core.streams import Streams
 from mcsim.metrics import jump_returns
 from mcsim.runner import Cell, Experiment
+from mcsim.runner._block import explained
 from mcsim.runner._schedule import unit_of
 
 DAILY = ("integrated_variance", "has_jump")
@@ -87,9 +88,8 @@ class Draws:
         streams = Streams(self.experiment.seed, number, generator=self.experiment.generator)
         try:
             return cell.process.simulate(streams, size, self.experiment.days)
-        except Exception as error:
-            cause = ":" if isinstance(error, McsimError) else f" raised {type(error).__name__}:"
-            raise InputError(f"dgp{cause} {error}{cell.where}") from error
+        except (Exception, SystemExit) as error:
+            raise explained("dgp", error, cell.where) from error
 
     def _arrays(self, sample: Sample) -> dict[str, Any]:
         shape, intervals = sample.returns.shape, sample.returns.shape[-1]
