@@ -65,10 +65,13 @@ def is_numeric(dataset: xr.Dataset, dim: str) -> bool:
 
 def applies(dataset: xr.Dataset) -> xr.DataArray:
     """Where a score exists, be it undefined."""
-    found = dataset["estimate"].notnull() | (dataset["n_trials"] > 0)
-    if "n_undefined" in dataset:
-        found = found | (dataset["n_undefined"] > 0)
-    return found | (dataset["status"] != "") if "status" in dataset else found
+    own = dataset.variables  # which, unlike data arrays, are not aligned at every step
+    found = own["estimate"].notnull() | (own["n_trials"] > 0)
+    if "n_undefined" in own:
+        found = found | (own["n_undefined"] > 0)
+    if "status" in own:
+        found = found | (own["status"] != "")
+    return xr.DataArray(found, dataset["estimate"].coords)
 
 
 def listed(value: Any) -> list[Any]:

@@ -1,6 +1,7 @@
 """The config key `view`: an experiment's default layout, and its words for things."""
 
 import json
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -81,9 +82,10 @@ class PrintedView(View):
         name = spell(name)
         if name in self.labels or name in _WORDS:
             return super().label(name)
-        option = name.rpartition(".")[2]
-        words = _names.HEADINGS.get(option) or _names.PARAMETERS.get(option)
-        return words if words and option != "alpha" else name
+        if found := re.fullmatch(r"battery\.(\w+)\.(\w+)", name):
+            return f"{self.test(found[1])} {found[2].replace('_', ' ')}"
+        option = name.removeprefix("dgp.")  # a longer path tells apart two options of one name
+        return _names.HEADINGS.get(option) or _names.PARAMETERS.get(option, name)
 
     def value(self, dim: str, value: Any) -> str:
         if dim == "metric" or not isinstance(value, str):

@@ -66,6 +66,11 @@ def test_a_posteriors_parameters_are_symbols():
     mean = fits["estimate"].sel(parameter="delta0_p", test="medrv").item()
     text = mcsim.table(fits, "markdown", select=select, digits=6)
     assert re.search(rf"\| δ₀ \| MedRV \| [\d.]+ \| {mean:.6f} \|", text)
+    cells = comparison_text(mcsim.compare(fits, select=select), "markdown")
+    assert re.findall(r"\n\| (\S+) \| (\w+) \| [\d.]", cells) == [
+        ("δ₀", "MedRV"),
+        (r"$\sigma_{BV}$", "MedRV"),
+    ]
     latex = mcsim.table(fits, "latex", select=select)
     assert r"$\delta_{0}$" in latex
     assert r"$\sigma_{BV}$" in latex

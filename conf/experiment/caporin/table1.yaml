@@ -5,7 +5,7 @@ defaults:
 
 title: "Caporin, Kolokolov and Renò, Table 1: size with two assets"
 description: >-
-  Days of 80 returns. The null of ckr and jt_disjoint is no co-jump, and that of jt_joint is a
+  Days of 80 returns. The null of CKR and JT disjoint is no co-jump, and that of JT joint is a
   co-jump. A big jump is 8 standard deviations of a return, and a small one 4.
 
 case: [continuous, one_big_jump, big_idiosyncratic, big_cojump, small_cojump]

@@ -5,7 +5,7 @@ defaults:
 
 title: "Liao and Anderson, Figure 3: null densities of the panel co-jump statistics"
 description: >-
-  One interval's statistic for 20 assets without jumps: the three tests at 48 intervals, then zmfhllc
+  One interval's statistic for 20 assets without jumps: the three tests at 48 intervals, then zMFHLLC
   by the number of intervals, and by the share of prices that its ranges read.
 
 grid: [intervals, thinning]

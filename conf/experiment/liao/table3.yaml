@@ -6,7 +6,7 @@ defaults:
 title: "Liao and Anderson, Table 3: critical values of the panel co-jump statistics"
 description: >-
   Upper quantiles of one interval's statistic, for 20 assets without jumps. A thinning of 1, 2 or 3
-  gives ranges all, half or a third of the 30-second prices. It does not affect zmcp.
+  gives ranges all, half or a third of the 30-second prices. It does not affect zMCP.
 
 grid: [intervals, thinning]
 

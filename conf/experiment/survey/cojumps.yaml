@@ -7,7 +7,7 @@ title: The co-jump tests side by side
 description: >-
   Two assets with correlation 0.5 and 78 returns a day, in paths of 250 days, with flat or U-shaped
   intraday volatility. A big jump is 8 standard deviations of a return, and a small one 4. Only the
-  last two cases hold a co-jump. That is the null of jt_joint, and the alternative of the others.
+  last two cases hold a co-jump. That is the null of JT joint, and the alternative of the others.
 
 pattern: [flat, u_shaped]
 case: [continuous, one_jump, disjoint, small_cojump, cojump]

@@ -58,6 +58,8 @@ def compare(
     departure = departure_from(dataset, table)
     if kind_of(dataset) == "posterior":
         frame = compare_posterior(dataset, table, departure)
+        for dim in (select or {}).keys() & set(frame):
+            frame = frame[frame[dim].isin(dataset[dim].values.ravel())].reset_index(drop=True)
     else:
         frame = _compare_scores(dataset, table, departure, list(select or {}))
     variants = variant_notes(dataset, name=printed_view(dataset).test)

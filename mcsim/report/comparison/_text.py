@@ -75,6 +75,8 @@ def comparison_text(frame: pd.DataFrame, format: str = "text") -> str:
     shown, notes = (frame, []) if format == "csv" else readable(frame)
     factors = list(shown).index("published")
     if format == "latex":  # to fit a page: the factors as row labels, and the reasons as marks
+        if "published_lower" in shown:  # a posterior is judged by its intervals alone
+            shown = shown.drop(columns=["mcse", "z"])
         marks = shown.pop("reason").replace("unexplained", "[?]")
         shown["verdict"] += " " + marks
         notes = ["[?] Unexplained.", *notes] if any(marks == "[?]") else notes

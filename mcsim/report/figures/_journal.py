@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mcsim.report.figures._style import DASHES, MARKERS
+from mcsim.report.figures._style import DASHES, MARKERS, entries_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _FONTS = ["STIXGeneral", "DejaVu Sans"]  # both come with matplotlib; the second fills the gaps
+_MARKERS = MARKERS + "phd1234"
 _LUMA = np.array([0.299, 0.587, 0.114])
 
 
@@ -25,12 +26,13 @@ def in_journal_style(figure: "Figure") -> None:
     greys = ListedColormap(colormaps["gray"](np.linspace(0.3, 0.93, 256)))
     for ax in figure.axes:
         ax.tick_params(labelfontfamily=_FONTS)
+    markers = _distinct_markers(figure)
     artist: Any
     for artist in figure.findobj():
         if isinstance(artist, Text):
             artist.set(fontfamily=_FONTS, math_fontfamily="stix", color=_grey(artist.get_color()))
         elif isinstance(artist, Line2D):
-            _grey_line(artist)
+            _grey_line(artist, markers)
         elif isinstance(artist, AxesImage):
             artist.set_data(_greys(np.asarray(artist.get_array())))
         elif isinstance(artist, Collection) and artist.get_array() is not None:
@@ -39,10 +41,29 @@ def in_journal_style(figure: "Figure") -> None:
             artist.set_facecolor(_greys(np.asarray(artist.get_facecolor())).tolist())
 
 
-def _grey_line(line: Any) -> None:
-    marker = line.get_marker()
-    if line.get_linestyle() == "-" and marker in tuple(MARKERS):
-        line.set_linestyle(DASHES[MARKERS.index(marker) % len(DASHES)])
+def _distinct_markers(figure: "Figure") -> dict[tuple[Any, ...], str]:
+    """Lines that only their colours told apart need markers of their own."""
+    lines = [line for ax in figure.axes for line in entries_of(ax).values()]
+    looks = dict.fromkeys(_look(line) for line in lines if line.get_label() != "published")
+    spare = [marker for marker in _MARKERS if marker not in [own for _, own in looks]]
+    markers: dict[tuple[Any, ...], str] = {}
+    for colour, marker in looks:
+        is_taken = marker in markers.values() and marker in tuple(_MARKERS)
+        markers[colour, marker] = spare.pop(0) if is_taken and spare else marker
+    return markers
+
+
+def _look(line: Any) -> tuple[Any, ...]:
+    from matplotlib.colors import to_hex
+
+    return to_hex(line.get_color()), line.get_marker()
+
+
+def _grey_line(line: Any, markers: dict[tuple[Any, ...], str]) -> None:
+    if _look(line) in markers:
+        line.set_marker(markers[_look(line)])
+    if line.get_linestyle() == "-" and (marker := line.get_marker()) in tuple(_MARKERS):
+        line.set_linestyle(DASHES[_MARKERS.index(marker) % len(DASHES)])
     face, edge = line.get_markerfacecolor(), line.get_markeredgecolor()
     line.set(color=_grey(line.get_color()), mfc=_grey(face), mec=_grey(edge))
 

@@ -2,6 +2,7 @@
 
 // Plotly reads some HTML in its labels, and a user's text must stay text.
 const plain = (text) => text.replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
+const rounded = (number, digits) => Number(number?.toPrecision(digits));
 const titled = (text) => ({ title: { text: plain(text) }, automargin: true });
 
 class Figure {
@@ -78,14 +79,14 @@ class Figure {
         [cases]: places.map((place, n) => (isScaled ? x.numbers[place] : n + shift)),
         [scores]: estimate,
         [`error_${scores}`]: { array: gap(upper), arrayminus: gap(lower), thickness: 1, width: 0 },
-        marker: { color: look.color, symbol: look.symbol },
+        marker: { color: look.color, symbol: look.symbol, size: 7 },
         line: { color: look.color, dash: look.dash, width: 1.5 },
         hoverinfo: "text",
         hovertext: places.map((place, n) => [
           name,
           `${x.label}: ${x.names[place]}`,
-          `${this.score}: ${estimate[n]}` + (mcse[n] === null ? "" : ` (${mcse[n]})`),
-          lower[n] === null ? "" : `95% interval: ${lower[n]} to ${upper[n]}`,
+          `${this.score}: ${estimate[n]}` + (mcse[n] === null ? "" : ` (${rounded(mcse[n], 2)})`),
+          lower[n] === null || upper[n] === null ? "" : `95% interval: ${rounded(lower[n], 4)} to ${rounded(upper[n], 4)}`,
         ].filter(Boolean).map(plain).join("<br>")),
       };
     });

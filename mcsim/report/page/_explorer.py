@@ -17,6 +17,7 @@ from mcsim.report._select import (
     listed,
     narrow_by_default,
     position,
+    varying_grid,
 )
 from mcsim.report._view import View, printed_view
 from mcsim.report.figures._kinds import KINDS
@@ -52,7 +53,7 @@ def explorer_of(dataset: xr.Dataset, plots: list[dict[str, Any]]) -> str | None:
         "dims": [_dimension(dataset, dim, view) for dim in dims],
         "plots": layouts,
         "isRate": dataset["is_rate"].values.tolist() if "is_rate" in dataset else [],
-        "score": "Posterior mean and 95% HPD interval",  # where no metric names it
+        "score": "Posterior mean",  # where no metric names it
         **{name: _numbers(dataset[name].transpose(*dims)) for name in shown if name in dataset},
     }
     return json.dumps(data, ensure_ascii=False, separators=(",", ":"))
@@ -74,6 +75,9 @@ def _layout(dataset: xr.Dataset, plot: dict[str, Any], view: View) -> dict[str, 
     start = narrow_by_default(dataset, plot.get("select", view.select), but=taken)
     panels = set(listed(plot.get("panels", []))) & set(start.dims) - set(taken)
     roles = kind.roles(start.isel({dim: [0] for dim in panels}), **given)
+    if plot["kind"] == "dots" and roles["x"] == "test" and (cases := varying_grid(start)):
+        # As entries of the legend, the tests can be switched off.
+        roles = {"x": roles["lines"] if roles["lines"] in cases else cases[-1], "lines": "test"}
     if "alpha" in start.dims and "alpha" not in roles.values():
         start = narrow_by_default(start, {"alpha": 0.05})
     scored = applies(start).sum(list(roles.values()))

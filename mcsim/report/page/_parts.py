@@ -139,7 +139,7 @@ def _option(key: str, value: Any, view: View) -> str:
 def _named(key: str, value: Any, view: View) -> str:
     name = _OPTIONS.get(key) or PARAMETERS.get(key, key.replace("_", " "))
     if isinstance(value, bool):
-        return f"{name}: {'yes' if value else 'no'}"
+        return name if value else f"{name}: no"
     return f"{name}{': ' if isinstance(value, dict | str) else ' '}{in_words(value, view)}"
 
 
@@ -158,7 +158,7 @@ def _value(value: Any, view: View) -> str:
     if isinstance(value, float):
         return spell(float(f"{value:.4g}"))
     if formula := re.fullmatch(r"\$\{calc:'?(.*?)'?\}", str(value)):
-        return f"⟨{spell(formula[1]).replace('*', '×')}⟩"
+        return f"‹{spell(formula[1]).replace('*', '×')}›"
     if keys := re.findall(r"\$\{([^${}]*)\}", str(value)):
-        return f"⟨{'by ' * (str(value).count('$') > 1)}{' and '.join(map(view.short, keys))}⟩"
+        return f"‹{'by ' * (str(value).count('$') > 1)}{' and '.join(map(view.short, keys))}›"
     return spell(value)

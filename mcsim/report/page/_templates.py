@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from markupsafe import Markup
 
-from mcsim.report._math import as_written
 from mcsim.report.tables._formats import html_table, html_text
 
 if TYPE_CHECKING:
@@ -41,7 +40,6 @@ def _environment() -> "Environment":
     environment.filters |= {
         "table": _table,
         "typeset": lambda text: Markup(html_text(text)),
-        "as_written": as_written,
         "thousands": "{:,}".format,
     }
     return environment

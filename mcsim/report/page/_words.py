@@ -39,7 +39,7 @@ def design_in_words(dataset: xr.Dataset) -> Design:
         names = [view.value(dim, value) for value in values]
         if len(names) > _MOST_LISTED and not isinstance(values[0], str):
             names = [f"{len(names):,} values from {names[0]} to {names[-1]}"]
-        design.append((lists.get(dim, f"⟨{view.label(dim)}⟩"), ["; ".join(names)]))
+        design.append((lists.get(dim, view.label(dim)), ["; ".join(names)]))
     if "replications" in dataset and dataset["replications"].max() > 0:
         counts = dataset["replications"].where(dataset["replications"] > 0)
         span = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (counts.min(), counts.max())))

@@ -115,7 +115,7 @@ def legend(
         for name, heading in shown.items()
         if view.label(name).lower() not in (heading.lower(), heading.replace("_", " "))
     ]
-    notes = ["; ".join(parts) + "." for parts in (settings, glossary) if parts]
+    notes = [". ".join(parts) + "." for parts in (settings, glossary) if parts]
     if numbers.percent:
         rates = _rates(cells, dataset)
         some = f"In percent: {', '.join(map(view.label, rates))}."

@@ -66,14 +66,15 @@ def pivot(
     Standard errors go underneath if the numbers would take more than `room` characters.
     """
     dataset, notes = _thinned(dataset, view, chosen)
-    down, across = _layout(dataset, view, rows, columns)
+    independent = independent_tests(dataset)
+    down, across = _layout(dataset, view, rows, columns, list(independent))
     cells = tidy(dataset)
     if cells.empty:
         raise InputError("no score applies to this selection; select other values")
     cells = cells.assign(**written(cells, dataset, view, numbers))
     cells = cells.sort_values("_published")  # of cells that become one, the last is shown
     places = {dim: dataset.indexes[dim].get_indexer(cells[dim]) for dim in down + across}
-    for dim, tests in independent_tests(dataset).items():
+    for dim, tests in independent.items():
         places[dim][cells["test"].isin(tests)] = dataset.sizes[dim]  # one past the end: any value
         notes += [f"{view.short(dim)} does not affect {', '.join(map(view.test, tests))}."]
     frame = _spread(cells, places, dataset, view, (down, across), room)
@@ -100,9 +101,12 @@ def _thinned(
 
 
 def _layout(
-    dataset: xr.Dataset, view: View, rows: Names | None, columns: Names | None
+    dataset: xr.Dataset, view: View, rows: Names | None, columns: Names | None, options: list[str]
 ) -> tuple[list[str], list[str]]:
-    """What was asked for, then the view's choice, then the rest of the dimensions that vary."""
+    """What was asked for, then the view's choice, then the rest of the dimensions that vary.
+
+    The `options` of only some tests go below the tests, where they leave no column half empty.
+    """
     down = check_dimensions("rows", rows or [], dataset)
     across = check_dimensions("columns", columns or [], dataset)
     if both := set(down) & set(across):
@@ -110,9 +114,11 @@ def _layout(
     free = [dim for dim in varying(dataset) if dim not in down + across]
     if columns is None:
         stored = view.columns is not None and (not view.columns or set(view.columns) & set(free))
-        wanted = view.columns or [] if stored else _natural_columns(dataset, free, view, rows)
+        shared = [dim for dim in free if dim not in options]
+        wanted = view.columns or [] if stored else _natural_columns(dataset, shared, view, rows)
         across = [dim for dim in wanted if dim in free]
     natural = [*(view.rows or []), "metric", "alpha", *varying_grid(dataset), "test"]
+    natural.sort(key=lambda dim: dim in options)
     stored_rows = [dim for dim in view.rows or [] if dim in free and dim not in across]
     rest = [
         dim for dim in dict.fromkeys(natural) if dim in free and dim not in across + stored_rows

@@ -30,6 +30,15 @@ def test_a_journal_figure_has_its_size_and_limits_and_no_colour(power, tmp_path)
     assert len({line.get_linestyle() for line in entries_of(figure.axes[0]).values()}) == 2
 
 
+def test_in_greys_a_test_of_ones_own_has_a_marker_of_its_own(make):
+    tests = ["bns", "cpr", "minrv", "medrv", "asj", "pz2", "pz4", "abd", "lm", "jo", "mine"]
+    coords = {"n": [1, 2, 3], "test": tests, "alpha": [0.01], "metric": ["dj"]}
+    figure = mcsim.plot(make(coords, 0.5), style="journal")
+    drawn = [line.get_marker() for line in entries_of(figure.axes[0]).values()]
+    assert len(set(drawn)) == len(tests)
+    assert [line.get_marker() for line in figure.legends[0].legend_handles] == drawn
+
+
 def test_the_note_keeps_what_the_title_would_have_said_and_covers_nothing(power):
     figure = mcsim.plot(power, select={"alpha": 0.05}, title=False)
     figure.draw_without_rendering()

@@ -71,9 +71,9 @@ def test_a_design_is_told_case_by_case(make):
     assert design["A day"] == ["39 returns of one asset"]
     assert design["Jumps"] == [
         "calm: none",
-        "big: Poisson arrivals at ⟨rate⟩ a day, of size 3 (novel 2)",
+        "big: Poisson arrivals at ‹rate› a day, of size 3 (novel 2)",
     ]
-    assert (design["Frictions"], design["⟨rate⟩"]) == (["From my.f"], ["1; 2"])
+    assert (design["Frictions"], design["rate"]) == (["From my.f"], ["1; 2"])
 
 
 def test_every_part_of_a_process_has_words():

@@ -57,9 +57,10 @@ def test_each_published_value_stands_beside_its_own_score(make, paper):
         ("h", {"battery": {"a": {"h": "${h}"}, "b": {}}, "dgp": {"size": "${h}"}}, 3),
     ],
 )
-@pytest.mark.parametrize("columns", ["test", None])
+@pytest.mark.parametrize("columns", ["test", "swept", None])
 def test_a_test_that_does_not_read_a_swept_option_appears_once(make, dim, config, times, columns):
     coords = {dim: [1, 2, 3], "test": ["a", "b"], "alpha": [0.01], "metric": ["dj"]}
+    columns = dim if columns == "swept" else columns
     result = make(coords, np.array([0.25, 0.75])[:, None, None], **config)
     text = mcsim.table(result, columns=columns)
     assert (text.count("0.250"), text.count("0.750")) == (3, times)

@@ -24,7 +24,7 @@ def test_each_estimate_stands_in_its_row_and_column_with_its_error_and_verdict(p
     assert ["test", "0", "size", "1", "2"] in rows
     assert ["bns", "0.020", "(0.004)", "undersized", "0.060", "(0.004)", "0.100", "(0.004)"] in rows
     assert ["jo", "0.040", "(0.004)", "correct", "0.080", "(0.004)", "0.120", "(0.004)"] in rows
-    assert ["Rejection", "rate;", "Level", "=", "0.05."] in rows
+    assert ["Rejection", "rate.", "Level", "=", "0.05."] in rows
 
 
 def test_a_dimension_named_in_neither_rows_nor_columns_is_still_shown(power):
