@@ -101,7 +101,7 @@ class Figure {
     };
     if (isDots) {
       layout.yaxis.autorange = "reversed";
-      layout.height = Math.min(140 + places.length * (20 + 6 * names.length), 900);
+      layout.height = Math.min(Math.max(140 + places.length * (20 + 6 * names.length), 380), 900);
     }
     if (hasSize && "alpha" in this.at) {
       const level = this.dims.alpha.numbers[this.at.alpha];

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from textwrap import shorten
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -50,6 +51,8 @@ class Section:
 def section_of(dataset: xr.Dataset, interactive: bool) -> Section:
     """A worker's warnings would be lost, so they are handed back."""
     name, title = str(dataset.attrs.get("experiment", "")), title_of(dataset) or kind_of(dataset)
+    if kind_of(dataset) == "detection":
+        title = f"Jumps in {shorten(', '.join(map(str, dataset['asset'].values)), 60)}"
     left_out = []
 
     def part(make: Callable[..., Any], *arguments: Any) -> Any:
@@ -73,7 +76,8 @@ def section_of(dataset: xr.Dataset, interactive: bool) -> Section:
             "tables": part(_tables) or [],
             "comparison": part(_comparison) if has_published(dataset) else None,
         }
-    said = list(dict.fromkeys(str(own.message) for own in caught if own.category is McsimWarning))
+    for_users = [own for own in caught if issubclass(own.category, UserWarning)]
+    said = list(dict.fromkeys(str(own.message).rstrip(".") for own in for_users))
     config = config_of(dataset)
     body = rendered(
         "_section.html",
@@ -82,7 +86,7 @@ def section_of(dataset: xr.Dataset, interactive: bool) -> Section:
         warnings=said,
         left_out=left_out,
         description=config.get("description") or "",
-        design=design_in_words(dataset),
+        design=[] if kind_of(dataset) == "detection" else design_in_words(dataset),
         command=dataset.attrs.get("command", ""),
         versions=json.loads(dataset.attrs.get("versions", "{}")),
         config=json.dumps(config, indent=2, ensure_ascii=False),

@@ -56,6 +56,18 @@ def test_another_file_is_not_replaced_and_an_empty_folder_is_refused(power, tmp_
         html(tmp_path)
 
 
+def test_many_results_show_progress_and_keep_their_warnings(make, capsys):
+    coords = {"test": ["a"], "alpha": [0.01], "metric": ["dj"]}
+    results = [
+        make(coords, 0.25, title=f"No. {n}", view={"plot": {"kind": "trace"}}) for n in range(6)
+    ]
+    with pytest.warns(mcsim.McsimWarning, match="keeps no path") as caught:
+        page = html(results, n_jobs=1)
+    assert len(caught) == 6
+    assert re.findall(r"<h2>No. (\d)", page) == list("012345")
+    assert capsys.readouterr().err.endswith("[6/6] made_up\n")
+
+
 def test_a_design_is_told_case_by_case(make):
     def part(name, **options):
         return {"_target_": f"mcsim.dgp.{name}", **options}
