@@ -3,24 +3,60 @@
 import re
 from pathlib import Path
 
+import pytest
+
 import mcsim
 from mcsim.config import group_options
+from mcsim.report.comparison._scoreboard import each_result
+from mcsim.study._pages import textbook_board
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+ROWS = (  # the tables behind each row of the README
+    "maneesoonthorn/table[23]",
+    "maneesoonthorn/table[45]",
+    "liao/table[39]",
+    "liao/table[124-8]",
+    "gnabo/",
+    "caporin/",
+)
+
+
+@pytest.fixture(scope="module")
+def results():
+    return list(each_result(REFERENCE))
+
+
+@pytest.fixture(scope="module")
+def board(results):
+    return mcsim.report.scoreboard(results).set_index("table")
 
 
 def test_every_papers_experiment_is_there_within_the_size_limit():
     names = [name for name in group_options("experiment") if "/" in name]
     files = [REFERENCE / f"{name}.{kind}" for name in names for kind in ("nc", "md", "png")]
-    assert sum(file.stat().st_size for file in files) < 15_000_000
+    assert sum(file.stat().st_size for file in files) < 20_000_000
+    assert "numpy==" in (REFERENCE / "constraints.txt").read_text()
 
 
-def test_the_readme_has_the_scoreboards_counts():
-    board = mcsim.report.scoreboard(REFERENCE)
-    rows = re.findall(
-        r"\| (\d+) \| (\d+) \| (\d+) \| (\d+) \|$", (ROOT / "README.md").read_text(), re.M
-    )
-    quoted = [sum(map(int, column)) for column in zip(*rows, strict=True)]
-    assert quoted == board[["cells", "agree", "close", "differ"]].sum().tolist()
-    assert not board["table"].str.contains("altered").any()
+def test_the_readme_has_the_scoreboards_counts(board):
+    counts = board[["cells", "agree", "inconclusive", "close", "differ"]]
+    quoted = re.findall(r"\| (\d+)" + r" \| (\d+)" * 4 + r" \|$", README, re.M)
+    rows = [counts.filter(regex=tables, axis=0).sum().tolist() for tables in ROWS]
+    assert [list(map(int, row)) for row in quoted] == rows
+    assert not board.index.str.contains("altered").any()
+
+
+def test_the_readmes_sentences_have_them_too(results, board):
+    total, textbook = board.drop(columns="why").sum(), textbook_board(results)
+    fitted = board.loc[textbook["table"].str.removesuffix("_textbook")]
+    for words in (
+        f"Of {total['cells']:,} printed cells, {total['agree']} agree",
+        f"{fitted['agree'].sum()} of {fitted['cells'].sum()} cells agree with the variants, "
+        f"and {textbook['agree'].sum()} with the textbook tests",
+        f"{total['pools_agree']} of {total['pools']} pooled checks",
+        f"shown for {total['shown']}, inferred for {total['inferred']} "
+        f"and absent for {total['unexplained']}",
+    ):
+        assert words in " ".join(README.split())

@@ -97,7 +97,11 @@ def _dispatch(words: list[str]) -> None:
         command.add_arguments(parser)
         # Windows' shells leave ~ alone, and ~key is Hydra's.
         words = [os.path.expanduser(w) if w[:2] in ("~/", "~\\") else w for w in words]
-        command.main(parser.parse_intermixed_args(words[1:]))
+        arguments = parser.parse_intermixed_args(words[1:])
+        try:
+            command.main(arguments)
+        except SystemExit as stop:  # which could otherwise end with status 0 and no result
+            raise InputError(f"a function of yours called sys.exit({stop.code!r})") from stop
 
 
 def _overview() -> str:
