@@ -38,7 +38,7 @@ def test_a_leagues_page_begins_with_its_ranking():
     result = mcsim.run("power_curve", **options)
     config = config_of(result) | {"view": {"plot": {"kind": "league"}}}
     page = result_page(result.assign_attrs(config=json.dumps(config)))
-    assert page.splitlines()[2].startswith("| rank | test |")
+    assert page.splitlines()[2].startswith("| Rank | Test |")
 
 
 def test_unknown_names_and_foreign_files_are_refused(here):
