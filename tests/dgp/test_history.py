@@ -1,8 +1,10 @@
 """A test that looks back sees one continuous path, whatever the process."""
 
+import weakref
+
 import numpy as np
 import pytest
-from monte_carlo import assert_same_mean
+from monte_carlo import assert_mean, assert_same_mean
 
 import mcsim
 from mcsim import dgp
@@ -126,3 +128,22 @@ def test_a_jump_in_a_part_of_a_day_has_the_size_of_the_whole_day():
     process = dgp.Process(dgp.LogVariance(0.01, 1, 0), jumps={"planted": planted})
     seen = process.with_history(Streams(0), process.simulate(Streams(0), 3, 1), 0.2)
     np.testing.assert_allclose(seen.history.jumps.size, [0.01] * 3)
+
+
+def test_a_blocks_draws_are_freed_without_the_garbage_collector():
+    streams, process = Streams(0), dgp.Process(dgp.LogVariance(1, 1, 1))
+    process.with_history(streams, process.simulate(streams, 2, 1), 1)
+    cache = weakref.ref(streams._cache)
+    del streams
+    assert cache() is None
+
+
+def test_noise_is_added_to_all_that_is_read_of_a_history():
+    noise = {"noise": dgp.Noise(1, "spot_sd")}
+    process, streams = dgp.Process(dgp.LogVariance(1, 1, 1), 10, frictions=noise), Streams(0)
+    history = process.with_history(streams, process.simulate(streams, 5000, 1), 0.3).history
+    assert not history.returns[..., :6].any()
+    for last in (7, 9):
+        variance = history.variance[:, 0]
+        expected = 2 * variance[:, last] + variance[:, last - 1]
+        assert_mean(history.returns[:, 0, last] ** 2 / expected, 1)

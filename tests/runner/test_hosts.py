@@ -3,16 +3,12 @@
 import os
 import threading
 import time
-import weakref
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from closed_form import assert_identical, run_z
-from monte_carlo import assert_mean
 
-from mcsim import dgp
-from mcsim._core.streams import Streams
 from mcsim.runner import Settings, _memory, in_parallel
 
 LOOPBACK = {
@@ -101,22 +97,3 @@ def test_a_notebook_without_widgets_gets_a_bar_that_goes_away():
     first, last = (one["content"]["data"]["text/html"] for one in shown)
     assert first.startswith('<progress value="0.500"></progress> a&lt;b: 50%')
     assert last == ""
-
-
-def test_a_blocks_draws_are_freed_without_the_garbage_collector():
-    streams, process = Streams(0), dgp.Process(dgp.LogVariance(1, 1, 1))
-    process.with_history(streams, process.simulate(streams, 2, 1), 1)
-    cache = weakref.ref(streams._cache)
-    del streams
-    assert cache() is None
-
-
-def test_noise_is_added_to_all_that_is_read_of_a_history():
-    noise = {"noise": dgp.Noise(1, "spot_sd")}
-    process, streams = dgp.Process(dgp.LogVariance(1, 1, 1), 10, frictions=noise), Streams(0)
-    history = process.with_history(streams, process.simulate(streams, 5000, 1), 0.3).history
-    assert not history.returns[..., :6].any()
-    for last in (7, 9):
-        variance = history.variance[:, 0]
-        expected = 2 * variance[:, last] + variance[:, last - 1]
-        assert_mean(history.returns[:, 0, last] ** 2 / expected, 1)
