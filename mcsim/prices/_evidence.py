@@ -62,8 +62,9 @@ class Inquiry:
         flag: Callable[[Answer], str],
         show: Callable[[Answer], str] = str,
         stop: bool = False,
+        matters: bool = True,
     ) -> Answer:
-        """The best answer. If it is not clear, warn and take it all the same, or else `stop`."""
+        """The best answer. If it is not clear, `stop`, or take it with a warning if it matters."""
         order, clear = ranked(clues, answers)
         reasons: dict[tuple[str, str], dict[str, None]] = defaultdict(dict)
         for answer, weight, reason in (clue for clue in clues if clue.weight):
@@ -71,12 +72,27 @@ class Inquiry:
         evidence = "; ".join(
             f"{reason} ({way} {' or '.join(shown)})" for (reason, way), shown in reasons.items()
         ) or ("nothing else fits" if clear else "nothing shows it")
+        self.record(question, show(order[0]), evidence, flag(order[0]))
         if not clear:
-            doubt = f"{question} is not clear: {evidence}"
-            remedy = f"say which with {' or '.join(map(flag, order[:4]))}"
-            if stop:
-                raise InputError(f"{doubt}; {remedy}")
-            self.warn(f"{doubt}. Taken as {show(order[0])}; {remedy}")
-        basis = "clear" if clear else "weak"
-        self.record(question, show(order[0]), evidence, flag(order[0]), basis)
+            self.doubt(question, evidence, [*map(flag, order[:4])], stop=stop, matters=matters)
         return order[0]
+
+    def doubt(
+        self,
+        question: str,
+        evidence: str,
+        flags: list[str],
+        *,
+        stop: bool = False,
+        matters: bool = True,
+    ) -> None:
+        """Mark the latest answer to a question as weak, and say so."""
+        doubt = f"{question} is not clear: {evidence}"
+        remedy = f"say which with {' or '.join(flags)}"
+        if stop:
+            raise InputError(f"{doubt}; {remedy}")
+        decisions = self.notes.decisions
+        last = max(place for place, one in enumerate(decisions) if one["question"] == question)
+        decisions[last] = decisions[last] | {"evidence": evidence, "basis": "weak"}
+        say = self.warn if matters else self.tell
+        say(f"{doubt}. Taken as {decisions[last]['answer']}; {remedy}")

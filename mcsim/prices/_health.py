@@ -28,7 +28,8 @@ def check_sample(sampled: Sampled, notes: Notes) -> None:
     if lengths.max() < _FEWEST_RETURNS:
         raise InputError(
             f"{every} leaves at most {count(lengths.max(), 'return')} a day in the hours "
-            f"{grid.hours}; sample more often, or check --hours, --tz and --stamps-tz"
+            f"{grid.hours}; sample more often, or check --hours, --tz, --stamps-tz "
+            "and --time-format"
         )
     usual = len(grid.usual_ends)
     short = (lengths > 0) & (lengths < usual)

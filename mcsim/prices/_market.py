@@ -10,7 +10,7 @@ from mcsim.prices._evidence import Inquiry
 from mcsim.prices._hours import Hours, parse_hours
 from mcsim.prices._notes import Notes
 from mcsim.prices._series import Series, spacing, thinned
-from mcsim.prices._sides import find_sides
+from mcsim.prices._sides import find_sides, warn_of_early_closes
 from mcsim.prices.files._load import Prices
 
 
@@ -53,6 +53,8 @@ def settle(prices: Prices, hours: str | None, bar_stamps: str | None, drop_first
         for name, rows in prices.series.items()
         if ("open" in rows or bar_stamps == "start") and (width := spacing(rows["time"]))
     }
+    if bar_stamps is None:
+        warn_of_early_closes(prices, trading)
     series = dict(prices.series)
     for name, side in find_sides(prices, widths, trading, bar_stamps).items():
         if side == "start":

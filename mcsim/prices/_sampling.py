@@ -76,6 +76,12 @@ def sample(market: Market, step: int, notes: Notes) -> Sampled:
         outages = find_outages(rows["time"], schedule, reach)
         _report_outages(name, rows["time"], outages, market, notes)
         columns[name] = _on_grid(rows, grid, outages, reach)
+        if (lost := columns[name]["unopened"]).any():
+            notes.warn(
+                f"{name} loses {count(int(lost.sum()), 'return')}, first on "
+                f"{grid.days[lost.any(axis=1).argmax()]}, where the bar that opens a session has "
+                "no positive open"
+            )
 
     days = {name: np.isfinite(column["return"]).any(axis=1) for name, column in columns.items()}
     assets = [name for name in columns if days[name].any()]
@@ -150,10 +156,12 @@ def _on_grid(rows: Series, grid: Grid, outages: Ints, reach: int) -> dict[str, F
     # With no price to carry, the first one opens the interval; alone, it would give a false zero.
     opened = stop - first >= (1 if "open" in rows else 2)
     opening = rows.get("open", price)[following]
-    start = np.where(carried, price[first - 1], np.where(opened & (opening > 0), opening, np.nan))
+    known = (opening > 0) & (opening < np.inf)
+    start = np.where(carried, price[first - 1], np.where(opened & known, opening, np.nan))
     start[np.searchsorted(outages, stop - 1) > np.searchsorted(outages, first)] = np.nan
     end = np.where(np.isfinite(start), price[stop - 1], np.nan)
     sampled = {"return": np.log(end) - np.log(start), "price": end, "traded": stop > first}
+    sampled["unopened"] = opened & ~carried & ~known
     if "open" in rows and not np.isnan(rows["high"]).all():
         spans = np.stack([first, stop], axis=-1).ravel()
         for key, extreme in {"open": None, "high": np.maximum, "low": np.minimum}.items():

@@ -44,7 +44,8 @@ def _usual_sessions(wall: Ints, gaps: list[tuple[int, int]], step: int) -> list[
     if not sessions:
         raise InputError(
             f"on most days the stamps span less than every={step_text(step)}; jump tests need "
-            "many prices a day. Choose a shorter --every, or give --hours"
+            "many prices a day, each in a row with its stamp. Choose a shorter --every, give "
+            "--hours, or if the stamps were misread --time and --time-format"
         )
     return sessions
 

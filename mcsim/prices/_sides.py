@@ -10,7 +10,7 @@ from mcsim._core.checks import Floats, Ints
 from mcsim.prices._evidence import HINT, PROOF, SIGN, Clue, Inquiry, ranked
 from mcsim.prices._hours import Hours, clock_text, parse_hours, step_text
 from mcsim.prices._notes import listed
-from mcsim.prices._series import HOUR, Series, spells
+from mcsim.prices._series import HOUR, Series, spacing, spells
 from mcsim.prices._zones import wall_clock
 from mcsim.prices.files._load import Prices
 from mcsim.prices.files._spellings import DAY, MINUTE
@@ -24,6 +24,9 @@ _WELL_KNOWN = {
     "Europe/London": ("08:00-16:30",),
     "Europe/Berlin": ("09:00-17:30",),
     "Asia/Kolkata": ("09:15-15:30",),
+    "Asia/Shanghai": ("09:30-11:30,13:00-15:00",),
+    "Asia/Hong_Kong": ("09:30-12:00,13:00-16:00",),
+    "Asia/Tokyo": ("09:00-11:30,12:30-15:00", "09:00-11:30,12:30-15:30"),
     "UTC": ("24h",),
 }
 
@@ -57,11 +60,44 @@ def find_sides(
             pools = [(names, [c._replace(weight=c.weight / len(voices)) for c in pooled])]
         for members, evidence in pools:
             inquiry = Inquiry(listed(members), prices.notes)
-            side = inquiry.weigh(_QUESTION, _SIDES, evidence, flag="--bar-stamps {}".format)
+            # Hours that follow the bars hold the same returns either way, so a hint will do.
+            weights = [sum(c.weight for c in evidence if c.answer == one) for one in _SIDES]
+            alone = hours is None and len(members) == len(prices.series)
+            spare = (
+                alone
+                and min(weights) == 0
+                and max(weights) >= HINT
+                and _shift_whole(prices, widths)
+            )
+            flag = "--bar-stamps {}".format
+            side = inquiry.weigh(_QUESTION, _SIDES, evidence, flag=flag, matters=not spare)
             lengths = " and ".join(dict.fromkeys(step_text(widths[name]) for name in members))
             inquiry.tell(f"{lengths} bars, stamped at their {side}; --bar-stamps says otherwise")
             sides |= dict.fromkeys(members, side)
     return sides
+
+
+def warn_of_early_closes(prices: Prices, hours: Hours | None) -> None:
+    """A close without the rest of its bar counts as the price at its stamp, which may be early."""
+    early = []
+    for name, rows in prices.series.items():
+        if prices.origins[name].closes and "open" not in rows and (width := spacing(rows["time"])):
+            order, clear = ranked(_clues(prices, name, width, hours), _SIDES)
+            early += [name] * (clear and order[0] == "start")
+    if early:
+        prices.notes.warn(
+            f"the closes of {listed(early)} look stamped at the start of their bars, but are taken "
+            "as the prices at those times; say which with --bar-stamps start or --bar-stamps end"
+        )
+
+
+def _shift_whole(prices: Prices, widths: dict[str, int]) -> bool:
+    """Whether the other side would only move every session, and its grid, by one bar."""
+    if len(lengths := set(widths.values())) > 1 or (width := lengths.pop()) % (5 * MINUTE):
+        return False
+    times = [rows["time"] for rows in prices.series.values()]
+    edges = [time[np.stack(spells(time, HOUR + width))] for time in times]
+    return all((last - first < 18 * HOUR).all() for first, last in edges)
 
 
 def _clues(prices: Prices, name: str, width: int, hours: Hours | None) -> list[Clue[str]]:
@@ -81,7 +117,8 @@ def _clues(prices: Prices, name: str, width: int, hours: Hours | None) -> list[C
             "close": np.isin((closes + width) % DAY, ends) * SIGN - np.isin(closes, ends) * SIGN,
         }
         clues += [_vote(fit, f"the bars {edge} with the hours") for edge, fit in fits.items()]
-    ranges = np.log(rows["high"] / np.where(rows["low"] > 0, rows["low"], np.nan))
+    high, low = (rows.get(extreme, np.full(len(wall), np.nan)) for extreme in ("high", "low"))
+    ranges = np.log(high / np.where(low > 0, low, np.nan))
     if opening.answer != closing.answer and min(opening.weight, closing.weight) >= HINT:
         # There is one bar too many, and an auction has a single price.
         clues.append(_vote(SIGN * (ranges[last] == 0) - SIGN * (ranges[first] == 0), "an auction"))
@@ -148,13 +185,14 @@ def _well_known(
         for clock, weight in ((zone, HINT), (ZoneInfo(market), SIGN)):
             opens, closes = (wall_clock(edge, clock) for edge in edges)
             for text in usual:
-                start, end = parse_hours(text).sessions[0]
+                start, end = np.array(parse_hours(text).sessions).T[..., None]
                 late, early = (opens - start) % DAY, (end - closes) % DAY
                 fits = {
                     "start": (late == 0) & (early > 0) & (early <= width),
                     "end": (late == width) & (early == 0),
                 }
                 for side, fit in fits.items():
-                    if fit.mean() >= 0.5 and (side not in found or found[side].weight < weight):
+                    whole = fit.mean(axis=1).min() >= 0.5 / len(fit)  # each session has its share
+                    if whole and (side not in found or found[side].weight < weight):
                         found[side] = Clue(side, weight, f"the bars fill {text} in {market}")
     return list(found.values())

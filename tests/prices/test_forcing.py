@@ -102,7 +102,8 @@ def test_logs_are_known_by_name_or_by_their_exponentials(saved):
         read_prices(saved(time=TIMES, A=logs), values="log-prices"),
     ):
         np.testing.assert_allclose(frame["price"], PRICES, rtol=1e-6)
-    np.testing.assert_allclose(read_prices(saved(time=TIMES, **{"VOD LN": logs}))["price"], logs)
+    ticker = saved(time=TIMES, **{"VOD LN": logs.round(4)})
+    np.testing.assert_allclose(read_prices(ticker)["price"], logs.round(4))
 
 
 def test_quotes_under_unknown_names(saved):

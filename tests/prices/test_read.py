@@ -290,7 +290,8 @@ def test_one_file_for_each_asset_or_for_each_day(tmp_path):
     series = pd.Series(PRICES, TIMES, name="Stand")
     series[:30].to_csv(paths[0])
     series[30:].to_csv(paths[1])
-    assert read_prices(paths)["asset"].unique().tolist() == ["A", "B"]
+    with pytest.warns(McsimWarning, match="A, B are taken as different assets.* --name"):
+        assert read_prices(paths)["asset"].unique().tolist() == ["A", "B"]
     assert_as_written(read_prices(paths[::-1], name="both"))
 
 

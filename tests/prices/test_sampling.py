@@ -44,7 +44,7 @@ def test_a_tick_on_the_grid_counts_and_one_just_after_does_not():
     times = session_times(["2024-01-12"])
     prices = walk(times)
     late = pd.Series(100.0, times + pd.Timedelta(1, "ns"), name="price")
-    found = sampled(pd.concat([prices, late]), hours="09:30-16:00")
+    found = sampled(pd.concat([prices, late]).sort_index(), hours="09:30-16:00")
     np.testing.assert_array_equal(returns_of(found), log_returns(prices))
 
 

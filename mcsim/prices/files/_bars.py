@@ -6,10 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.prices._evidence import HINT, PROOF, SIGN, Clue
+from mcsim.prices._evidence import HINT, PROOF, SIGN, Clue, ranked
 from mcsim.prices.files._header import Header
-from mcsim.prices.files._names import as_symbol, role_and_symbol, role_of
-from mcsim.prices.files._shapes import Groups, are_quotes, enclose, follows, is_smooth, touching
+from mcsim.prices.files._names import as_symbol, quote_and_field, role_and_symbol, role_of
+from mcsim.prices.files._shapes import (
+    Groups,
+    are_quotes,
+    enclose,
+    follows,
+    is_smooth,
+    stands_still,
+    touching,
+)
 
 Fields = dict[str, int]  # the places of one asset's price, open, high, low, bid or ask
 
@@ -23,6 +31,8 @@ class Bar(NamedTuple):
 
 def find_bar(header: Header, places: list[int], groups: Groups) -> list[Clue[Bar]]:
     """Clues to the columns of a bar; none if the table has no bars."""
+    if are_snapshots(header, places):
+        return []
     named = [header.with_role(places, role) for role in ("open", "high", "low")]
     named.append(header.with_role(places, "close") or header.with_role(places, "price"))
     if all(len(columns) == 1 for columns in named):
@@ -36,6 +46,29 @@ def find_bar(header: Header, places: list[int], groups: Groups) -> list[Clue[Bar
     smooth = [place for place in places[:12] if is_smooth(header.values(place), groups)]
     fours = [row[at : at + 4] for row in (places, smooth) for at in range(len(row) - 3)]
     return next(filter(None, (_bar_clues(header, four, groups) for four in fours)), [])
+
+
+def are_snapshots(header: Header, places: list[int]) -> bool:
+    """Whether the open, high and low are those of the day so far, as a quote screen shows them."""
+    named = [header.with_role(places, role) for role in ("open", "high", "low")]
+    if any(len(columns) != 1 for columns in named):
+        return False
+    first, high, low = (header.values(columns[0]) for columns in named)
+    widening = np.mean((np.diff(high) >= 0) & (np.diff(low) <= 0)) if len(high) > 1 else 0
+    return bool(stands_still(first) and np.mean(high > low) > 0.9 and widening > 0.95)
+
+
+def with_bar(header: Header, places: list[int], price: int, groups: Groups) -> Fields:
+    """A column of prices, with as much of a bar as it closes: all, the open alone, or none."""
+    clues = find_bar(header, [place for place in places if price - 3 <= place <= price], groups)
+    if clues:
+        order, clear = ranked(clues, list(dict.fromkeys(clue.answer for clue in clues)))
+        if clear and order[0].price == price:
+            return order[0]._asdict()
+    opens = header.with_role(places, "open") if header.roles[price] == "close" else []
+    if len(opens) == 1 and follows(header.values(opens[0]), header.values(price), groups):
+        return {"open": opens[0], "price": price}
+    return {"price": price}
 
 
 def _bar_clues(header: Header, four: list[int], groups: Groups) -> list[Clue[Bar]]:
@@ -73,6 +106,8 @@ def find_quotes(header: Header, places: list[int], groups: Groups) -> list[tuple
     bids, asks = header.with_role(places, "bid"), header.with_role(places, "ask")
     if bids and asks:
         return [({"bid": b, "ask": a}, "their names") for b, a in zip(bids, asks, strict=False)]
+    if closes := _quoted(header, places, ["close"]):
+        return [({"bid": closes[0], "ask": closes[1]}, "their names")]
     free = header.with_role(places, None, "bid", "ask")
     smooth = [p for p in free[:12] if is_smooth(header.values(p), groups)]
     return [
@@ -80,6 +115,20 @@ def find_quotes(header: Header, places: list[int], groups: Groups) -> list[tuple
         for bid, ask in permutations(smooth, 2)
         if are_quotes(header.values(bid), header.values(ask))
     ]
+
+
+def find_quote_bars(header: Header, places: list[int]) -> Fields:
+    """A bar of bids, and one of asks as `ask open` and so on; empty if there are not both."""
+    found = _quoted(header, places, ["open", "high", "low", "close"])
+    fields = [*Bar._fields, *(f"ask {field}" for field in Bar._fields)]
+    return dict(zip(fields, found, strict=False))
+
+
+def _quoted(header: Header, places: list[int], fields: list[str]) -> list[int]:
+    """The places of these fields for the bid and then for the ask, if all are there."""
+    named = {quote_and_field(header.names[place]): place for place in places}
+    wanted = [(side, field) for side in ("bid", "ask") for field in fields]
+    return [named[one] for one in wanted] if named.keys() >= set(wanted) else []
 
 
 def by_symbol(header: Header, places: list[int]) -> dict[str, Fields]:

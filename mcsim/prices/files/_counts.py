@@ -7,9 +7,17 @@ import numpy as np
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
 from mcsim.prices._evidence import PROOF, SIGN, Clue, Inquiry
-from mcsim.prices.files._spellings import DAY, DAY_COUNTS, MINUTE, NO_TIME, SECOND, from_days
+from mcsim.prices.files._spellings import (
+    DAY,
+    DAY_1960,
+    DAY_COUNTS,
+    MINUTE,
+    NO_TIME,
+    SECOND,
+    from_days,
+)
 
-_SINCE_1960 = -3653 * DAY
+_SINCE_1960 = DAY_1960 * DAY
 # Each has its unit and its zero.
 EPOCHS = {"epoch-s": SECOND, "epoch-ms": 10**6, "epoch-us": 10**3, "epoch-ns": 1}
 _SINCE = {name: (unit, 0) for name, unit in EPOCHS.items()}

@@ -45,6 +45,9 @@ def find_dialect(lines: list[str]) -> Dialect:
         lines = [line.strip().replace("\t", " ") + "\n" for line in lines]
     rows = _split(lines, separator)
     first = _first_data_row(rows, width, stamp)
+    if first > 1 and all(line.count('"') % 2 for line in lines[first - 2 : first]):
+        (above,) = _split([lines[first - 2].rstrip() + lines[first - 1]], separator)
+        first -= 2 * (_dated_shape(above) == (width, stamp))  # a row with a line break, no title
 
     reader = csv.reader(lines[first:], delimiter=separator, skipinitialspace=True)
     try:  # all together now, because a quoted cell may hold a line break
@@ -60,7 +63,7 @@ def find_dialect(lines: list[str]) -> Dialect:
                 f"line {number} has {len(row)} fields and the others {width}; mend that line"
             )
     columns = range(max(width, *map(len, data)))
-    head = pd.DataFrame(data, dtype=object).reindex(columns=columns).astype(object).fillna("")
+    head = pd.DataFrame([row + [""] * (len(columns) - len(row)) for row in data], dtype=object)
     if names:
         names += [""] * (len(columns) - len(names))
     return Dialect(separator, first, names, head)

@@ -11,9 +11,10 @@ from mcsim.prices.files._filters import Filter, find_filters
 from mcsim.prices.files._header import Header
 from mcsim.prices.files._numbers import decimal_mark
 from mcsim.prices.files._options import DECIMALS, Reading
-from mcsim.prices.files._price_columns import find_prices, find_values
+from mcsim.prices.files._price_columns import find_prices
 from mcsim.prices.files._symbols import find_symbol
-from mcsim.prices.files._time_columns import find_time
+from mcsim.prices.files._time_columns import check_own_stamps, find_time
+from mcsim.prices.files._values import find_values
 
 _ENOUGH_ROWS = 20
 
@@ -38,10 +39,11 @@ class Layout:
     def describe(self, header: Header) -> str:
         parts = [f"symbols from {header.label(*self.symbol)}"] if self.symbol else []
         fields = next(iter(self.assets.values()))
-        if "price" not in fields:
+        if "price" not in fields or "ask price" in fields:
             parts.append(f"prices from the mean of {header.label(*self.numbers)}")
         elif "open" in fields:
-            parts.append(f"open, high, low and close from {header.label(*self.numbers)}")
+            bar = "open, high, low" if "high" in fields else "open"
+            parts.append(f"{bar} and close from {header.label(*self.numbers)}")
         else:
             places = (fields["price"] for fields in self.assets.values())
             parts.append(f"{self.values.replace('-', ' ')} from {header.label(*places)}")
@@ -73,6 +75,7 @@ def find_layout(header: Header, options: Reading, inquiry: Inquiry) -> Layout:
         twice = next(place for place in used if used.count(place) > 1)
         raise InputError(f"{header.label(twice)} can hold only one of time, asset and price")
     main = [fields.get("price", fields.get("bid", 0)) for fields in assets.values()]
+    check_own_stamps(header, times, main)
     values = find_values(header, main, options.values, inquiry)
     if "returns" in values and len(numbers) > len(assets):
         raise InputError(f"values={values!r} does not suit bars or quotes; name a column: --price")

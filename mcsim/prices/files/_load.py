@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -16,7 +17,7 @@ from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path
 from mcsim.prices._cleaning import cleaned
 from mcsim.prices._evidence import Inquiry
-from mcsim.prices._notes import Notes
+from mcsim.prices._notes import Notes, listed
 from mcsim.prices._series import Series
 from mcsim.prices.files._filters import with_message_names
 from mcsim.prices.files._header import Header
@@ -27,6 +28,7 @@ from mcsim.prices.files._ordering import in_order, joined, warn_of_mixture, with
 from mcsim.prices.files._rows import read_rows
 from mcsim.prices.files._stamps import StampReader, Stamps
 from mcsim.prices.files._tables import FrameTable, Table, open_table
+from mcsim.prices.files._values import doubt_prices
 
 Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 _UNDECODED = re.compile(r"\\x[89a-f]")
@@ -44,6 +46,7 @@ class Origin(NamedTuple):
     side: str | None
     absolute: bool
     zone: tzinfo | None
+    closes: bool  # whether its prices are named as the closes of bars
     root: str | None = None  # the symbol without its share class, if mcsim added that
 
 
@@ -99,8 +102,19 @@ def load_prices(source: Source | Sequence[Source], options: Reading) -> Prices:
     names = {symbol: root if classes[root] == 1 else symbol for symbol, root in roots.items()}
     assets = {name: joined(name, pieces.pop(symbol), notes) for symbol, name in names.items()}
     origins = {name: origins[symbol] for symbol, name in names.items()}
+    _warn_of_instalments(assets, {as_symbol(stem) for _, stem, _ in sources}, notes)
     labels = [label for label, _, _ in sources]
     return Prices(assets, next(iter(zones)), labels, notes, origins, options)
+
+
+def _warn_of_instalments(assets: dict[str, Series], stems: set[str], notes: Notes) -> None:
+    """Vendors give a file for each day or month, and each would pass for an asset."""
+    spans = sorted((*assets[name]["time"][[0, -1]], name) for name in stems & assets.keys())
+    if len(spans) > 1 and all(earlier[1] <= later[0] for earlier, later in pairwise(spans)):
+        notes.warn(
+            f"{listed([name for *_, name in spans])} are taken as different assets, but each "
+            "begins after the last has ended; if they are one, join them with --name"
+        )
 
 
 def _assets(
@@ -117,6 +131,8 @@ def _assets(
     reader = StampReader(table.head[layout.time], options, inquiry)
     rows = read_rows(table, header, layout, reader, Path(stem).name, inquiry)
     stamps = rows.stamps
+    if stamps.zone and not stamps.absolute:  # they spell out its name
+        options = replace(options, stamps_tz=stamps.zone)
     zone = options.local_zone or stamps.zone
     if zone is None and stamps.absolute:
         raise InputError(
@@ -128,8 +144,10 @@ def _assets(
         f"{layout.describe(header)}; {_describe_clock(stamps, options.written_zone, zone)}"
     )
     spelling = re.sub(r"\d+", "0", stamps.description)
+    absolute = stamps.absolute or stamps.zone is not None
     first = [*layout.time, *next(iter(layout.assets.values())).values()]
-    origin = Origin(f"{header.label(*first)} {spelling}", layout.side, stamps.absolute, zone)
+    closes = any(header.roles[p] == "close" and header.names[p][1:] for p in first)
+    origin = Origin(f"{header.label(*first)} {spelling}", layout.side, absolute, zone, closes)
     wall_zone = None if stamps.absolute else options.written_zone
     series, anonymous, marks, dateless = rows.series, rows.anonymous, rows.marks, stamps.dateless
     roots = {} if options.asset or (options.name and len(series) == 1) else rows.roots
@@ -143,6 +161,7 @@ def _assets(
             f"{inquiry.source} is not all UTF-8; if {odd[0]} is misspelled, give --encoding"
             + (f" {table.likely_encoding}, the likeliest" if table.likely_encoding else "")
         )
+    doubtful = options.values is None and layout.values == "prices"
     for symbol in list(series):
         ticks, root = series.pop(symbol), roots.get(symbol)
         if alone:
@@ -155,6 +174,7 @@ def _assets(
             ticks = cleaned(ticks, marks, quotes, about)
         if "price" in ticks:
             warn_of_mixture(ticks["price"], about)
+            doubtful = doubtful and not doubt_prices(ticks, about)  # once for a table
         ticks = {field: ticks[field] for field in _FIELDS if field in ticks}
         yield symbol, ticks, origin._replace(root=root)
 

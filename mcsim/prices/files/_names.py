@@ -13,9 +13,9 @@ _ROLES = {
     ),
     "asset": (
         "asset symbol sym symroot ticker ric instrument security secid isin cusip permno code pair "
-        "contract name"
+        "contract name root"
     ),
-    "price": "price prc px last lastprice tradeprice trade preis kurs prix cours precio",
+    "price": "price prc px last lastprice tradeprice trade ltp preis kurs prix cours precio",
     "open": "open o openprice first",
     "high": "high h highprice",
     "low": "low l lowprice",
@@ -47,7 +47,7 @@ def role_of(name: str) -> str | None:
     if role := _ROLE_OF.get(_letters(name)):
         return role
     words = [word for word in re.findall(r"l1|[^\W\d_]+|\d+", name) if word not in _QUALIFIERS]
-    role = _ROLE_OF.get("".join(words))
+    role = _ROLE_OF.get("".join(words).removesuffix("s"))
     return role if role in ("bid", "ask") else None
 
 
@@ -81,6 +81,12 @@ def role_and_symbol(name: str) -> tuple[str, str] | None:
             if role and role in roles and symbol:
                 return role, symbol
     return None
+
+
+def quote_and_field(name: str) -> tuple[str, str | None] | None:
+    """The two parts of a name such as `BidOpen`, `ask_c` or `Close Bid`."""
+    parts = re.fullmatch("(.*)(bid|ask)(.*)", _letters(name))
+    return (parts[2], _ROLE_OF.get(parts[1] + parts[3])) if parts else None
 
 
 def _letters(name: str) -> str:

@@ -63,7 +63,10 @@ def to_numbers(column: pd.Series) -> np.ndarray:
     if pd.api.types.is_integer_dtype(column):
         return column.to_numpy(np.int64, na_value=-1)
     if not pd.api.types.is_numeric_dtype(column):
-        column = to_text(column).str.strip().str.replace(",", ".")
+        column = to_text(column).str.strip()
+        commas = column[column.str.contains(",", regex=False)]
+        grouped = commas.str.fullmatch(_GROUPED_BY_COMMAS.pattern + r"(\.\d+)?").all()
+        column = column.str.replace(",", "" if grouped else ".")
         whole = column.str.fullmatch(r"[0-8]?\d{1,18}").to_numpy(bool)
         if whole.any() and not column.str.fullmatch(r"\d+\.\d+.*").any():
             return column.where(whole, "-1").to_numpy().astype(np.int64)

@@ -6,14 +6,14 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
 from mcsim.prices._cleaning import WIDE_SPREAD
 from mcsim.prices._evidence import Inquiry
 from mcsim.prices._notes import Notes, count
 from mcsim.prices._series import HOUR, Series, taken
 from mcsim.prices._zones import to_utc
-from mcsim.prices.files._spellings import NO_TIME
+from mcsim.prices.files._spellings import DAY, NO_TIME
 
 _NIGHT = 4 * HOUR
 _LEAP, _FEWEST_LEAPS = 0.003, 20
@@ -28,15 +28,44 @@ def in_order(series: Series, wall_zone: tzinfo | None, dateless: bool, inquiry: 
     if dateless and (np.diff(series["time"]) < -HOUR).any():
         raise InputError(
             "the times of day start again, so the file holds several days or assets; "
-            "name the columns of the date or the symbol, with --time DATE,TIME or --asset"
+            "name the columns of the date or the symbol, with --time DATE,TIME (and "
+            "--time-format for an unusual date) or --asset"
         )
+    _warn_of_half_clock(series["time"], inquiry)
     if wall_zone is not None:
         series = _in_utc(series, wall_zone, inquiry)
     time = series["time"]
     if not (time[1:] < time[:-1]).any():
         return series
-    inquiry.tell("rows were out of order, and are now sorted")
-    return taken(series, np.argsort(time, kind="stable"))
+    ordered = taken(series, np.argsort(time, kind="stable"))
+    if _is_rougher(ordered, series):
+        inquiry.warn(
+            "its stamps start again, and in time order its prices are a jumble, as if of several "
+            "assets or days; name the columns that tell them apart with --asset or --time"
+        )
+    else:
+        inquiry.tell("rows were out of order, and are now sorted")
+    return ordered
+
+
+def _is_rougher(ordered: Series, written: Series) -> bool:
+    if (field := "price" if "price" in written else "bid") not in written:
+        return False
+    # The last of each stamp counts, so repeats hide the mixture from later checks.
+    after, before = (np.nanquantile(np.abs(np.diff(s[field])), 0.8) for s in (ordered, written))
+    return bool(after > 3 * before > 0)
+
+
+def _warn_of_half_clock(wall: Ints, inquiry: Inquiry) -> None:
+    """Without AM and PM, one o'clock follows noon and sorts before the morning."""
+    back = np.flatnonzero(wall[1:] < wall[:-1] - 9 * HOUR)
+    noon = (wall[back] % DAY // HOUR >= 11) & (wall[back] % DAY < 13 * HOUR)
+    same_day = wall[back] // DAY == wall[back + 1] // DAY
+    if (noon & same_day).any() and (wall % DAY < 13 * HOUR).all():
+        inquiry.warn(
+            "its times fall back after noon, as on a 12-hour clock, but lack AM and PM; "
+            "add those, or name the column that has them with --time and --time-format"
+        )
 
 
 def warn_of_mixture(price: Floats, inquiry: Inquiry) -> None:
@@ -52,11 +81,21 @@ def warn_of_mixture(price: Floats, inquiry: Inquiry) -> None:
     # Where the assets take turns, no move is ordinary, and the price is back after two.
     pairs = np.median(np.abs(moves[1:] + moves[:-1]))
     turns = len(large) > 0.9 * len(moves) and 10 * pairs < np.median(np.abs(moves))
-    if turns or undone.sum() >= max(_FEWEST_LEAPS, 0.85 * len(undone)):
+    if turns or _goes_nowhere(price) or undone.sum() >= max(_FEWEST_LEAPS, 0.85 * len(undone)):
         inquiry.warn(
             "its prices leap to and fro, as if of several assets; name the columns that tell them "
             "apart with --asset, choose rows with --where, or drop bad prints with --clean"
         )
+
+
+def _goes_nowhere(price: Floats) -> bool:
+    """Mixed assets leap by many ticks, yet get no farther in forty rows than in one."""
+    price = price[:100_000]
+    if len(price) < 200 or not np.ptp(price):
+        return False
+    near, far = (np.median(np.abs(price[lag:] - price[:-lag])) for lag in (1, 41))
+    tick = np.median(np.diff(np.unique(price)))
+    return bool(near > max(_LEAP * np.median(price), 10 * tick, far / 2))
 
 
 def _in_utc(series: Series, zone: tzinfo, inquiry: Inquiry) -> Series:

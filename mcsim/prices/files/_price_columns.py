@@ -1,22 +1,31 @@
-"""Which columns hold the prices, and whether those are prices, their logs or returns."""
+"""Which columns hold the prices."""
 
 from itertools import permutations
 
 import numpy as np
 
 from mcsim._core.errors import InputError
-from mcsim.prices._evidence import PROOF, SIGN, Clue, Inquiry, ranked
-from mcsim.prices.files._bars import Bar, Fields, by_symbol, find_bar, find_quotes
+from mcsim.prices._evidence import Inquiry, ranked
+from mcsim.prices.files._bars import (
+    Bar,
+    Fields,
+    are_snapshots,
+    by_symbol,
+    find_bar,
+    find_quote_bars,
+    find_quotes,
+    with_bar,
+)
 from mcsim.prices.files._header import Header
-from mcsim.prices.files._names import names_log_returns, names_logs, role_of
-from mcsim.prices.files._options import VALUES, Reading
+from mcsim.prices.files._names import role_of
+from mcsim.prices.files._options import Reading
 from mcsim.prices.files._shapes import (
     Groups,
-    are_logs_of_ticks,
     are_quotes,
     are_returns,
     is_smooth,
     keep_together,
+    stands_still,
 )
 
 _QUESTION = "the column of the price"
@@ -39,6 +48,13 @@ def find_prices(
             header.name(place): {"price": place} | quotes for place in header.find("price", price)
         }
 
+    if (price is None or mid) and (both := find_quote_bars(header, places)):
+        if mid:
+            inquiry.record(_QUESTION, header.label(*both.values()), "their names", "--price mid")
+            return {"mid": both}
+        closes = (header.flag("price", [both[field]]) for field in ("price", "ask price"))
+        inquiry.warn(f"its bids are read, not its asks; give --price mid, {' or '.join(closes)}")
+        return {header.name(both["price"]): {field: both[field] for field in Bar._fields}}
     clues = find_bar(header, places, groups)
     if groups is None and not is_column:
         wide = _wide(header, places, "mid" if mid else price)
@@ -64,12 +80,7 @@ def find_prices(
             flag=lambda bar: header.flag("price", [bar.price]),
             show=lambda bar: header.label(*bar),
         )
-        others = [place for place in header.with_role(places, None) if place not in bar]
-        if not header.roles[bar.high] and (more := find_bar(header, others, groups)):
-            both = header.flag("price", [bar.price, more[0].answer.price])
-            inquiry.warn(
-                f"of its several sets of bars only the first is read; for two, give {both}"
-            )
+        _warn_of_other_bars(header, places, bar, groups, inquiry)
         return {header.name(bar.price): bar._asdict()}
     else:
         found, evidence = _plain(header, places, groups, options.values)
@@ -78,13 +89,27 @@ def find_prices(
         inquiry.record(_QUESTION, header.label(*found), evidence, flag, basis)
     if len(found) > 1 and groups is not None:
         raise header.ambiguous("the price", found, "price")
-    assets = {header.name(place): {"price": place} for place in found}
+    # Where the table has no bars as a whole, only an open can be added, and that by name.
+    near = places if bars else header.with_role(places, "open")
+    assets = {header.name(place): with_bar(header, near, place, groups) for place in found}
     if len(assets) < len(found):
         raise InputError(f"the columns {header.label(*found)} repeat a name; rename one")
     sides = [header.with_role(places, side) for side in ("bid", "ask")]
     if options.clean and len(found) == 1 and all(len(s) == 1 and s != found for s in sides):
         assets[header.name(found[0])] |= {"bid": sides[0][0], "ask": sides[1][0]}
     return assets
+
+
+def _warn_of_other_bars(
+    header: Header, places: list[int], bar: Bar, groups: Groups, inquiry: Inquiry
+) -> None:
+    """Under names of their own, such as Adj Close, they would be the same asset's."""
+    others = [place for place in places if place not in bar]
+    for clue in find_bar(header, others, groups)[:1]:
+        repeated = header.names[clue.answer.price].startswith(header.names[bar.price])
+        if repeated or not header.roles[bar.high]:
+            two = header.flag("price", [bar.price, clue.answer.price])
+            inquiry.warn(f"of its several sets of bars only the first is read; for two, give {two}")
 
 
 def _wide(header: Header, places: list[int], price: object) -> dict[str, Fields]:
@@ -164,6 +189,11 @@ def _plain(
     named = header.with_role(places, "price", "close")
     named = [place for place in named if place not in letters and header.cells(place)]
     quotes = header.with_role(places, "bid", "ask")
+    if quotes:  # where nothing trades, as in currencies, the last price is zero
+        named = [place for place in named if (header.values(place) > 0).any()]
+    if are_snapshots(header, places):  # their close may be yesterday's
+        moving = [place for place in named + unnamed if not stands_still(header.values(place))]
+        named = [place for place in named if place in moving] or moving or named
     if len(named) == 1:
         return named, "its name"
     if named or quotes:
@@ -188,38 +218,3 @@ def _plain(
     if not places:
         raise InputError("no column holds numbers that could be prices")
     raise header.ambiguous("the price", places, "price")
-
-
-def find_values(header: Header, places: list[int], given: str | None, inquiry: Inquiry) -> str:
-    """Whether these columns hold prices, their logs or returns."""
-    question = "what the values are"
-    if given is not None:
-        inquiry.given(question, given, f"--values {given}")
-        return given
-    places = [place for place in places if header.cells(place)][:20]
-    clues = [clue for place in places for clue in _value_clues(header, place)]
-    clues = [clue._replace(weight=clue.weight / len(places)) for clue in clues]
-    answers = [value for value in VALUES if any(clue.answer == value for clue in clues)]
-    flag = "--values {}".format
-    return inquiry.weigh(question, answers or ["prices"], clues, flag=flag, stop=True)
-
-
-def _value_clues(header: Header, place: int) -> list[Clue[str]]:
-    name, values = header.names[place], header.values(place)
-    values = values[np.isfinite(values)]
-    if are_returns(values):
-        reason = "they fall on both sides of zero"
-        clues = [Clue(kind, SIGN, reason) for kind in VALUES if "returns" in kind]
-        if (
-            names_log_returns(name) and np.median(np.abs(values[values != 0])) < 0.004
-        ):  # larger may be per cent
-            clues.append(Clue("returns", PROOF, "the name"))
-        return clues
-    if len(values) and np.median(np.abs(values)) < 25:
-        if names_logs(name):
-            return [Clue("log-prices", PROOF, "the name")]
-        if are_logs_of_ticks(values):
-            return [Clue("log-prices", PROOF, "their exponentials are round numbers")]
-        if (values < 0).mean() > 0.2 or ((values < 0).sum() > 2 and not is_smooth(values, None)):
-            return [Clue(kind, SIGN, "some are negative") for kind in ("log-prices", "prices")]
-    return [Clue("prices", SIGN, "they are positive, and not named as logs")]

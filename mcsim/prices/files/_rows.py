@@ -159,6 +159,10 @@ def _as_prices(fields: Series, layout: Layout) -> Series:
             return {"return": np.log1p(fields["price"])}
         if "returns" in layout.values:
             return {"return": fields["price"] / (1 if layout.values == "returns" else 100)}
+        if "ask price" in fields:
+            fields = {f: (fields[f] + fields[f"ask {f}"]) / 2 for f in fields if " " not in f}
+        if "open" in fields and "high" not in fields:
+            fields = fields | dict.fromkeys(("high", "low"), np.full(len(fields["open"]), np.nan))
         order = sorted(fields, key=lambda field: field != "price")
         return {f: np.exp(fields[f]) if layout.values == "log-prices" else fields[f] for f in order}
 

@@ -69,8 +69,21 @@ def are_logs_of_ticks(values: Floats) -> bool:
     return round_share(np.exp(values)) > 0.9 and round_share(values) < 0.5
 
 
+def are_unrounded(values: Floats) -> bool:
+    """Whether these are finer than any quote or mid quote, even one kept in single precision."""
+    steps = values / 5e-6
+    return bool(np.mean(np.abs(steps - np.rint(steps)) < 0.11) < 0.5)
+
+
+def stands_still(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    return bool(len(values) > 20 and np.mean(np.diff(values) == 0) > 0.95)
+
+
 def enclose(first: Floats, high: Floats, low: Floats, last: Floats) -> bool:
-    """Whether high ≥ open, close ≥ low."""
+    """Whether high ≥ open, close ≥ low, and all are of one size, as a price and an id are not."""
+    if np.count_nonzero(high > 2 * low) > np.count_nonzero(high <= 2 * low) and (low >= 0).any():
+        return False
     broken = (high < np.maximum(first, last)) | (low > np.minimum(first, last))
     ordered = ~broken[np.isfinite(first + high + low + last)]
     # Four assets can keep this order too, but then none ever meets another.
@@ -90,7 +103,7 @@ def follows(first: Floats, last: Floats, groups: Groups) -> bool:
     onward, back = (pair["first"] - before["last"]).abs(), (pair["last"] - before["first"]).abs()
     nearer, farther = int((onward < back).sum()), int((onward > back).sum())
     # Two assets that stand apart give as many of each.
-    return nearer - farther > 3 * (nearer + farther) ** 0.5 and nearer > 2 * farther
+    return nearer - farther > 3 * (nearer + farther) ** 0.5 and nearer > 1.5 * farther
 
 
 def are_quotes(bid: Floats, ask: Floats) -> bool:

@@ -27,22 +27,25 @@ _PACKED_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 DATE = (
     rf"(?:\d{{4}}[-/.]\d\d?[-/.]\d\d?|{_PACKED_DATE}|\d\d?[-/.]\d\d?[-/.]{_YEAR}"
     rf"|\d\d?[-/. ]*{_MONTH}[-/, ]*{_YEAR}|{_MONTH}[-/ ]\d\d?[-/, ]+{_YEAR}"
-    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?)"
+    rf"|\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?|\d{{4}}[年년] ?\d\d?[月월] ?\d\d?[日일])"
 )
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?(?:\s*[ap]m)?"
-_PACKED_CLOCK = r"\d{4}(?:\d\d(?:\.\d+|\d{3})?)?"
+_PACKED_CLOCK = r"\d{4}(?:\d\d(?:\.\d+|\d{3}| \d{7})?)?"
 ZONE = r"(?:z|(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|[a-z]{3,4}|[a-z]+/[a-z_/]+)"
-# SAS joins date and time with a colon, FIX with a hyphen, and some vendors with nothing.
-STAMP = rf"({DATE})(?:[\sT_,:-]+|(?<=\d{{8}}))({_CLOCK}|{_PACKED_CLOCK})"
+# SAS joins date and time with a colon, FIX with a hyphen, kdb with a D, and some with nothing.
+STAMP = rf"({DATE})(?:[\sTD_,:-]+|(?<=\d{{8}}))({_CLOCK}|{_PACKED_CLOCK})"
+
+MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?Z?|12:00(:00)? AM)$")
 
 _PATTERNS: dict[Spelling, re.Pattern[str]] = {
     "date": re.compile(DATE, re.I),
     "stamp": re.compile(rf"{STAMP}\s*{ZONE}?", re.I),
-    "clock": re.compile(rf"{_CLOCK}\s*{ZONE}?", re.I),
+    "clock": re.compile(rf"(?:0 days )?{_CLOCK}\s*{ZONE}?", re.I),
 }
 EPOCH_UNITS = {"seconds": SECOND, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103, so that no two units overlap
 DAY_COUNTS: dict[str | None, int] = {"excel": 25_569, "matlab": 719_529}  # on 1 January 1970
+DAY_1960 = -3_653
 _DAYS = (3_431, 47_431)  # 1979 to 2099
 
 
@@ -51,7 +54,7 @@ def spelling_of(cell: str) -> Spelling | None:
         if pattern.fullmatch(cell):
             return spelling
     try:
-        number = float(cell.replace(",", "."))
+        number = plain_number(cell)
     except ValueError:
         return None
     if number.is_integer() and re.fullmatch(_PACKED_DATE, f"{number:.0f}"):  # as in a matrix
@@ -61,6 +64,18 @@ def spelling_of(cell: str) -> Spelling | None:
     if _DAYS[0] < number - DAY_COUNTS["excel"] < _DAYS[1]:
         return "excel"
     return "matlab" if _DAYS[0] < number - DAY_COUNTS["matlab"] < _DAYS[1] else None
+
+
+def plain_number(cell: str) -> float:
+    """A lone comma marks decimals, and any others thousands."""
+    return float(cell.replace(",", "." if cell.count(",") == 1 and "." not in cell else ""))
+
+
+def are_days_since_1960(cells: Iterable[str]) -> bool:
+    """SAS and Stata count dates so. As a spreadsheet's, these would be before 1979."""
+    days = [re.fullmatch(r"(\d{4,5})(\.0*)?", cell) for cell in set(cells) - {""}]
+    low, high = _DAYS[0] - DAY_1960, _DAYS[0] + DAY_COUNTS["excel"]
+    return bool(days) and all(day and low < int(day[1]) <= high for day in days)
 
 
 def column_spelling(cells: Iterable[str]) -> Spelling | None:
@@ -131,11 +146,11 @@ def from_clock(cells: pd.Series) -> Ints:
     return clock
 
 
-_CLOCK_FIELDS = re.compile(r"(\d\d?):?([0-5]\d)(?::?([0-5]\d)[.,:]?(\d*))?\s*([ap]m)?", re.I)
+_CLOCK_FIELDS = re.compile(r"(\d\d?):?([0-5]\d)(?::?([0-5]\d)[.,: ]?(\d*))?\s*([ap]m)?", re.I)
 
 
 def _clock(cell: str) -> int:
-    fields = _CLOCK_FIELDS.fullmatch(cell.strip())
+    fields = _CLOCK_FIELDS.fullmatch(cell.strip().removeprefix("0 days "))
     if fields is None:
         return NO_TIME
     hour, minute, second, fraction, half = fields.groups("")

@@ -11,6 +11,7 @@ import pandas as pd
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
 from mcsim.prices._evidence import Inquiry
+from mcsim.prices._zones import check_zone
 from mcsim.prices.files import _spellings as spellings
 from mcsim.prices.files._counts import CLOCKS, EPOCHS, decode, find_format, latest_stamp
 from mcsim.prices.files._dates import blank_placeholders, date_of
@@ -27,9 +28,9 @@ _OFFSET = re.compile(r"z|(?:utc|gmt)?(?:([-+])(\d\d?):?(\d\d)?)?", re.I)
 
 @dataclass(frozen=True)
 class Stamps:
-    """Nanoseconds since 1970: in UTC if `absolute`, otherwise on an unnamed wall clock.
+    """Nanoseconds since 1970: in UTC if `absolute`, otherwise on a wall clock.
 
-    `zone` is the zone that absolute stamps were written in, where there is just one.
+    `zone` is the zone that the stamps say they were written in, where there is just one.
     """
 
     values: Ints
@@ -48,10 +49,15 @@ class StampReader:
         self.text_columns = list(head.columns) if self._pattern else []  # with leading zeros
         self._spelling: str | None = spellings.column_spelling(head.iloc[:, 0])
         self._apart = head.shape[1] == 2 and not self._pattern
-        if self._apart and self._format in DAY_COUNTS:  # it is the date's
+        if self._apart and self._format in (*DAY_COUNTS, "sas", "stata"):  # it is the date's
             self._spelling, self._format = self._format, None
+        elif self._apart and spellings.are_days_since_1960(head.iloc[:, 0]):
+            self._spelling = "sas"
         cells = [cell for cell in head.iloc[:, -1] if cell] or [""]
         usual = spellings.column_spelling(cells)
+        self._dated_clock = self._apart and usual == "stamp"  # as in 1899-12-30 09:30:00
+        if self._dated_clock:
+            cells, usual = _clocks_of(pd.Series(cells)).tolist(), "clock"
         self._example = next((c for c in cells if spellings.spelling_of(c) == usual), cells[0])
         self._decimals = max(len(re.sub(r"^\d*[.,]?", "", cell)) for cell in cells[:100])
         self._clock_text = usual == "clock"
@@ -61,6 +67,7 @@ class StampReader:
         self._zone_length = len(self._example) - len(zoned[1]) if zoned else 0
         self._iso = bool(_ISO.fullmatch(zoned[1] if zoned else self._example))
         self._zones: set[tzinfo] = {UTC} if self._epoch or self._format in EPOCHS else set()
+        self._named_zone: tzinfo | None = None
         self._dates: dict[str, int] = {}
         self._date_codes: list[np.ndarray] = []
         self._clocks: list[np.ndarray] = []
@@ -71,6 +78,8 @@ class StampReader:
         first, last = columns.iloc[:, 0], columns.iloc[:, -1]
         if self._apart:
             self._add_dates(first)
+        if self._dated_clock:
+            last = _clocks_of(last)
         if columns.shape[1] == 1 and pd.api.types.is_datetime64_any_dtype(first):
             self._add_times(first)
         elif self._pattern:
@@ -144,6 +153,8 @@ class StampReader:
                 offsets[place] = -east * MINUTE
             elif name and self._options.stamps_tz:
                 offsets[place] = 0
+            elif "/" in name and self._named_zone in (None, zone := check_zone("zone", name)):
+                self._named_zone, offsets[place] = zone, 0
             elif name:
                 raise InputError(
                     f"stamps end in {name}, and such labels are not unique; "
@@ -153,9 +164,8 @@ class StampReader:
 
     def _add_dates(self, column: pd.Series) -> None:
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
-        cells = [
-            re.sub(r"[ T]00:00(:00)?$|(?<=^\d{8})\.0+$", "", as_text(cell)) for cell in distinct
-        ]
+        cells = [spellings.MIDNIGHT.sub("", as_text(cell)) for cell in distinct]
+        cells = [re.sub(r"(?<=^\d{8})\.0+$", "", cell) for cell in cells]
         known = [self._dates.setdefault(cell, len(self._dates)) for cell in cells]
         self._date_codes.append(np.array(known, np.int32)[codes])
 
@@ -171,7 +181,7 @@ class StampReader:
             description = format = find_format(values, self._spelling, dated, inquiry)
             values = decode(values, format, self._decimals)
         elif self._epoch:
-            description = f"epoch {spellings.epoch_unit(float(self._example.replace(',', '.')))}"
+            description = f"epoch {spellings.epoch_unit(spellings.plain_number(self._example))}"
             inquiry.record("what the stamps count", description, "their size", "--time-format")
         description += " after midnight" * (format in CLOCKS and description.endswith("s"))
 
@@ -193,11 +203,13 @@ class StampReader:
                 "as epoch time the stamps lie in the future; if they count from 1960, give "
                 "--time-format sas (seconds) or --time-format stata (milliseconds)"
             )
-        zone = next(iter(self._zones)) if len(self._zones) == 1 else None
+        zone = next(iter(self._zones)) if len(self._zones) == 1 else self._named_zone
         return Stamps(values, bool(self._zones), zone, description, dateless)
 
     def _midnights(self) -> tuple[Ints, str | None]:
         cells, given = list(self._dates), self._options.date_order
+        if self._spelling in ("sas", "stata"):
+            return decode(to_numbers(pd.Series(cells)) * 86_400, "sas", 0), None
         if self._spelling in DAY_COUNTS:
             return decode(to_numbers(pd.Series(cells)), str(self._spelling), 0), None
         days, order = spellings.from_dates(cells, given)
@@ -223,6 +235,11 @@ def _groups(
         first.append(match[1] if match else cell if keep_unmatched else "")
         second.append(match[2] if match else "")
     return pd.Series(first, dtype=object), pd.Series(second, dtype=object)
+
+
+def _clocks_of(stamps: pd.Series) -> pd.Series:
+    """R adds UTC to a time of day, as it adds a date."""
+    return _groups(_STAMP, to_text(stamps).str.replace(r"(Z|\+00:00)$", "", regex=True))[1]
 
 
 def _mixed_offsets() -> InputError:

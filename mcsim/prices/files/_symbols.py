@@ -7,6 +7,7 @@ from mcsim.prices.files._options import Columns
 from mcsim.prices.files._shapes import is_smooth, mean_move, only_bounces
 
 _QUESTION = "the column of the symbol"
+_JUMBLED = 0.005  # a mean move from row to row
 _NO_SYMBOLS = {"true", "false", "buy", "sell", "bid", "ask", "yes", "no"}
 
 
@@ -31,7 +32,8 @@ def _by_evidence(header: Header, times: list[int]) -> tuple[list[int], str]:
     numbers = [place for place in places if header.is_numeric(place)]
     unknown = [
         place
-        for place in header.with_role(places, None)
+        for place in places
+        if header.roles[place] is None or header.names[place].casefold() == "id"
         if not {cell.casefold() for cell in header.head[place]} <= _NO_SYMBOLS
     ]
     words = [place for place in unknown if place not in numbers]
@@ -45,15 +47,18 @@ def _by_evidence(header: Header, times: list[int]) -> tuple[list[int], str]:
         found, evidence = [named[0], *header.with_role(places, "suffix")], ["its name"]
     prices = header.with_role(numbers, "price", "close", "bid") or numbers[:20]
     few = [p for p in unknown if 1 < header.head[p].nunique() <= len(header.head) / 10]
-    for place in [*words, *(p for p in few if found and p in numbers and p not in prices)]:
+    ids = (
+        [p for p in few if p in numbers and p not in prices] if found else _ids(header, few, prices)
+    )
+    for place in [*words, *ids]:
         apart, together = header.groups([*found, place]), header.groups(found)
         if any(
             (3 if found else 5) * mean_move(values, apart) < mean_move(values, together)
             and (
-                not found
+                (not found and place in words)
                 or (is_smooth(values, apart) and not only_bounces(values, apart, together))
             )
-            for values in map(header.values, prices)
+            for values in (header.values(price) for price in prices if price != place)
         ):
             found.append(place)
             evidence.append(f"{header.label(place)} sorts a jumble of prices into smooth series")
@@ -70,6 +75,14 @@ def _by_evidence(header: Header, times: list[int]) -> tuple[list[int], str]:
     if constant and _one_price(header, numbers):
         return constant[:1], "it holds one word, beside the prices of one asset"
     return [], "no column is named like one, or sorts the prices"
+
+
+def _ids(header: Header, few: list[int], prices: list[int]) -> list[int]:
+    """Whole numbers may be symbols, unless the prices are in order without them."""
+    moves = (mean_move(header.values(place), None) for place in prices if place not in few)
+    if any(0 < move < _JUMBLED for move in moves):
+        return []
+    return [place for place in few if all(map(str.isdecimal, header.head[place]))]
 
 
 def _one_price(header: Header, numbers: list[int]) -> bool:

@@ -1,0 +1,212 @@
+"""Habits of vendors and programs that could give other returns than the true ones."""
+
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from price_frames import sample_of, session_times, walk
+
+from mcsim import InputError, McsimWarning
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+DAYS = ["2024-05-13", "2024-05-14"]
+TIMES = session_times(DAYS)
+CLOCKS = TIMES - TIMES.normalize()
+SECONDS = CLOCKS.total_seconds().astype(int)
+DATES = TIMES.strftime("%Y-%m-%d")
+PRICES = walk(TIMES).round(2).to_numpy()
+OTHER = walk(TIMES, seed=1, level=104).round(2).to_numpy()
+
+
+def returns_of(prices):
+    return np.diff(np.log(prices).reshape(len(DAYS), -1))
+
+
+def bars_of(prices, times=TIMES):
+    """Stamped at their start."""
+    days = prices.reshape(len(DAYS), -1)
+    first, last = days[:, :-1].ravel(), days[:, 1:].ravel()
+    return {
+        "time": times.to_numpy().reshape(days.shape)[:, :-1].ravel(),
+        "open": first,
+        "high": np.maximum(first, last) + 0.01,
+        "low": np.minimum(first, last) - 0.01,
+        "close": last,
+    }
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(columns, header=True, **options):
+        pd.DataFrame(columns).to_csv(tmp_path / "a.csv", index=False, header=header)
+        return sample_of(tmp_path / "a.csv", **options)
+
+    return read
+
+
+def assert_true(sampled, *prices):
+    expected = np.stack([*map(returns_of, prices or [PRICES])], axis=1)
+    np.testing.assert_allclose(sampled.returns, expected, atol=1e-12)
+    assert sampled.grid.days.astype(str).tolist() == DAYS
+    assert sampled.grid.local_ends()[0, 0] == TIMES[1]
+
+
+def suggested(message):
+    """The flags that end a message, as options."""
+    words = shlex.split(str(message)[str(message).index("--") :])
+    return {flag[2:].replace("-", "_"): v for flag, v in zip(words[::2], words[1::2], strict=True)}
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        {"date": DATES, "time": pd.Timestamp("1960") + CLOCKS},
+        {"date": DATES, "time": TIMES.strftime("1899-12-31T%H:%M:%SZ")},
+        {"date": TIMES.strftime("%m/%d/%Y 0:00:00"), "time": TIMES.strftime("12/30/1899 %H:%M")},
+        {"date": (TIMES - pd.Timestamp("1960")).days, "time": SECONDS},
+        {"date": DATES, "time": [f"{second:,}" for second in SECONDS]},
+        {"date": DATES, "time": CLOCKS},
+        {"time": [f"{time.value // 10**9:,}" for time in TIMES]},
+        {"time": TIMES.strftime("%Y%m%d %H:%M:%S US/Eastern")},
+        {"time": TIMES.strftime("%Y.%m.%dD%H:%M:%S.000000000")},
+        {"time": TIMES.strftime("%Y%m%d %H%M%S 0000000")},
+        {"time": TIMES.strftime("%Y年%m月%d日 %H:%M")},
+    ],
+)
+def test_stamps(read, stamps):
+    assert_true(read(stamps | {"price": PRICES}))
+
+
+def test_a_named_zone_is_that_of_the_stamps(read):
+    stamps = (TIMES - pd.Timedelta("1h")).strftime("%Y%m%d %H:%M:%S US/Central")
+    assert_true(read({"time": stamps, "price": PRICES}, tz="America/New_York"))
+
+
+@pytest.mark.parametrize(
+    "date", [{"date": DATES}, {"year": TIMES.year, "month": TIMES.month, "day": TIMES.day}]
+)
+def test_a_time_in_many_columns_gets_flags_that_work(read, date):
+    columns = date | {"hour": TIMES.hour, "minute": TIMES.minute, "price": PRICES}
+    with pytest.raises(InputError) as error:
+        read(columns)
+    assert_true(read(columns, **suggested(error.value)))
+
+
+def test_a_12_hour_clock_without_its_halves(read):
+    columns = {"time": TIMES.strftime("%F %I:%M"), "half": TIMES.strftime("%p"), "price": PRICES}
+    with pytest.warns(McsimWarning, match="12-hour clock"):
+        read(columns)
+    assert_true(read(columns, time="time,half", time_format="%Y-%m-%d %I:%M %p"))
+
+
+def test_tables_side_by_side_keep_their_own_stamps(read):
+    columns = {"date": TIMES - pd.Timedelta("5min"), "A": OTHER, "time": TIMES, "B": PRICES}
+    with pytest.raises(InputError, match="different stamps") as error:
+        read(columns, time="time")
+    assert_true(read(columns, **suggested(error.value)))
+
+
+def test_symbols_that_are_numbers(read):
+    assets = [PRICES, OTHER, PRICES + 9, OTHER - 12]
+    parts = [pd.DataFrame({"id": n, "time": TIMES, "price": p}) for n, p in enumerate(assets, 11)]
+    mixed = pd.concat(parts).sort_values("time", kind="stable")
+    assert_true(read(mixed), *assets)
+    with pytest.warns(McsimWarning, match="several assets"):
+        read(mixed.drop(columns="id"))
+
+
+def test_sizes_are_no_symbols(read):
+    sizes = np.random.default_rng(0).integers(1, 4, len(TIMES)) * 100
+    assert_true(read({"time": TIMES, "A": PRICES, "lot": sizes, "worth": sizes * PRICES}, price=2))
+
+
+def test_stacked_assets_without_symbols(read):
+    with pytest.warns(McsimWarning) as caught:
+        read({"time": TIMES.append(TIMES), "price": np.append(PRICES, PRICES + 1)})
+    assert "stamps start again" in str(caught[0].message)
+
+
+def test_a_first_row_with_a_line_break_is_no_title(read):
+    notes = ["two\nlines"] + ["one"] * (len(TIMES) - 1)
+    assert_true(read({"time": TIMES, "note": notes, "price": PRICES}, asset="none"))
+
+
+def test_unrounded_logs_get_a_warning_and_low_prices_none(read):
+    prices = walk(TIMES).to_numpy()
+    with pytest.warns(McsimWarning, match="not rounded .* --values log-prices"):
+        doubted = read({"time": TIMES, "A": np.log(prices)})
+    assert [one["basis"] for one in doubted.decisions if "--values" in one["flag"]] == ["weak"]
+    assert_true(read({"time": TIMES, "A": np.log(prices)}, values="log-prices"), prices)
+    for low in (prices / 10, prices / 100, np.log(prices).round(4).astype("f4").astype(float)):
+        assert_true(read({"time": TIMES, "A": low}), low)
+    with pytest.warns(McsimWarning, match="too large"):
+        read({"time": TIMES, "log_price": 100 * np.log(prices)})
+
+
+def test_ids_and_zeros_make_no_bar(read):
+    rows = np.arange(len(TIMES))
+    assert_true(read({"time": TIMES, "tape": 3, "big": rows + 10**9, "price": PRICES, "n": rows}))
+    named = dict(zip(["time", "Start", "Max", "Min", "End"], bars_of(PRICES).values(), strict=True))
+    assert_true(read({"SecurityID": 2505077} | named))
+    with pytest.raises(InputError, match="--price mid"):
+        read({"time": TIMES, "bid": PRICES, "ask": PRICES + 0.01, "last": 0})
+
+
+def test_the_days_running_extremes_make_no_bar(read):
+    days = pd.Series(PRICES).groupby(DATES)
+    columns = {"open": days.transform("first"), "high": days.cummax(), "low": days.cummin()}
+    assert_true(read({"time": TIMES, **columns, "last": PRICES}))
+    assert_true(read({"time": TIMES, **columns, "close": 99.5, "now": PRICES}))
+
+
+def test_bars_of_bids_and_asks(read):
+    bid, ask = bars_of(PRICES), bars_of(PRICES + 0.04)
+    columns = {"time": bid.pop("time")} | {f"Bid{field}": bid[field] for field in bid}
+    columns |= {f"Ask{field}": ask[field] for field in bid}
+    assert_true(read(columns, price="mid"), PRICES + 0.02)
+    assert_true(read(columns, price="Askclose"), PRICES + 0.04)
+    with pytest.warns(McsimWarning, match="--price mid"):
+        assert_true(read(columns))
+
+
+def test_two_sets_of_bars(read):
+    second = {f"{field}.1": values for field, values in bars_of(OTHER).items() if field != "time"}
+    with pytest.warns(McsimWarning, match="several sets of bars") as caught:
+        read(bars_of(PRICES) | second)
+    assert_true(read(bars_of(PRICES) | second, **suggested(caught[0].message)), PRICES, OTHER)
+
+
+def test_parts_of_a_bar(read):
+    bars = pd.DataFrame(bars_of(PRICES))
+    assert_true(read(bars[["time", "open", "close"]]))
+    with pytest.warns(McsimWarning, match="look stamped at the start"):
+        read(bars[["time", "close"]])
+    assert_true(read({"time": TIMES, "close": PRICES}))
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0, np.inf])
+def test_a_day_without_an_open(read, blank):
+    bars = pd.DataFrame(bars_of(PRICES))
+    bars.loc[78, "open"] = blank
+    with pytest.warns(McsimWarning, match="loses 1 return, first on 2024-05-14"):
+        np.testing.assert_allclose(read(bars).returns[1, 0, 1:], returns_of(PRICES)[1, 1:])
+
+
+def test_bars_that_give_both_ends(read):
+    bars = bars_of(PRICES)
+    begin = bars.pop("time")
+    assert_true(read(bars | {"begin": begin, "end": begin + np.timedelta64(299, "s")}))
+
+
+@pytest.mark.parametrize("late", ["0min", "30min"])
+def test_long_bars_warn_only_if_their_side_changes_the_returns(read, late):
+    times = session_times(DAYS, "09:00", "17:30", "30min")
+    prices = walk(times).round(2).to_numpy()
+    bars = bars_of(prices, times + pd.Timedelta(late))
+    with pytest.warns(McsimWarning) as caught:
+        sampled = read(bars, every="30min")
+    assert ["under 20 returns" in str(one.message) for one in caught] == [True]
+    np.testing.assert_allclose(sampled.returns[:, 0], returns_of(prices))
+    assert sampled.grid.local_ends()[0, 0] == times[1]
