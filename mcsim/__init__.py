@@ -13,7 +13,12 @@ if TYPE_CHECKING:
     from mcsim.market import calibrate, detect
     from mcsim.report import compare, plot, rank, table
     from mcsim.store import collect, load, save
-    from mcsim.study import advise, infer, plan, replay, reproduce, run, simulate, solve
+    from mcsim.study._infer import infer
+    from mcsim.study._reproduce import reproduce
+    from mcsim.study._run import plan, replay, run
+    from mcsim.study._simulate import simulate
+    from mcsim.study._solve import solve
+    from mcsim.study.advice._advise import advise
 
 # Names load on first use, so that `mcsim --help` does not wait for numba and xarray.
 _HOMES = {
@@ -24,7 +29,12 @@ _HOMES = {
     "market": ("calibrate", "detect"),
     "report": ("compare", "plot", "rank", "table"),
     "store": ("collect", "load", "save"),
-    "study": ("advise", "infer", "plan", "replay", "reproduce", "run", "simulate", "solve"),
+    "study._infer": ("infer",),
+    "study._reproduce": ("reproduce",),
+    "study._run": ("plan", "replay", "run"),
+    "study._simulate": ("simulate",),
+    "study._solve": ("solve",),
+    "study.advice._advise": ("advise",),
 }
 _PACKAGES = (
     "cojumps", "conformance", "dgp", "inference", "jumps", "market", "measures", "metrics",

@@ -56,7 +56,7 @@ def main(args: argparse.Namespace) -> None:
 
     from mcsim.report import table
     from mcsim.store import save
-    from mcsim.study import infer
+    from mcsim.study._infer import infer
 
     exact = options.pop("exact_jumps", False)
     with warnings.catch_warnings():

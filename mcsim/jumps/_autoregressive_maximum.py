@@ -2,10 +2,10 @@
 
 import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
 from scipy.special import log_ndtr, ndtr
 
 from mcsim._core.checks import Floats
@@ -21,11 +21,13 @@ def chance_beyond(bound: ArrayLike, coefficient: float, length: int) -> Floats:
 
 
 @functools.cache
-def _log_excess(coefficient: float, length: int) -> CubicSpline:
+def _log_excess(coefficient: float, length: int) -> Callable[[Floats], Floats]:
     """The log of that chance over the chance for one value, which levels off in the far tail.
 
     |x| is a Markov chain on the nodes, with a last state that it enters for good at the bound.
     """
+    from scipy.interpolate import CubicSpline  # slow to import, and no other test needs it
+
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     bound = _BOUNDS[:, None]
     x, dx = bound * (nodes + 1) / 2, bound * weights / 2

@@ -9,6 +9,11 @@ import xarray as xr
 from mcsim._core.checks import check_count, check_flag, check_level
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
+from mcsim.inference.dynamics._detection import between, observed_days, one_asset
+from mcsim.inference.dynamics._dynamics import Sampler
+from mcsim.inference.dynamics._summary import import_arviz, posterior_dataset
+from mcsim.report._posterior import warn_unless_converged
+from mcsim.report._select import opened
 from mcsim.runner import Settings, in_parallel
 from mcsim.store import config_of, provenance
 
@@ -59,13 +64,6 @@ def infer(
     >>> posterior = infer("found.nc", asset="SPY", measure=["bns", "medrv"])  # doctest: +SKIP
     >>> posterior["delta0_p"].mean(["chain", "draw"])  # doctest: +SKIP
     """
-    # Imported here, so that every other call of this package does not wait for them.
-    from mcsim.inference.dynamics._detection import between, observed_days, one_asset
-    from mcsim.inference.dynamics._dynamics import Sampler
-    from mcsim.inference.dynamics._summary import import_arviz, posterior_dataset
-    from mcsim.report._posterior import warn_unless_converged
-    from mcsim.report._select import opened
-
     sampler, settings = Sampler(measurement_error, draws, thin, burn_in), Settings(n_jobs=n_jobs)
     chains, seed = check_count("chains", chains, at_least=2), check_count("seed", seed, at_least=0)
     alpha, skip_gaps = check_level(alpha), check_flag("skip_gaps", skip_gaps)
