@@ -23,6 +23,13 @@ def as_path(path: PathLike) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def check_new(path: Path, overwrite: bool) -> None:
+    """For an output that only the flag --overwrite may replace."""
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another output, or add --overwrite")
+    check_writable(path)
+
+
 def check_writable(path: Path) -> None:
     """Make the file's folder, and prove that the file can be made and no run is writing it."""
     with _writable(path):
@@ -64,6 +71,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
             raise McsimError(f"cannot write {path}: {error.strerror or error}{hint}") from error
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Whole or not at all, in UTF-8, and with the same line ends on every system."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(text.encode())
 
 
 def _sibling(path: Path) -> Path:

@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from mcsim._core.files import check_new
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="results to merge")
@@ -11,12 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    from mcsim._core.errors import InputError
-    from mcsim._core.files import check_writable
     from mcsim.store import collect, save
 
-    if args.output.exists() and not args.overwrite:
-        raise InputError(f"{args.output} exists; choose another output, or add --overwrite")
-    check_writable(args.output)
+    check_new(args.output, args.overwrite)
     save(collect(args.files), args.output, overwrite=True)
     print(args.output)

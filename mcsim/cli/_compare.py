@@ -2,9 +2,7 @@
 
 import argparse
 import sys
-from pathlib import Path
 
-from mcsim._core.errors import InputError
 from mcsim.cli._viewing import add_result, add_text_output, emit, selection, text_format
 
 
@@ -26,8 +24,6 @@ def main(args: argparse.Namespace) -> None:
     from mcsim.report.comparison._compare import compare
     from mcsim.report.comparison._text import closing_notes, comparison_text
 
-    if args.published and args.output and args.output.resolve() == Path(args.published).resolve():
-        raise InputError(f"{args.output} is the published table itself; choose another output")
     frame = compare(args.file, select=selection(args), published=args.published)
     format = text_format(args)
     emit(comparison_text(frame, format), args)

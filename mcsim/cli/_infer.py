@@ -6,7 +6,7 @@ import warnings
 from pathlib import Path
 
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim._core.files import check_writable
+from mcsim._core.files import check_new
 
 _EXAMPLES = """examples:
   mcsim detect prices.csv -o found.nc
@@ -74,6 +74,4 @@ def _check_output(output: Path, detection: Path, overwrite: bool) -> None:
         raise InputError(f"--output {output} must end in .nc; for a table use --format csv > FILE")
     if output.exists() and detection.exists() and output.samefile(detection):
         raise InputError(f"--output {output} is the detection itself; choose another output")
-    if output.exists() and not overwrite:
-        raise InputError(f"{output} exists; choose another output, or add --overwrite")
-    check_writable(output)
+    check_new(output, overwrite)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mcsim._core.errors import InputError
-from mcsim._core.files import as_path, replacing
+from mcsim._core.files import as_path, check_new, write_text
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:
@@ -91,8 +91,7 @@ def emit(text: str, args: argparse.Namespace) -> None:
         source = as_path(source) if isinstance(source, str | Path) else None
         if source and source.is_file() and output.is_file() and output.samefile(source):
             raise InputError(f"{output} is the {what} itself; choose another output")
-    if output.is_file() and not args.overwrite and output.read_bytes() != text.encode():
-        raise InputError(f"{output} exists; choose another output, or add --overwrite")
-    with replacing(output) as scratch:
-        scratch.write_bytes(text.encode())
+    if output.is_file() and output.read_bytes() != text.encode():
+        check_new(output, args.overwrite)
+    write_text(output, text)
     print(output)

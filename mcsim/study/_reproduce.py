@@ -16,7 +16,7 @@ import xarray as xr
 
 from mcsim import __version__
 from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
-from mcsim._core.files import PathLike, as_path, replacing
+from mcsim._core.files import PathLike, as_path, write_text
 from mcsim.config import group_options, resolve
 from mcsim.report import plot, scoreboard
 from mcsim.report.comparison._scoreboard import each_result
@@ -76,7 +76,7 @@ def reproduce(
             warnings.warn(f"{name} is left out: {error}", McsimWarning, stacklevel=2)
             continue
         dataset = run_setup(setup, request.command())
-        _write(folder / f"{name}.md", _MARK + result_page(dataset))
+        write_text(folder / f"{name}.md", _MARK + result_page(dataset))
         plot(dataset, folder / f"{name}.png", overwrite=overwrite)
         seconds = time.monotonic() - started
         print(f"[{number}/{len(names)}] {name} ({seconds:.0f} s)", file=sys.stderr)
@@ -84,7 +84,7 @@ def reproduce(
         raise InputError("none of the chosen experiments can run without that extra")
     results = list(each_result(folder))
     board = scoreboard(results)
-    _write(folder / "scoreboard.md", _MARK + scoreboard_page(board, results))
+    write_text(folder / "scoreboard.md", _MARK + scoreboard_page(board, results))
     _write_constraints(folder / "constraints.txt", results, overwrite)
     return board
 
@@ -138,9 +138,4 @@ def _write_constraints(path: Path, results: list[xr.Dataset], overwrite: bool) -
             f"{name} {own[name]}" for name in own if versions.get(name, own[name]) != own[name]
         ]:
             lines += [" ".join(f"# {result.attrs['experiment']} used {', '.join(others)}.".split())]
-    _write(path, "\n".join(lines) + "\n")
-
-
-def _write(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_bytes(text.encode())
+    write_text(path, "\n".join(lines) + "\n")

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mcsim._core.checks import check_flag
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim._core.files import PathLike, as_path, replacing
+from mcsim._core.files import PathLike, as_path, write_text
 from mcsim.report.advice._page import advice_page
 from mcsim.report.advice._text import is_advice
 from mcsim.report.comparison._places import with_published
@@ -72,8 +72,7 @@ def html(
     else:
         page = _page(_drawn(datasets, interactive, n_jobs), plotly)
     if output is not None:
-        with replacing(output) as scratch:
-            scratch.write_bytes(page.encode())
+        write_text(output, page)
     return page
 
 

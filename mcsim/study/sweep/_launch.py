@@ -22,7 +22,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from mcsim._core.errors import InputError, McsimError, McsimWarning
-from mcsim._core.files import check_writable, replacing
+from mcsim._core.files import check_writable, write_text
 from mcsim.config import search_path, set_up, spelled
 from mcsim.config._build import search_current_folder
 from mcsim.config._compose import compose_whole
@@ -72,15 +72,13 @@ def launch(jobs: Jobs, tasks: list[Task], home: Path) -> None:
     if not _slurm.rejoin(home, stamp):
         for number, task in enumerate(tasks):
             task.result.unlink(missing_ok=True)
-            with replacing(home / "jobs" / f"{number}.yaml") as scratch:
-                scratch.write_text(task.text(), encoding="utf-8")
+            write_text(home / "jobs" / f"{number}.yaml", task.text())
     waiting = [number for number, task in enumerate(tasks) if not task.result.exists()]
     for number in waiting:
         tasks[number].note.unlink(missing_ok=True)
     with _session(jobs, master) as context:
         context.callbacks.on_multirun_start(config=master, config_name="config")
-        with replacing(logs / "multirun.yaml") as scratch:
-            OmegaConf.save(master, scratch)
+        write_text(logs / "multirun.yaml", OmegaConf.to_yaml(master))
         function = functools.partial(_run_task, home / "jobs", Path.cwd(), kind, os.getpid())
         launcher = Plugins.instance().instantiate_launcher(context, function, master)
         if kind in ("local", "slurm"):

@@ -12,7 +12,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
 from mcsim._core.errors import McsimError
-from mcsim._core.files import replacing
+from mcsim._core.files import write_text
 
 _RECORD = "slurm.json"
 _DEFAULT_ARRAY = 1001
@@ -36,8 +36,7 @@ class Array:
     stamp: str
 
     def record(self, home: Path) -> None:
-        with replacing(home / _RECORD) as scratch:
-            scratch.write_text(json.dumps(asdict(self)), encoding="utf-8")
+        write_text(home / _RECORD, json.dumps(asdict(self)))
 
     def states(self) -> dict[str, str] | None:
         """The state of each task that SLURM remembers; None if it does not answer."""
