@@ -66,3 +66,13 @@ def as_typed(text: str) -> str | int | float:
     if re.fullmatch(r"\s*[+-]?\d+\s*", text):
         return int(text)
     return float(match[1]) / (100 if match[2] else float(match[3] or 1))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def in_reading_order(name: str) -> list[str | int]:
+    """A key that sorts `table2` before `table10`."""
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)]

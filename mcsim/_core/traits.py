@@ -109,6 +109,12 @@ def traits_of(function: Callable[..., Any]) -> Traits:
     return getattr(getattr(function, "func", function), "mcsim_traits", Traits())
 
 
+def name_of(function: Callable[..., Any]) -> str:
+    """That of a function, of the one inside a `functools.partial`, or of a callable's class."""
+    function = getattr(function, "func", function)
+    return getattr(function, "__name__", type(function).__name__)
+
+
 def asked_for(function: Callable[..., Any], options: Mapping[str, Any]) -> frozenset[str]:
     """Which of `rng`, `traded` and `truth` the function is to be handed beside its returns."""
     try:

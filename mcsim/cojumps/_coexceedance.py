@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bools, Floats, Seed, as_asset_returns, check_choice, check_count
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
-from mcsim._core.traits import declare, traits_of, warmup_days
+from mcsim._core.traits import declare, name_of, traits_of, warmup_days
 from mcsim.jumps import abd
-from mcsim.jumps._members import check_univariate, evidence, label, result_of
+from mcsim.jumps._members import check_univariate, evidence, result_of
 from mcsim.jumps._sidak import day_pvalue, interval_level
 
 
@@ -105,7 +105,7 @@ def coexceedance(
     axis = -3 if looks_back else -2
     if looks_back and array.ndim == 2:
         raise InputError(
-            f"test={label(test)} looks back across days, so it needs returns of shape "
+            f"test={name_of(test)} looks back across days, so it needs returns of shape "
             f"(..., day, asset, interval); got {array.shape}"
         )
     each = result_of("test", test, array.swapaxes(-2, axis), rng)
@@ -115,7 +115,7 @@ def coexceedance(
         pvalue = day_pvalue(deciding(pvalues, needed, axis).min(axis=-1), array.shape[-1])
     else:
         raise InputError(
-            f"by=interval needs a test with a p-value for each interval, and {label(test)} has "
+            f"by=interval needs a test with a p-value for each interval, and {name_of(test)} has "
             "none; use by=day, or a test such as mcsim.jumps.abd"
         )
     return _CoexceedanceResult(

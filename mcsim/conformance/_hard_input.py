@@ -6,7 +6,8 @@ import warnings
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim.conformance._subject import Fault, Subject, described, expect_same, select
+from mcsim._core.errors import described
+from mcsim.conformance._subject import Fault, Subject, expect_same, select
 
 _NAMES_THE_CAUSE = re.compile(r"returns|observations|at least|too (few|short)", re.IGNORECASE)
 _FEW = (0, 1, 2, 3, 5)

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any
 
-from mcsim.conformance._subject import Answer, Fault, Subject, described, difference
+from mcsim._core.errors import described
+from mcsim.conformance._subject import Answer, Fault, Subject, difference
 
 _NONSENSE = "no_such_thing"
 _PARAMETERS = re.compile(r"^Parameters\n-+\n(.*?)(?=^\w[\w ]*\n-+$|\Z)", re.MULTILINE | re.DOTALL)

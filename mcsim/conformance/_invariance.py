@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from mcsim._core.checks import Floats
+from mcsim._core.errors import described
 from mcsim._core.global_random import GlobalRandom
 from mcsim._core.traits import days_read
-from mcsim.conformance._subject import Fault, Subject, described, difference, expect_same, select
+from mcsim.conformance._subject import Fault, Subject, difference, expect_same, select
 
 
 def shape(subject: Subject) -> None:

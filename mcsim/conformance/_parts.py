@@ -12,9 +12,10 @@ import numpy as np
 
 from mcsim import dgp, jumps, measures
 from mcsim._core.checks import Floats
+from mcsim._core.errors import described
 from mcsim._core.global_random import GlobalRandom
-from mcsim._core.traits import traits_of
-from mcsim.conformance._subject import Fault, described, difference
+from mcsim._core.traits import name_of, traits_of
+from mcsim.conformance._subject import Fault, difference
 from mcsim.dgp._functions import misstated_variance
 from mcsim.measures._confidence import variance_with_interval
 from mcsim.metrics import Truth, TruthView
@@ -41,8 +42,7 @@ class Part:
     ) -> None:
         self.place, self.traits = place, traits_of(function)
         self.function = functools.partial(function, **options) if options else function
-        inner = getattr(function, "func", function)
-        self.name = getattr(inner, "__name__", type(inner).__name__)
+        self.name = name_of(function)
 
     def process(self, assets: int, intervals: int) -> dgp.Process:
         parts = _IN_A_PROCESS[self.place](self.function)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats
 from mcsim._core.result import TestResult
-from mcsim._core.traits import asked_for, traits_of, warmup_days
+from mcsim._core.traits import asked_for, name_of, traits_of, warmup_days
 
 # The first of these that suits the function's options is its number of returns a day.
 _RETURNS_A_DAY = (120, 480, 390, 2340, 14400, 23400)
@@ -41,7 +41,7 @@ class Subject:
         self.traits = traits_of(function)
         self.asks = asked_for(function, options)
         self.inner = getattr(function, "func", function)
-        self.name = getattr(self.inner, "__name__", type(self.inner).__name__)
+        self.name = name_of(function)
         self.is_test = self.traits.kind == "test"
         self.asset_axis = {"pair": (2,), "panel": (3,)}.get(self.traits.assets or "one", ())
 
@@ -179,8 +179,3 @@ def difference(found: Answer, expected: Answer) -> str | None:
 def expect_same(found: Answer, expected: Answer, circumstance: str) -> None:
     if (how := difference(found, expected)) is not None:
         raise Fault(f"{circumstance}, {how}")
-
-
-def described(error: BaseException) -> str:
-    first_line = str(error).strip().partition("\n")[0]
-    return f"{type(error).__name__}: {first_line}"

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mcsim._core.checks import check_choice
-from mcsim._core.errors import InputError, McsimError, suggest
+from mcsim._core.errors import InputError, McsimError, described, suggest
+from mcsim._core.text import counted
 from mcsim._core.traits import Traits
 from mcsim.conformance import _decisions, _hard_input, _interface, _invariance, _parts
-from mcsim.conformance._subject import Fault, Subject, described
+from mcsim.conformance._subject import Fault, Subject
 
 
 def _always(_: Traits) -> bool:
@@ -57,7 +58,7 @@ class ConformanceError(McsimError, AssertionError):
         self.function, self.failures = function, failures
 
     def __str__(self) -> str:
-        count = f"{len(self.failures)} conformance check{'s' * (len(self.failures) > 1)}"
+        count = counted(len(self.failures), "conformance check")
         lines = [f"  {name}: {found}" for name, found in self.failures.items()]
         return "\n".join([f"{self.function} fails {count}:", *lines])
 

@@ -11,11 +11,12 @@ from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim._core.sample import JumpEvents
 from mcsim._core.streams import Streams
+from mcsim._core.traits import name_of
 from mcsim.dgp._arrivals import Calendar
 from mcsim.dgp._correlation import Correlation
 from mcsim.dgp._frictions import Grid, Tape
 from mcsim.dgp._normals import Draws
-from mcsim.dgp._parts import name_of, returned, with_rng
+from mcsim.dgp._parts import returned, with_rng
 from mcsim.dgp._volatility import Diffusion, Layout
 
 Function = Callable[..., Any]

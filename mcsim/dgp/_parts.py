@@ -11,6 +11,8 @@ import numpy as np
 
 from mcsim._core.checks import Floats, check_count, check_number
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
+from mcsim._core.traits import name_of
 
 PerAsset = float | Sequence[float]
 # For a field that a released part has gained: left empty, it does not change the part's id.
@@ -53,9 +55,8 @@ def check_lengths(name: str, part: object, assets: int) -> None:
         value = getattr(part, key)
         if isinstance(value, _ForEachAsset) and len(value) != assets:
             raise InputError(
-                f"{name}.{key} has {len(value)} values for {assets} "
-                f"asset{'s' * (assets != 1)}; give one number, or one for each asset (to sweep "
-                "it, name the key in grid)"
+                f"{name}.{key} has {len(value)} values for {counted(assets, 'asset')}; give one "
+                "number, or one for each asset (to sweep it, name the key in grid)"
             )
 
 
@@ -80,10 +81,6 @@ def _parameters(method: Callable[..., Any]) -> str:
 
 def is_function(part: object) -> bool:
     return callable(part) and not isinstance(part, type)
-
-
-def name_of(function: Callable[..., Any]) -> str:
-    return getattr(getattr(function, "func", function), "__name__", "the function")
 
 
 def with_rng(name: str, function: Callable[..., Any], data: str) -> None:

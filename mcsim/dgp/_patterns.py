@@ -8,7 +8,8 @@ import numpy as np
 
 from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
-from mcsim.dgp._parts import is_function, name_of, number, of_time, require_method, returned, settle
+from mcsim._core.traits import name_of
+from mcsim.dgp._parts import is_function, number, of_time, require_method, returned, settle
 
 
 class Pattern(Protocol):

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bools, Floats, Seed, as_floats, as_returns, check_choice, check_count
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.result import TestResult
-from mcsim._core.traits import declare, traits_of, warmup_days
+from mcsim._core.traits import declare, name_of, traits_of, warmup_days
 from mcsim.jumps._block_steps import lm_preaveraged
-from mcsim.jumps._members import check_univariate, evidence, label, result_of
+from mcsim.jumps._members import check_univariate, evidence, result_of
 from mcsim.jumps._preaveraged import preaveraged
 from mcsim.jumps._standardised import _kept
 
@@ -140,7 +140,7 @@ def _members(tests: Any, steps: Any) -> list[tuple[Test, int]]:
     for test in (functions := listed("tests", tests)):
         check_univariate("tests", test)
         if traits_of(test).event_is_null:
-            raise InputError(f"tests={label(test)} has jumps as its null, and cannot be combined")
+            raise InputError(f"tests={name_of(test)} has jumps as its null, and cannot be combined")
     counts = [check_count("steps", step) for step in listed("steps", steps)]
     return [(test, step) for test in functions for step in counts]
 
@@ -156,9 +156,11 @@ def _answer(test: Test, returns: Floats, step: int, rng: np.random.Generator) ->
     try:
         result = result_of("tests", test, returns, rng)
     except TooFewReturnsError as error:
-        raise TooFewReturnsError(f"tests={label(test)} at steps={step}: {error}") from None
+        raise TooFewReturnsError(f"tests={name_of(test)} at steps={step}: {error}") from None
     if np.any((result.pvalue < 0) | (result.pvalue > 1)):
-        raise InputError(f"tests={label(test)} gave values outside [0, 1], which are not p-values")
+        raise InputError(
+            f"tests={name_of(test)} gave values outside [0, 1], which are not p-values"
+        )
     return result
 
 

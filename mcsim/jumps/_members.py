@@ -8,7 +8,7 @@ import numpy as np
 from mcsim._core.checks import Floats, Seed
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
-from mcsim._core.traits import is_randomised, traits_of
+from mcsim._core.traits import is_randomised, name_of, traits_of
 
 
 def check_univariate(name: str, test: Any) -> None:
@@ -20,7 +20,7 @@ def check_univariate(name: str, test: Any) -> None:
     traits = traits_of(test)
     if traits.kind != "test" or traits.assets not in ("one", None) or traits.span == "path":
         raise InputError(
-            f"{name}={label(test)} must be a daily test for a jump in one asset, "
+            f"{name}={name_of(test)} must be a daily test for a jump in one asset, "
             "such as mcsim.jumps.bns"
         )
 
@@ -34,15 +34,10 @@ def result_of(name: str, test: Callable[..., Any], returns: Floats, rng: Seed = 
         result = TestResult(pvalue, pvalue, tail="lower")
     if np.shape(result.pvalue) != returns.shape[:-1]:
         raise InputError(
-            f"{name}={label(test)} gave p-values of shape {np.shape(result.pvalue)} for returns "
+            f"{name}={name_of(test)} gave p-values of shape {np.shape(result.pvalue)} for returns "
             f"of shape {returns.shape}; it must reduce the last axis only"
         )
     return result
-
-
-def label(test: Callable[..., Any]) -> str:
-    function = getattr(test, "func", test)
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def evidence(pvalue: Floats) -> Floats:

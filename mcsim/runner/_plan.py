@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from threadpoolctl import threadpool_limits
 
 from mcsim._core.streams import GENERATORS
+from mcsim._core.text import counted
 from mcsim.runner._backends import Settings
 from mcsim.runner._block import Block, evaluate
 from mcsim.runner._experiment import Experiment
@@ -42,8 +43,8 @@ class Plan:
         duration = f"about {self.seconds:,.0f} s, plus start-up and any compilation"
         lines = {
             "cells": f"{self.cells:,}, with {self.tests} tests or measures each",
-            "replications": f"{self.replications:,} of {self.days:,} day{'s' * (self.days > 1)}",
-            "blocks": f"{self.blocks:,}, on {self.workers} worker{'s' * (self.workers > 1)}",
+            "replications": f"{self.replications:,} of {counted(self.days, 'day')}",
+            "blocks": f"{self.blocks:,}, on {counted(self.workers, 'worker')}",
             "memory": f"about {self.memory_bytes / 1e6:,.0f} MB of arrays for each worker",
             "time": "not estimated: each block is a model fit"
             if math.isnan(self.seconds)

@@ -18,6 +18,7 @@ import cloudpickle
 import numpy as np
 
 from mcsim._core.errors import McsimWarning
+from mcsim._core.traits import name_of
 from mcsim.runner._identity import PACKAGE, describe, digest
 from mcsim.runner._user_modules import file_of, imported_by, is_installed, is_stale, is_users
 
@@ -40,10 +41,7 @@ def users_functions(value: Any) -> list[str]:
     if isinstance(value, list | tuple | Mapping):
         items = value.values() if isinstance(value, Mapping) else value
         return list(dict.fromkeys(name for item in items for name in users_functions(item)))
-    if not callable(value) or not user_code(value):
-        return []
-    function = getattr(value, "func", value)
-    return [getattr(function, "__name__", type(function).__name__)]
+    return [name_of(value)] if callable(value) and user_code(value) else []
 
 
 class _Walk:

@@ -2,7 +2,6 @@
 
 import json
 import platform
-import re
 import sys
 import time
 import warnings
@@ -17,6 +16,7 @@ import xarray as xr
 from mcsim import __version__
 from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
 from mcsim._core.files import PathLike, as_path, write_text
+from mcsim._core.text import in_reading_order
 from mcsim.config import group_options, resolve
 from mcsim.report import plot, scoreboard
 from mcsim.report.comparison._scoreboard import each_result
@@ -105,8 +105,7 @@ def _papers() -> list[str]:
 
 def _matching(wanted: str | Sequence[str]) -> list[str]:
     known = sorted(
-        (name for name in group_options("experiment") if "/" in name),
-        key=lambda name: re.sub(r"\d+", lambda number: number[0].zfill(3), name),
+        (name for name in group_options("experiment") if "/" in name), key=in_reading_order
     )
     found = []
     for word in [wanted] if isinstance(wanted, str) else wanted:

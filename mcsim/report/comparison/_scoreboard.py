@@ -1,7 +1,6 @@
 """Many results at once, and how each stands against its paper."""
 
 import os
-import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -13,6 +12,7 @@ import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim._core.files import as_path
+from mcsim._core.text import in_reading_order
 from mcsim.report._caveats import altered
 from mcsim.report._select import Result, opened
 from mcsim.report.comparison._compare import compare, has_published
@@ -42,12 +42,8 @@ def each_result(results: Results) -> Iterator[xr.Dataset]:
 
 
 def _in_folder(folder: Path) -> Iterator[xr.Dataset]:
-    def in_reading_order(path: Path) -> list[Any]:
-        parts = re.split(r"([0-9]+)", path.as_posix())
-        return [int(part) if place % 2 else part for place, part in enumerate(parts)]
-
     found = 0
-    for path in sorted(folder.rglob("*.nc"), key=in_reading_order):
+    for path in sorted(folder.rglob("*.nc"), key=lambda path: in_reading_order(path.as_posix())):
         parts = path.relative_to(folder).parts
         if any(part.startswith(".") or part.endswith(".checkpoints") for part in parts):
             continue

@@ -21,7 +21,7 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from mcsim._core.errors import InputError, McsimError, McsimWarning
+from mcsim._core.errors import InputError, McsimError, McsimWarning, described
 from mcsim._core.files import check_writable, write_text
 from mcsim.config import search_path, set_up, spelled
 from mcsim.config._build import search_current_folder
@@ -140,10 +140,7 @@ def _warnings_kept(path: Path) -> Iterator[None]:
 
 
 def _brief(error: Exception) -> str:
-    if isinstance(error, McsimError):
-        return str(error)
-    first = str(error).strip().partition("\n")[0]
-    return f"{type(error).__name__}: {first}"
+    return str(error) if isinstance(error, McsimError) else described(error)
 
 
 @contextlib.contextmanager

@@ -13,6 +13,7 @@ from typing import Any
 from hydra.core.singleton import Singleton
 
 from mcsim._core.errors import McsimError
+from mcsim._core.text import counted
 from mcsim.study.sweep._slurm import ENDINGS, OUT_OF_TIME, Array, say
 from mcsim.study.sweep._task import Task
 
@@ -47,7 +48,7 @@ def _on_slurm(
         )
         array = Array(submitted[0].job_id.partition("_")[0], str(logs), stamp)
         array.record(home)
-        count = f"{len(batch):,} job{'s' * (len(batch) > 1)}"
+        count = counted(len(batch), "job")
         say(f"Submitted {count} as SLURM job {array.id}, with logs in {logs}. Ctrl-C cancels")
     finally:
         signal.signal(signal.SIGINT, handler)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
 from mcsim.config import Setup, set_up
 from mcsim.config._compose import settled
 from mcsim.runner import Settings
@@ -58,7 +59,7 @@ def _on_slurm(jobs: Jobs, job: Job) -> Setup:
     least = workers if settings.n_jobs > 0 and settings.backend != "serial" else 1
     if (needed := _PROCESS_GB + least * each) > memory:
         raise InputError(
-            f"a job with {least} worker{'s' * (least > 1)} needs about {needed:,.1f} GB, and asks "
+            f"a job with {counted(least, 'worker')} needs about {needed:,.1f} GB, and asks "
             f"SLURM for {memory:g}; set hydra.launcher.mem_gb={math.ceil(needed)}"
         )
     workers = min(workers, int((memory - _PROCESS_GB) / each))
