@@ -7,9 +7,7 @@ start. Behind a queue those are few or none, so the tasks are submitted here.
 import logging
 import os
 import queue
-import signal
 import sys
-import threading
 import time
 import uuid
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -18,6 +16,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from mcsim._core.errors import InputError, McsimError, import_extra
+from mcsim._core.interrupts import interrupts_ignored
 from mcsim.runner._memory import release_freed_memory
 from mcsim.runner._parcel import Parcel
 
@@ -33,7 +32,8 @@ def dask_client(address: str | None, local_workers: int) -> Iterator[Any]:
         cluster: Any = address
         if address is None:
             stack.enter_context(_environment_kept())
-            with _interrupts_ignored():
+            # The workers inherit this, so Ctrl-C reaches only the process that stops them.
+            with interrupts_ignored():
                 cluster = distributed.LocalCluster(
                     n_workers=local_workers,
                     threads_per_worker=1,
@@ -115,16 +115,3 @@ def _environment_kept() -> Iterator[None]:
                 os.environ.pop(name, None)
             else:
                 os.environ[name] = value
-
-
-@contextmanager
-def _interrupts_ignored() -> Iterator[None]:
-    """Workers started here inherit it, so Ctrl-C reaches only the process that stops them."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)

@@ -13,6 +13,7 @@ from typing import Any
 from hydra.core.singleton import Singleton
 
 from mcsim._core.errors import McsimError
+from mcsim._core.interrupts import interrupts_ignored
 from mcsim._core.text import counted
 from mcsim.study.sweep._slurm import ENDINGS, OUT_OF_TIME, Array, say
 from mcsim.study.sweep._task import Task
@@ -40,8 +41,7 @@ def _on_slurm(
     launcher: Any, batch: dict[int, Task], home: Path, stamp: str
 ) -> tuple[list[Any], dict[str, str]]:
     # Ctrl-C must not fall between a submission and the record of its id.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
+    with interrupts_ignored():
         submitted = _submit(launcher, "slurm", batch)
         logs = submitted[0].paths.get_first_id_independent_folder(
             launcher.params["submitit_folder"]
@@ -50,8 +50,6 @@ def _on_slurm(
         array.record(home)
         count = counted(len(batch), "job")
         say(f"Submitted {count} as SLURM job {array.id}, with logs in {logs}. Ctrl-C cancels")
-    finally:
-        signal.signal(signal.SIGINT, handler)
     return submitted, array.wait(home)
 
 
