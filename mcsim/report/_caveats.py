@@ -14,6 +14,7 @@ from typing import Any
 import xarray as xr
 
 from mcsim._core.files import shipped
+from mcsim.report._references import battery_of
 from mcsim.store import config_of
 
 _VARIANT = re.compile(r'"mcsim\.papers\.|"as_published": true')
@@ -26,7 +27,7 @@ def fingerprint(config: dict[str, Any]) -> dict[str, str]:
     The grid, the levels, the seed and the counts that `quick` lowers are no part of it.
     """
     parts = {"dgp": config.get("dgp"), "days": config.get("days", 1)}
-    parts |= {f"battery.{label}": entry for label, entry in _battery(config).items()}
+    parts |= {f"battery.{label}": entry for label, entry in battery_of(config).items()}
     for metric in config.get("metrics") or []:
         options = metric if isinstance(metric, dict) else {"name": metric}
         parts[f"metrics.{options.get('label', options.get('name'))}"] = options
@@ -36,12 +37,6 @@ def fingerprint(config: dict[str, Any]) -> dict[str, str]:
     counts = {key.rpartition(".")[2] for key in config.get("quick") or {}}
     texts = {key: json.dumps(_plain(part, counts), sort_keys=True) for key, part in parts.items()}
     return {key: f"{zlib.crc32(text.encode()):08x}" for key, text in texts.items()}
-
-
-def _battery(config: dict[str, Any]) -> dict[str, Any]:
-    battery = config.get("battery")
-    entries = battery.items() if isinstance(battery, dict) else ()
-    return {label: entry for label, entry in entries if entry is not None}
 
 
 def _referred_to(parts: dict[str, Any], config: dict[str, Any]) -> list[str]:
@@ -97,7 +92,7 @@ def variant_notes(
 ) -> list[str]:
     """Which of the dataset's tests mirror a paper's own computation, and if its process does."""
     config, notes = config_of(dataset), []
-    battery = _battery(config)
+    battery = battery_of(config)
     labels = dataset["test"].values.ravel().tolist() if of_tests and "test" in dataset else []
     variants = [name(label) for label in labels if _is_variant(label, battery)]
     if len(variants) == len(labels) > _MOST_NAMED:

@@ -1,4 +1,4 @@
-"""A stored config's references, as in `${cases.${case}.size}`. No resolver is ever run."""
+"""Reading a stored config, whose references such as `${cases.${case}.size}` run no resolver."""
 
 import json
 import re
@@ -13,6 +13,13 @@ def lookup(config: Any, path: str) -> Any:
     for key in path.split("."):
         config = config.get(key) if isinstance(config, dict) else None
     return config
+
+
+def battery_of(config: dict[str, Any]) -> dict[str, Any]:
+    """The entries by label, less those that are switched off."""
+    battery = config.get("battery")
+    entries = battery.items() if isinstance(battery, dict) else ()
+    return {label: entry for label, entry in entries if entry is not None}
 
 
 def reached(node: Any, config: dict[str, Any]) -> set[str]:

@@ -14,6 +14,7 @@ from mcsim._core.errors import InputError, suggest
 from mcsim.report import _names
 from mcsim.report._caveats import altered
 from mcsim.report._math import length, marked
+from mcsim.report._references import battery_of
 from mcsim.report._select import dimensions, kind_of, listed
 from mcsim.report.tables._formats import spell
 from mcsim.store import config_of
@@ -130,10 +131,9 @@ def printed_view(result: Any) -> PrintedView:
     labels = {key: _names.OUTDATED.get(words, words) for key, words in view.labels.items()}
     if view.math:
         labels = {key: marked(words) for key, words in labels.items()}
-    battery = config.get("battery")
     own = frozenset(
         key
-        for key, entry in (battery.items() if isinstance(battery, dict) else ())
+        for key, entry in battery_of(config).items()
         if isinstance(entry, dict) and not str(entry.get("_target_", "mcsim.")).startswith("mcsim.")
     )
     return PrintedView(**vars(replace(view, labels=labels)), own=own)

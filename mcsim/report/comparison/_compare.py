@@ -9,8 +9,7 @@ import xarray as xr
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
-from mcsim.report._caveats import variant_notes
-from mcsim.report._design import departure_from
+from mcsim.report._caveats import altered, variant_notes
 from mcsim.report._select import Result, Selection, kind_of, narrow, opened
 from mcsim.report._view import printed_view
 from mcsim.report.comparison._intervals import compare_posterior
@@ -55,7 +54,7 @@ def compare(
             "name a table with --published, as in mine.csv or maneesoonthorn/table2"
         )
     table = read_published(config_of(dataset)["published"])
-    departure = departure_from(dataset, table)
+    departure = _departure_from(dataset, table)
     if kind_of(dataset) == "posterior":
         frame = compare_posterior(dataset, table, departure)
         for dim in (select or {}).keys() & set(frame):
@@ -73,6 +72,15 @@ def compare(
 def has_published(dataset: xr.Dataset) -> bool:
     named = config_of(dataset).get("published") is not None
     return named and kind_of(dataset) in ("experiment", "posterior")
+
+
+def _departure_from(dataset: xr.Dataset, table: Published) -> str:
+    """How the run changes the design behind a shipped table's cells, if it does."""
+    printed = {f"battery.{cell.at.get('test')}" for cell in table.cells}
+    keys = [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
+    if not (keys and table.is_shipped):
+        return ""
+    return f"the run departs from the paper's design ({', '.join(keys)})"
 
 
 def _compare_scores(

@@ -6,6 +6,7 @@ from typing import Any
 
 from scipy import special
 
+from mcsim.report._references import battery_of, lookup
 from mcsim.report.comparison._places import Score
 from mcsim.report.comparison._published import Cell
 from mcsim.report.comparison._verdicts import Pair
@@ -70,8 +71,7 @@ def _metric_name(config: dict[str, Any], label: str) -> str:
 
 def _panel_null_error(score: Score, metric: str, config: dict[str, Any]) -> float:
     """Every replication of a panel test uses one simulated critical value, and shares its error."""
-    battery = config.get("battery")
-    entry = battery.get(score.at["test"]) if isinstance(battery, dict) else None
+    entry = battery_of(config).get(score.at["test"])
     is_panel = isinstance(entry, dict) and str(entry.get("_target_")) in PANEL_TESTS
     if not (entry and is_panel and metric in _REJECTIONS):
         return 0.0
@@ -98,8 +98,5 @@ def _count(value: Any, config: dict[str, Any], at: dict[str, Any]) -> int:
     for _ in range(10):
         if not (reference := re.fullmatch(r"\$\{([\w.]+)\}", str(value))):
             break
-        value = config
-        for key in reference[1].split("."):
-            value = value.get(key) if isinstance(value, dict) else None
-        value = at.get(reference[1], value)
+        value = at.get(reference[1], lookup(config, reference[1]))
     return int(value) if isinstance(value, int | float) else 0

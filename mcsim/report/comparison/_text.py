@@ -5,8 +5,8 @@ import pandas as pd
 
 from mcsim.report._view import printed_view, view_for
 from mcsim.report.comparison._verdicts import VERDICTS
+from mcsim.report.tables._cells import number_formats
 from mcsim.report.tables._formats import render
-from mcsim.report.tables._pivot import number_formats
 
 RULES = (
     "A cell agrees within three standard errors (more for few replications), the paper's and this "

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def with_published(dataset: xr.Dataset) -> xr.Dataset:
+def with_printed_metrics(dataset: xr.Dataset) -> xr.Dataset:
     """The metrics for which the paper printed a cell."""
     matched = compare(dataset)["estimate"]
     printed = [

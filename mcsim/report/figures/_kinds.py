@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from mcsim._core.errors import InputError
-from mcsim.report._select import dimensions, varying_grid
+from mcsim.report._select import dimensions, is_numeric, varying_grid
 from mcsim.report._view import view_of
 from mcsim.report.figures import _agreement, _curves, _laws, _league, _surfaces, _trace
 from mcsim.report.figures._panel import numeric_grid
@@ -60,7 +60,7 @@ KINDS = {
     "density": _over_levels(_laws.plot_density, _laws.with_quantiles, under_null=True),
     "qq": _over_levels(_laws.plot_qq, _laws.with_law, under_null=True),
     "published": Kind(
-        _agreement.plot_published, prepare=_agreement.with_published, covers=_all_but_metric
+        _agreement.plot_published, prepare=_agreement.with_printed_metrics, covers=_all_but_metric
     ),
     "league": Kind(_league.league_figure, is_whole=True),
 }
@@ -86,7 +86,7 @@ def implied_kind(dataset: xr.Dataset, options: dict[str, Any]) -> str:
     if "y" in options:
         return "heatmap"
     if options.get("x") in dataset.dims:
-        return "curves" if dataset[options["x"]].dtype.kind in "fiu" else "dots"
+        return "curves" if is_numeric(dataset, options["x"]) else "dots"
     return "curves" if "x" in options else _suitable(dataset)[0]
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from mcsim.report._references import battery_of
 from mcsim.report._select import is_numeric
 from mcsim.report.tables._formats import drawn
 from mcsim.store import config_of
@@ -68,9 +69,7 @@ def looks_of_tests(labels: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 def look_of_test(dataset: xr.Dataset, label: str) -> dict[str, Any]:
     """The whole battery is consulted, so that a selection changes no test's look."""
-    battery = config_of(dataset).get("battery")
-    entries = battery.items() if isinstance(battery, dict) else ()
-    ran = [name for name, entry in entries if entry is not None]
+    ran = battery_of(config_of(dataset))
     return looks_of_tests([*ran, *dataset["test"].values.ravel().tolist()])[label]
 
 

@@ -26,12 +26,9 @@ from mcsim.report.tables._cells import (
     Numbers,
     legend,
     metric_headings,
-    number_formats,
     written,
 )
 from mcsim.report.tables._independent import independent_tests
-
-__all__ = ["number_formats", "pivot", "tidy"]
 
 SIZE_VERDICTS = {-1: "undersized", 0: "correct", 1: "oversized"}
 

@@ -60,7 +60,7 @@ def test_a_table_without_a_metric_holds_rejection_rates(result):
     frame = compared(both, PLAIN)
     assert frame["estimate"].tolist() == [0.02, 0.07, 0.12]
     assert "is taken to hold rejection_rate" in " ".join(frame.attrs["notes"])
-    drawn = _agreement.with_published(with_published(both, "mine.csv"))
+    drawn = _agreement.with_printed_metrics(with_published(both, "mine.csv"))
     assert drawn["metric"].values.tolist() == ["rejection_rate"]
 
 
