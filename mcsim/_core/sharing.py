@@ -31,7 +31,7 @@ def shared(function: _F) -> _F:
     @functools.wraps(function)
     def remembered(array: np.ndarray, *args: Hashable, **options: Hashable) -> Any:
         memo = _memo.get()
-        if memo is None or not _is_frozen(array):
+        if memo is None or not is_frozen(array):
             return function(array, *args, **options)
         address = array.__array_interface__["data"][0]
         key = (function, address, array.shape, array.strides, args, tuple(options.items()))
@@ -45,10 +45,10 @@ def shared(function: _F) -> _F:
 
 def is_shared(array: np.ndarray) -> bool:
     """Whether this is a frozen array inside `sharing()`, as all the returns of a run are."""
-    return _memo.get() is not None and _is_frozen(array)
+    return _memo.get() is not None and is_frozen(array)
 
 
-def _is_frozen(array: np.ndarray) -> bool:
+def is_frozen(array: np.ndarray) -> bool:
     """A read-only view of a writable buffer does not count: its owner may reuse the buffer."""
     owner = array.base if isinstance(array.base, np.ndarray) else array
     return not owner.flags.writeable

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import as_returns
 from mcsim._core.traits import declare
 from mcsim.jumps._results import VariationResult, variation_result
-from mcsim.jumps._variation import _BIPOWER
+from mcsim.jumps._variation import BIPOWER
 from mcsim.measures._stale import moves
 
 
@@ -42,6 +42,6 @@ def kr(returns: ArrayLike) -> VariationResult:
     array = as_returns(returns, at_least=3)
     found = moves(array)
     with np.errstate(all="ignore"):
-        variance = _BIPOWER / found.number * np.maximum(1.0, found.tripower / found.bipower**2)
+        variance = BIPOWER / found.number * np.maximum(1.0, found.tripower / found.bipower**2)
         statistic = (1 - found.bipower / found.square) / np.sqrt(variance)
     return variation_result(array, statistic, (found.square - found.bipower) * found.span)

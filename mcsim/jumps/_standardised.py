@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from mcsim._core.checks import Floats, as_returns, check_count
 from mcsim._core.errors import TooFewReturnsError
-from mcsim._core.sharing import _is_frozen
+from mcsim._core.sharing import is_frozen
 from mcsim._core.traits import declare
 from mcsim.jumps._results import PeakResult, largest_standardised
 from mcsim.jumps._sidak import day_pvalue, interval_level
@@ -137,4 +137,4 @@ def gumbel_test(largest: Floats, centre: float, scale: float) -> tuple[Floats, F
 
 def _kept(returns: Floats) -> Floats:
     """The result reads the returns later, when the caller may have reused their buffer."""
-    return returns if _is_frozen(returns) else returns.copy()
+    return returns if is_frozen(returns) else returns.copy()

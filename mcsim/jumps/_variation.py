@@ -16,7 +16,7 @@ from mcsim.measures._sums import sum_of_squares
 from mcsim.measures._threshold import threshold_multipower
 
 # The asymptotic variance of RV less the robust measure, in units of quarticity / n.
-_BIPOWER, _MINIMUM, _MEDIAN = pi**2 / 4 + pi - 5, 1.81, 0.96
+BIPOWER, _MINIMUM, _MEDIAN = pi**2 / 4 + pi - 5, 1.81, 0.96
 
 _QUARTICITY_TERMS = {"tripower": 3, "quadpower": 4}
 _GAPS = {
@@ -77,7 +77,7 @@ def bns(
     array = as_returns(returns, at_least=terms * lag)
     robust = multipower(array, 1.0, 2, finite_sample, lag)
     fourth = multipower(array, 4 / terms, terms, finite_sample, lag)
-    return _compare(array, robust, fourth, _BIPOWER, form, max_adjust)
+    return _compare(array, robust, fourth, BIPOWER, form, max_adjust)
 
 
 @declare(assets="one", source="Corsi, Pirino and Renò (2010)")
@@ -137,7 +137,7 @@ def cpr_given_large(
     )
     robust = measure(returns, large, power=1.0, terms=2)
     fourth = measure(returns, large, power=4 / 3, terms=3)
-    return _compare(returns, robust, fourth, _BIPOWER, form, max_adjust)
+    return _compare(returns, robust, fourth, BIPOWER, form, max_adjust)
 
 
 @declare(assets="one", source="Andersen, Dobrev and Schaumburg (2012)")

@@ -25,7 +25,7 @@ FORMAT_VERSION = 1
 _POSTERIOR = "posterior"  # the group in which ArviZ looks for draws
 
 # The netCDF library crashes the interpreter when two threads use it, even on separate files.
-_LOCK = threading.Lock()
+NETCDF_LOCK = threading.Lock()
 
 
 def provenance(
@@ -69,7 +69,7 @@ def load(path: PathLike) -> xr.Dataset:
             f"{path} is damaged: it does not match its checksum; copy it or run it again"
         )
     try:
-        with _LOCK, _opened("result", "r", memory=data) as root:
+        with NETCDF_LOCK, _opened("result", "r", memory=data) as root:
             dataset = xr.open_dataset(NetCDF4DataStore(root)).load()
             _check_format(dataset, path)
             if dataset.attrs.pop("groups", "") == _POSTERIOR:
@@ -106,7 +106,7 @@ def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> Non
     path = as_path(path)
     if not overwrite and path.exists():
         raise InputError(f"{path} exists; choose another output, or ask to overwrite it")
-    with replacing(path) as scratch, _LOCK:
+    with replacing(path) as scratch, NETCDF_LOCK:
         scratch.write_bytes(sealed(_encoded(dataset.drop_encoding())))
 
 

@@ -185,7 +185,7 @@ def html_table(frame: pd.DataFrame, style_of: Callable[[str], str] = lambda _: "
     return f"<table><thead>{head_rows}</thead>\n<tbody>{body_rows}</tbody></table>"
 
 
-def _csv_cell(value: Any) -> str:
+def csv_cell(value: Any) -> str:
     if isinstance(value, Real) and not isinstance(value, bool):
         return "" if pd.isna(value) else str(value)
     text = spell(value)
@@ -204,7 +204,7 @@ def _csv(frame: pd.DataFrame) -> str:
     columns += [values for _, values in frame.items()]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_csv_cell, names + head))
+    writer.writerow(map(csv_cell, names + head))
     writer.writerows(zip(*map(_csv_column, columns), strict=True))
     return text.getvalue()
 
@@ -212,4 +212,4 @@ def _csv(frame: pd.DataFrame) -> str:
 def _csv_column(values: Any) -> Any:
     """Spell each distinct value once: a tidy table of a large grid repeats most of them."""
     codes, distinct = pd.factorize(values)
-    return np.array([*map(_csv_cell, distinct.tolist()), ""], dtype=object)[codes]
+    return np.array([*map(csv_cell, distinct.tolist()), ""], dtype=object)[codes]

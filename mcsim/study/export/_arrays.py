@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from mcsim._core.errors import InputError, McsimError
-from mcsim.store._netcdf import _LOCK
+from mcsim.store._netcdf import NETCDF_LOCK
 from mcsim.study.export._draws import DAILY, FLAGS, Draws
 
 _CHUNK_VALUES = 100_000
@@ -51,7 +51,7 @@ def write_netcdf(draws: Draws, path: Path) -> None:
     import netCDF4
 
     try:
-        with _LOCK:
+        with NETCDF_LOCK:
             _labels(draws).to_netcdf(path, engine="netcdf4")
             with netCDF4.Dataset(path, "a") as file:
                 layout = _layout(draws).items()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim._core.errors import InputError, import_extra
-from mcsim.report.tables._formats import _csv_cell
+from mcsim.report.tables._formats import csv_cell
 from mcsim.study.export._draws import DAILY, Draws
 
 _FIRST_OPEN = np.datetime64("2000-01-03T09:30", "us")
@@ -28,8 +28,8 @@ def write_csv(draws: Draws, path: Path) -> None:
             frame["time"] = np.char.replace(stamps, "T", " ")
             frame["traded"] = frame["traded"].astype(np.int8)
             for name in draws.grid:
-                frame[name] = _csv_cell(frame[name].iloc[0])
-            header: Any = number == 0 and [_csv_cell(name) for name in frame]
+                frame[name] = csv_cell(frame[name].iloc[0])
+            header: Any = number == 0 and [csv_cell(name) for name in frame]
             frame.to_csv(file, header=header, index=False, lineterminator="\n")
 
 
