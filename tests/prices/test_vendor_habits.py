@@ -210,3 +210,33 @@ def test_long_bars_warn_only_if_their_side_changes_the_returns(read, late):
     assert ["under 20 returns" in str(one.message) for one in caught] == [True]
     np.testing.assert_allclose(sampled.returns[:, 0], returns_of(prices))
     assert sampled.grid.local_ends()[0, 0] == times[1]
+
+
+@pytest.mark.parametrize("place", range(1, 6))
+def test_an_average_is_neither_open_nor_close(read, place):
+    bars = pd.DataFrame(bars_of(PRICES))
+    bars.insert(place, "average", (bars["open"] + bars["close"]) / 2)
+    assert_true(read(bars, header=False))
+
+
+@pytest.mark.parametrize("merged", [False, True])
+@pytest.mark.parametrize("tickers", [("AAA", "BBB"), ("LOW", "OPEN")])
+def test_a_header_of_fields_over_tickers(read, tickers, merged):
+    assets = dict(zip(tickers, (bars_of(PRICES), bars_of(OTHER)), strict=True))
+    columns = [["Price", "Ticker", *pd.to_datetime(bars_of(PRICES)["time"])]]
+    for field in ("close", "high", "low", "open"):
+        for ticker, bars in assets.items():
+            name = "" if merged and ticker != tickers[0] else field.title()
+            columns.append([name, ticker, *bars[field]])
+    sampled = read(dict(enumerate(columns)), header=False)
+    assert sampled.assets == list(tickers)
+    assert_true(sampled, PRICES, OTHER)
+
+
+def test_32nds_are_not_thousands(read):
+    parts = np.divmod((PRICES * 32).astype(int), 32)
+    with pytest.raises(InputError, match="32nds"):
+        read({"time": TIMES, "price": [*map("{}'{:02d}5".format, *parts)]})
+    assert_true(
+        read({"time": TIMES, "price": [f"{p * 1000:_.0f}".replace("_", "'") for p in PRICES]})
+    )

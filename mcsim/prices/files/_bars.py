@@ -15,6 +15,7 @@ from mcsim.prices.files._shapes import (
     enclose,
     follows,
     is_smooth,
+    opening_gap,
     stands_still,
     touching,
 )
@@ -45,7 +46,28 @@ def find_bar(header: Header, places: list[int], groups: Groups) -> list[Clue[Bar
     # A volume may stand among them.
     smooth = [place for place in places[:12] if is_smooth(header.values(place), groups)]
     fours = [row[at : at + 4] for row in (places, smooth) for at in range(len(row) - 3)]
-    return next(filter(None, (_bar_clues(header, four, groups) for four in fours)), [])
+    clues = next(filter(None, (_bar_clues(header, four, groups) for four in fours)), [])
+    if clues and (closer := _closer_ends(header, clues[0].answer, smooth, groups)):
+        return _bar_clues(header, closer, groups) or clues
+    return clues
+
+
+def _closer_ends(header: Header, bar: Bar, places: list[int], groups: Groups) -> list[int]:
+    """An average price also lies within the range, but is farther from the next open."""
+    high, low = header.values(bar.high), header.values(bar.low)
+    inside = [
+        place
+        for place in places
+        if place not in (bar.high, bar.low)
+        and np.mean((header.values(place) > high) | (header.values(place) < low)) < 0.02
+    ]
+    gaps = {
+        (first, last): opening_gap(header.values(first), header.values(last), groups)
+        for first, last in permutations({*inside, bar.open, bar.price}, 2)
+    }
+    first, last = min(gaps, key=gaps.__getitem__)
+    found = min(gaps[bar.open, bar.price], gaps[bar.price, bar.open])
+    return [first, bar.high, bar.low, last] if gaps[first, last] < 0.9 * found else []
 
 
 def are_snapshots(header: Header, places: list[int]) -> bool:
@@ -133,9 +155,15 @@ def _quoted(header: Header, places: list[int], fields: list[str]) -> list[int]:
 
 def by_symbol(header: Header, places: list[int]) -> dict[str, Fields]:
     """The assets of a table whose names are like Close AAA, Open AAA, Close BBB."""
+    # With tickers such as LOW, only the table as a whole shows which word is the field.
+    readings = (_by_symbol(header, places, first) for first in (None, True, False))
+    return max(readings, key=lambda found: sum(len(fields) >= 4 for fields in found.values()))
+
+
+def _by_symbol(header: Header, places: list[int], field_first: bool | None) -> dict[str, Fields]:
     found: dict[str, Fields] = defaultdict(dict)
     for place in places:
-        role, symbol = role_and_symbol(header.names[place]) or ("", "")
+        role, symbol = role_and_symbol(header.names[place], field_first) or ("", "")
         # In Bid Size and Ask Price 2, the rest of the name is no symbol.
         word = symbol.replace("_", " ").partition(" ")[0]
         sized = role_of(word) == "other" and role in ("bid", "ask")

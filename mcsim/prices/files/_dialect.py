@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import accumulate
 
 import pandas as pd
 
@@ -177,10 +178,17 @@ def _header(above: list[Row], data: list[Row], width: int) -> list[str] | None:
 def _with_symbols(names: Row, rows: list[Row]) -> Row:
     """Where names repeat, another row of the header may tell them apart: Close AAA, Close BBB."""
     fields = [name for name in names[1:] if name]
-    for row in rows if len(set(fields)) < len(fields) else []:
-        # A spreadsheet's merged cell leaves the rest of its span empty.
-        symbols = pd.Series([cell or None for cell in row[1:]], dtype=object).ffill().fillna("")
-        pairs = [f"{a} {b}".strip() for a, b in zip(names[1:], symbols, strict=False)]
-        if len(set(pairs)) == len(names) - 1:
+    repeated = len(set(fields)) < len(fields)
+    for row in rows:
+        symbols = _unmerged(row[1:])
+        crossed = len(set(symbols)) > 1 and len(set(symbols)) * len(fields) == len(names) - 1
+        spans = names[1:] if repeated else _unmerged(names[1:])
+        pairs = [f"{a} {b}".strip() for a, b in zip(spans, symbols, strict=False)]
+        if (repeated or crossed) and len(set(pairs)) == len(names) - 1:
             return ["time" if role_of(names[0]) else names[0], *pairs]
     return names
+
+
+def _unmerged(cells: Row) -> Row:
+    """A spreadsheet's merged cell leaves the rest of its span empty."""
+    return list(accumulate(cells, lambda before, cell: cell or before))

@@ -69,11 +69,12 @@ def side_named(name: str) -> str | None:
     return "end" if re.search("close|(?<![a-z])end|end$", name.casefold()) else None
 
 
-def role_and_symbol(name: str) -> tuple[str, str] | None:
-    """The two parts of a name such as `Close AAA` or `AAA.Adj Close`."""
+def role_and_symbol(name: str, field_first: bool | None) -> tuple[str, str] | None:
+    """The two parts of a name such as `Close AAA` or `AAA.Adj Close`, in any order if None."""
     name = re.sub(r"[()'\"]", "", name)
     cuts = [(name[: cut.start()], name[cut.end() :]) for cut in _BOUNDARY.finditer(name)]
-    parts = sorted([*cuts, *(cut[::-1] for cut in cuts)], key=lambda cut: -len(cut[0]))
+    orders = (1, -1) if field_first is None else (1 if field_first else -1,)
+    parts = sorted([cut[::order] for order in orders for cut in cuts], key=lambda cut: -len(cut[0]))
     found = [(_ROLE_OF.get(_letters(field)), symbol) for field, symbol in parts if len(field) > 2]
     # In Bid Low, the bid is what has a low.
     for roles in (("open", "high", "low", "close", "quote"), ("price", "bid", "ask")):

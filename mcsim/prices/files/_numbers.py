@@ -12,12 +12,18 @@ from mcsim._core.errors import InputError
 MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "-", "."]
 NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*[$€£¥]?")
 _ORNAMENTS = r"[\s'’$€£¥]"
+_THIRTY_SECONDS = re.compile(r"\d+'([0-2]\d|3[01])[\d+]?")
 _GROUPED_BY_COMMAS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """The decimal mark of these cells, unless a comma in them could mean either thing."""
     cells = list(cells)
+    if cells and "'" in cells[0] and all(map(_THIRTY_SECONDS.fullmatch, cells)):
+        raise InputError(
+            f"prices such as {cells[0]} look like 32nds; convert them to decimals, or if the "
+            "apostrophe marks thousands give --decimal point"
+        )
     if "," not in "".join(cells):
         return "."
     numbers = [re.sub(_ORNAMENTS, "", cell) for cell in cells if NUMBER.fullmatch(cell)]

@@ -106,6 +106,13 @@ def follows(first: Floats, last: Floats, groups: Groups) -> bool:
     return nearer - farther > 3 * (nearer + farther) ** 0.5 and nearer > 1.5 * farther
 
 
+def opening_gap(first: Floats, last: Floats, groups: Groups) -> float:
+    """The mean distance from each `first` to the `last` of the row before, nights aside."""
+    before = pd.Series(last).shift() if groups is None else pd.Series(last).groupby(groups).shift()
+    gaps = (first - before).abs()
+    return float(gaps.clip(upper=gaps.quantile(0.9)).mean())
+
+
 def are_quotes(bid: Floats, ask: Floats) -> bool:
     """Whether `ask` keeps just above `bid`."""
     spread = _spread(bid, ask)
