@@ -144,10 +144,10 @@ def readable(frame: pd.DataFrame, format: str = "text") -> tuple[pd.DataFrame, l
     ]
     notes += [
         f"{view.test(row.test)} fails on: {designs(row.fails)}."
-        if row.nulls - row.keeps_level <= _MOST_NAMED
-        else f"{row.test} fails on {row.nulls - row.keeps_level} nulls, which the CSV names."
+        if failed <= _MOST_NAMED
+        else f"{view.test(row.test)} fails on {failed} nulls, which the CSV names."
         for row in frame.itertuples()
-        if row.nulls > 1 and row.keeps_level < row.nulls
+        if row.nulls > 1 and (failed := row.nulls - row.keeps_level)
     ]
     return view.named(shown), [*notes, *frame.attrs["notes"]]
 
@@ -158,7 +158,7 @@ def ranking_text(frame: pd.DataFrame, format: str = "text") -> str:
         return render(frame, format)
     shown, notes = readable(frame, format)
     if format == "latex":  # to fit a page
-        shown = shown.set_index("Test")
+        shown = shown.set_index(printed_view(frame).short("test"))
         if "Undefined" in shown:
             shares = [f"{test} {share}" for test, share in shown.pop("Undefined").items() if share]
             notes += [f"Days undefined: {', '.join(shares)}."]
