@@ -1,12 +1,12 @@
 """`mcsim infer`."""
 
 import argparse
-import shlex
 import warnings
 from pathlib import Path
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim._core.files import check_new
+from mcsim.cli._prices import command_line
 
 _EXAMPLES = """examples:
   mcsim detect prices.csv -o found.nc
@@ -49,10 +49,7 @@ def main(args: argparse.Namespace) -> None:
     )
     if output is not None:
         _check_output(output, detection, overwrite)
-    flags = [
-        f"--{name.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for name, value in options.items()
-    ]
+    command = command_line("infer", [str(detection)], options)
 
     from mcsim.report import table
     from mcsim.store import save
@@ -63,7 +60,7 @@ def main(args: argparse.Namespace) -> None:
         # The table warns of the same.
         warnings.filterwarnings("ignore", "the chains have not converged", McsimWarning)
         posterior = infer(detection, measurement_error=not exact, **options)
-    posterior.attrs["command"] = shlex.join(["mcsim", "infer", str(detection), *flags])
+    posterior.attrs["command"] = command
     if output is not None:
         save(posterior, output, overwrite=overwrite)
     print(table(posterior, format), end="")
