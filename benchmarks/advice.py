@@ -90,7 +90,7 @@ def judged(truth: dgp.Process, file: dgp.Process, days: int, seed: int) -> dict[
     }
 
 
-def main(first_seed: int = 1000, files: int = 3, days: int = 500) -> None:
+def main(first_seed: int = 2000, files: int = 3, days: int = 500) -> None:
     """Of each kind, `files` files without jumps, and one with a jump every five days."""
     warnings.simplefilter("ignore", mcsim.McsimWarning)
     rows = []

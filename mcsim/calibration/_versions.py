@@ -10,8 +10,8 @@ from mcsim.calibration._model import AssetModel, Model
 # In 500 days of 78 returns, the changes below are about two standard errors of the estimates.
 # They grow as the data shrink, and do not shrink as those grow, since the model is never exact.
 _AMPLE_RETURNS, _MOST_DOUBT = 39_000, 6.0
-_FAST_VARIANCE, _BUSY_RISE = 0.01, 0.05
-_STALE_RISE, _PRICE_FALL = 0.05, 0.1  # both drift over a sample, whatever its length
+_FAST_VARIANCE, _BUSY_RISE, _STALE_RISE = 0.01, 0.05, 0.05
+_DRIFT = 1.5  # volatility moves so far against a tick or noise, however long the sample
 
 
 def versions(model: Model, returns: int) -> dict[str, Model]:
@@ -33,17 +33,18 @@ def versions(model: Model, returns: int) -> dict[str, Model]:
 
     def staler(asset: AssetModel) -> AssetModel:
         odds = asset.stale / (1 - asset.stale) * (1 + _STALE_RISE * doubt)
-        return replace(asset, stale=odds / (1 + odds), price=asset.price * (1 - _PRICE_FALL))
+        return replace(asset, stale=odds / (1 + odds))
 
     changes: dict[str, Callable[[AssetModel], AssetModel]] = {
         "fatter tails": fatter,
         "burstier volatility": burstier,
         "a steeper pattern": steeper,
     }
-    if any(asset.stale.any() or asset.tick for asset in model.assets):
-        changes["more zeros"] = staler
-    if any(asset.noise for asset in model.assets):
-        changes["less noise"] = lambda asset: replace(asset, noise=asset.noise * 0.75)
+    if any(asset.stale.any() for asset in model.assets):
+        changes["more stale prices"] = staler
+    if any(asset.tick or asset.noise for asset in model.assets):
+        changes["lower volatility"] = lambda asset: replace(asset, sigma=asset.sigma / _DRIFT)
+        changes["higher volatility"] = lambda asset: replace(asset, sigma=asset.sigma * _DRIFT)
     return {"the fit as it is": model} | {
         name: replace(model, assets=tuple(map(change, model.assets)))
         for name, change in changes.items()

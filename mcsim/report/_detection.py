@@ -160,8 +160,8 @@ def by_chance(detection: xr.Dataset) -> str:
     return f"Expected by chance: {expected} of {days:,} days, from a test that keeps its level."
 
 
-def _tidied(frame: pd.DataFrame, view: View | None = None) -> pd.DataFrame:
-    if view and "test" in frame:
+def _tidied(frame: pd.DataFrame, view: View) -> pd.DataFrame:
+    if "test" in frame:
         frame = frame.assign(test=frame["test"].map(view.test))
     shares = {
         name: values.map("{:.1%}".format, na_action="ignore")

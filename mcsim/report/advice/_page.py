@@ -14,6 +14,7 @@ from mcsim.report._detection import detection_figure
 from mcsim.report._fit import BAND, fit_figure, fit_tables
 from mcsim.report._view import printed_view
 from mcsim.report.advice import _text as text
+from mcsim.report.figures._plot import SIGNATURE
 from mcsim.report.ranking._league import TOLERANCE
 from mcsim.report.tables._formats import html_table
 from mcsim.store import config_of
@@ -46,6 +47,7 @@ def advice_page(advice: xr.Dataset) -> str:
         fit=fit_figure(advice),
         checks=text.readable(fit_tables(advice)),
         band=BAND,
+        signature=SIGNATURE,
         tolerance=TOLERANCE,
         worst=text.WORST,
         rankings=[(asset, own.drop(columns="asset")) for asset, own in fields],

@@ -106,6 +106,7 @@ def _ranked(
     null = adjusted.sel(case=worst.drop_vars("alpha")).drop_vars("case").expand_dims(case=["worst"])
     # `rank` gives a size the benefit of its error, which in a short simulation is too much.
     null["lower"] = np.fmax(null["lower"], null["estimate"] - (WORST - TOLERANCE) * null["alpha"])
+    null["n_undefined"] = 0 * null["n_undefined"]  # here such a day is a miss, but no false alarm
     jumping = adjusted.sel(case=jumps)
     jumping["estimate"] = jumping["estimate"] * reach.rename_axis("test").to_xarray()
     contest = xr.concat([null, jumping], "case").expand_dims(metric=[RAW, ADJUSTED])

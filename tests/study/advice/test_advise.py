@@ -113,6 +113,16 @@ def test_neither_a_fragile_test_nor_a_blind_one_wins():
     assert jumps.bns(returns).reject(0.05).mean() == pytest.approx(0.8, abs=0.08)
 
 
+def test_an_undefined_day_is_a_miss_and_no_false_alarm():
+    def patchy(returns):
+        return np.where(returns[..., 0] > 0.0012, np.nan, jumps.abd(returns).pvalue)
+
+    field = [Candidate(Entry(f.__name__, f), Preparation(), "") for f in (jumps.abd, patchy)]
+    ranking = Contest("", 0.05, 50, 0).ranking(field, [{"fit": dgp.Process()}])
+    assert ranking["keeps_level"].all()
+    assert ranking["mean_power"].pct_change().iloc[1] == pytest.approx(-0.145, abs=0.05)
+
+
 @pytest.mark.parametrize(
     ("step", "hours", "steps"),
     [
