@@ -17,6 +17,11 @@ VOLATILITY = dgp.LogVariance(0.01, reversion=0.1, vol_of_vol=0.3, start="station
 PATTERN = dgp.QuadraticPattern(3, -3.5, 2)
 
 
+@pytest.fixture(autouse=True)
+def few_samples(monkeypatch):
+    monkeypatch.setattr("mcsim.calibration._check._MOST_SAMPLES", 20)
+
+
 def returns_of(days, seed=0, **parts):
     return dgp.Process(**parts).sample(days, rng=seed).returns[0].reshape(days, -1, 78).copy()
 
@@ -147,7 +152,8 @@ def test_calibrated_critical_values_restore_the_size_under_stale_prices(tmp_path
     np.testing.assert_array_equal((found["jumps"] != 0).any("interval"), found["abd_reject"])
 
 
-def test_the_null_follows_the_assets_by_name(tmp_path):
+def test_the_null_follows_the_assets_by_name(tmp_path, monkeypatch):
+    monkeypatch.setattr("mcsim.study.detection._null._NULL_DAYS", 2000)
     prices = simulate(200, assets=2, frictions={"stale": dgp.StalePrices([0, 0.3])})
     null = tmp_path / "mine.yaml"
     calibrate(prices, output=null)

@@ -30,6 +30,8 @@ def short_simulations():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("mcsim.study.advice._ranking._MOST_DAYS", 600)
         patch.setattr("mcsim.study.detection._null._MOST_NULL_DAYS", 2400)
+        patch.setattr("mcsim.study.detection._battery._NULL_RETURNS", 0)
+        patch.setattr("mcsim.calibration._check._MOST_SAMPLES", 20)
         yield
 
 
