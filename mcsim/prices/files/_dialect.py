@@ -4,7 +4,6 @@ import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
 
 import pandas as pd
 
@@ -191,4 +190,4 @@ def _with_symbols(names: Row, rows: list[Row]) -> Row:
 
 def _unmerged(cells: Row) -> Row:
     """A spreadsheet's merged cell leaves the rest of its span empty."""
-    return list(accumulate(cells, lambda before, cell: cell or before))
+    return [*pd.Series([cell or None for cell in cells], dtype=object).ffill().fillna("")]
