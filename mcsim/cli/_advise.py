@@ -4,9 +4,9 @@ import argparse
 import sys
 from pathlib import Path
 
-from mcsim._core.files import replacing
-from mcsim.cli._detect import check_output, print_text
+from mcsim._core.files import write_text
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
+from mcsim.cli._viewing import check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +43,6 @@ def main(args: argparse.Namespace) -> None:
     advice.attrs["command"] = command_line("advise", args.prices, options)
     if args.output:
         save(advice, args.output, overwrite=args.overwrite)
-        with replacing(page) as scratch:
-            scratch.write_text(advice_page(advice), encoding="utf-8")
+        write_text(page, advice_page(advice))
         print(f"mcsim: wrote {args.output} and {page}", file=sys.stderr)
-    print_text(advice_text(advice, args.format, args.show))
+    print(advice_text(advice, args.format, args.show), end="")

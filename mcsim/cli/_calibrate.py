@@ -5,9 +5,9 @@ import shlex
 import sys
 from pathlib import Path
 
-from mcsim._core.files import replacing, shipped
-from mcsim.cli._detect import FIGURES, check_output
+from mcsim._core.files import replacing, shipped, write_text
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
+from mcsim.cli._viewing import FIGURES, check_output
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,13 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     from mcsim.prices import read_sampled
     from mcsim.report._fit import fit_figure, fit_text
-    from mcsim.study._calibrate import (
-        check_config_output,
-        checked,
-        config_text,
-        fitted,
-        write_config,
-    )
+    from mcsim.study._calibrate import check_config_output, checked, config_text, fitted
 
     if args.output:
         check_config_output(args.output, args.overwrite)
@@ -46,7 +40,7 @@ def main(args: argparse.Namespace) -> None:
     if not args.output:
         print(config_text(model, sampled), end="")
         return
-    write_config(config_text(model, sampled), args.output)
+    write_text(args.output, config_text(model, sampled))
     print(args.output)
     # The null fits only the same sampling, so the flags are carried over.
     detect = command_line("detect", args.prices, price_options(args) | {"null": args.output})

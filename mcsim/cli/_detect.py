@@ -1,17 +1,15 @@
 """`mcsim detect`."""
 
 import argparse
-import io
 import sys
 from pathlib import Path
 
-from mcsim._core.errors import InputError
-from mcsim._core.files import check_writable, replacing
+from mcsim._core.files import replacing
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
+from mcsim.cli._viewing import FIGURES, check_output
 
 _TESTING = ("tests", "alpha", "correction", "periodicity", "locate", "null", "seed")
 _LOCATORS = ("abd", "lm", "lm_preaveraged")
-FIGURES = (".png", ".pdf", ".svg")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,21 +53,4 @@ def main(args: argparse.Namespace) -> None:
             detection_figure(detection).savefig(scratch, dpi=150)
     if args.show or args.format == "csv":  # the summary says it too
         print(f"mcsim: {by_chance(detection)}", file=sys.stderr)
-    print_text(detection_text(detection, args.format, args.show))
-
-
-def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in suffixes:
-        remedy = "; for a table use --format csv > FILE" * (path.suffix.lower() == ".csv")
-        raise InputError(f"{flag} {path} must end in {' or '.join(suffixes)}{remedy}")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another output, or add --overwrite")
-    check_writable(path)
-
-
-def print_text(text: str) -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a symbol may lie outside the locale's alphabet
-        sys.stdout.reconfigure(errors="backslashreplace")
-    print(text, end="")
+    print(detection_text(detection, args.format, args.show), end="")

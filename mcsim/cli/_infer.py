@@ -5,8 +5,8 @@ import warnings
 from pathlib import Path
 
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim._core.files import check_new
 from mcsim.cli._prices import command_line
+from mcsim.cli._viewing import check_output
 
 _EXAMPLES = """examples:
   mcsim detect prices.csv -o found.nc
@@ -47,8 +47,9 @@ def main(args: argparse.Namespace) -> None:
     detection, format, output, overwrite = map(
         options.pop, ("detection", "format", "output", "overwrite")
     )
-    if output is not None:
-        _check_output(output, detection, overwrite)
+    if output and output.exists() and detection.exists() and output.samefile(detection):
+        raise InputError(f"--output {output} is the detection itself; choose another output")
+    check_output("--output", output, (".nc",), overwrite)
     command = command_line("infer", [str(detection)], options)
 
     from mcsim.report import table
@@ -64,11 +65,3 @@ def main(args: argparse.Namespace) -> None:
     if output is not None:
         save(posterior, output, overwrite=overwrite)
     print(table(posterior, format), end="")
-
-
-def _check_output(output: Path, detection: Path, overwrite: bool) -> None:
-    if output.suffix.lower() != ".nc":
-        raise InputError(f"--output {output} must end in .nc; for a table use --format csv > FILE")
-    if output.exists() and detection.exists() and output.samefile(detection):
-        raise InputError(f"--output {output} is the detection itself; choose another output")
-    check_new(output, overwrite)

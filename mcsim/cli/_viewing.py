@@ -1,4 +1,4 @@
-"""Arguments and output that the commands which read a result have in common."""
+"""Arguments and output that the commands which read or write a result have in common."""
 
 import argparse
 import re
@@ -8,6 +8,8 @@ from typing import Any
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import as_path, check_new, write_text
+
+FIGURES = (".png", ".pdf", ".svg")
 
 
 def add_result(parser: argparse.ArgumentParser) -> None:
@@ -24,6 +26,15 @@ def add_result(parser: argparse.ArgumentParser) -> None:
 def add_output(parser: argparse.ArgumentParser, purpose: str) -> None:
     parser.add_argument("-o", "--output", type=as_path, help=purpose)
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        remedy = "; for a table use --format csv > FILE" * (path.suffix.lower() == ".csv")
+        raise InputError(f"{flag} {path} must end in {' or '.join(suffixes)}{remedy}")
+    check_new(path, overwrite)
 
 
 def add_text_output(parser: argparse.ArgumentParser) -> None:

@@ -12,7 +12,7 @@ import yaml
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
-from mcsim._core.files import PathLike, as_path, check_writable, replacing
+from mcsim._core.files import PathLike, as_path, check_new, write_text
 from mcsim.calibration import PATTERN_DAYS, Config, Model, check_fit, fit
 from mcsim.calibration._scaled import Scaled
 from mcsim.prices import Sampled, Source, read_sampled
@@ -75,21 +75,14 @@ def calibrate(
     model = fitted(sampled)
     checked(sampled, [model])
     if output is not None:
-        write_config(config_text(model, sampled), as_path(output))
+        write_text(as_path(output), config_text(model, sampled))
     return model.config()
 
 
 def check_config_output(path: Path, overwrite: bool) -> None:
     if path.suffix != ".yaml":
         raise InputError(f"output={path} must end in .yaml, as in my_conf/dgp/mine.yaml")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists; choose another output, or give --overwrite")
-    check_writable(path)
-
-
-def write_config(text: str, path: Path) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+    check_new(path, overwrite)
 
 
 def fitted(sampled: Sampled) -> Model:
