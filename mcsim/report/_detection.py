@@ -9,7 +9,7 @@ import xarray as xr
 
 from mcsim._core.checks import check_choice
 from mcsim.report._view import View, printed_view, view_for
-from mcsim.report.tables._formats import drawn, render, spell
+from mcsim.report.tables._formats import drawn, percent, render, spell
 from mcsim.store import config_of
 
 if TYPE_CHECKING:
@@ -154,7 +154,7 @@ def by_chance(detection: xr.Dataset) -> str:
     if config["correction"]:
         return (
             f"Without jumps, the chance that a test finds any of {days:,} days is at most "
-            f"{100 * config['alpha']:g}%, if it keeps its level."
+            f"{percent(config['alpha'])}, if it keeps its level."
         )
     expected = spell(float(f"{config['alpha'] * days:.3g}"))
     return f"Expected by chance: {expected} of {days:,} days, from a test that keeps its level."
@@ -174,7 +174,7 @@ def _tidied(frame: pd.DataFrame, view: View) -> pd.DataFrame:
 def summary(detection: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, pd.DataFrame]:
     """The tables that the papers print, by title."""
     config = config_of(detection)
-    level = f"at the {100 * config['alpha']:g}% level"
+    level = f"at the {percent(config['alpha'])} level"
     level += f", {config['correction']} over days" if config["correction"] else ""
     level += ", simulated null" if config["null"] else ""
     level += ", intraday pattern removed" if config["periodicity"] else ""
@@ -212,7 +212,7 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
     first = f"; the first {panels} of {assets} assets" if panels < assets else ""
     locator = drawn(printed_view(detection).test(config["locate"]))
     locator = "the advised test" if config["locate"] == "advised" else locator
-    figure.suptitle(f"Jumps found by {locator} at the {100 * config['alpha']:g}% level{first}")
+    figure.suptitle(f"Jumps found by {locator} at the {percent(config['alpha'])} level{first}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3,
                   frameon=False)  # fmt: skip
     return figure

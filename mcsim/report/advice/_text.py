@@ -9,7 +9,7 @@ import xarray as xr
 
 from mcsim.report import _detection
 from mcsim.report._fit import fit_tables, poor_features
-from mcsim.report.tables._formats import render, spell
+from mcsim.report.tables._formats import percent, render, spell
 from mcsim.store import config_of
 
 COJUMPS = ""  # in the place of an asset
@@ -135,10 +135,6 @@ def readable(frame: pd.DataFrame) -> pd.DataFrame:
     if "test" in frame:
         frame = frame.assign(asset=frame["asset"].replace(COJUMPS, "(co-jumps)"))
     return frame.rename(columns=lambda name: name.replace("_", " "))
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
 
 
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {

@@ -17,7 +17,7 @@ from mcsim.report.advice._text import is_advice
 from mcsim.report.comparison._places import with_published
 from mcsim.report.comparison._scoreboard import Results, each_result
 from mcsim.report.comparison._text import RULES
-from mcsim.report.figures._plot import SIGNATURE, check_replaceable
+from mcsim.report.figures._plot import check_replaceable
 from mcsim.report.page._explorer import plotly_script
 from mcsim.report.page._section import Section, section_of
 from mcsim.report.page._templates import rendered
@@ -86,7 +86,6 @@ def _page(sections: list[Section], plotly: str) -> str:
         papers=_by_paper(sections),
         total=_total(sections),
         rules=RULES,
-        signature=SIGNATURE,
         plotly=plotly,
     )
     return str(page)

@@ -1,7 +1,5 @@
 """One result's part of the page."""
 
-import base64
-import io
 import json
 import warnings
 from collections.abc import Callable
@@ -24,7 +22,7 @@ from mcsim.report.figures._kinds import default_plots
 from mcsim.report.figures._plot import figure_of, own_figure
 from mcsim.report.figures._sheet import Sheet
 from mcsim.report.page._explorer import EXPLORED, explorer_of
-from mcsim.report.page._templates import rendered
+from mcsim.report.page._templates import embedded, rendered
 from mcsim.report.page._words import design_in_words
 from mcsim.report.ranking import _rank
 from mcsim.report.tables._cells import Numbers
@@ -104,14 +102,11 @@ def _picture(dataset: xr.Dataset, plot: dict[str, Any]) -> dict[str, Any]:
     if has_scores(dataset):
         draw = partial(figure_of, dataset, plot, {})
     # A detection's title says what found the jumps, which the heading does not.
-    figure, file = draw(Sheet() if plot["kind"] == "detection" else _UNDER_A_HEADING), io.BytesIO()
-    # Lossless WebP is half the size of PNG, even with little effort.
-    effort = {"lossless": True, "method": 1, "quality": 0}
-    figure.savefig(file, format="webp", dpi=150, pil_kwargs=effort)
+    figure = draw(Sheet() if plot["kind"] == "detection" else _UNDER_A_HEADING)
     return {
         "words": f"Figure ({plot['kind']}): {title_of(dataset)}",
         "width": round(110 * figure.get_figwidth()),
-        "data": base64.b64encode(file.getvalue()).decode(),
+        "src": embedded(figure, dpi=150),
     }
 
 

@@ -1,5 +1,7 @@
-"""The page's templates. Whatever they are given is escaped, unless it is `Markup`."""
+"""The pages' templates. Whatever they are given is escaped, unless it is `Markup`."""
 
+import base64
+import io
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -7,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from markupsafe import Markup
 
-from mcsim.report.tables._formats import html_table, html_text
+from mcsim.report.figures._plot import SIGNATURE
+from mcsim.report.tables._formats import html_table, html_text, percent
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+    from matplotlib.figure import Figure
 
+_HERE = Path(__file__).parent
 _CLASSES = {
     "agree": "good",
     "correct": "good",
@@ -26,12 +31,19 @@ def rendered(template: str, **values: Any) -> Markup:
     return Markup(_environment().get_template(template).render(**values))
 
 
+def embedded(figure: "Figure", dpi: int) -> str:
+    """The figure as an image's `src`. Lossless WebP is half the size of PNG, with little effort."""
+    file, effort = io.BytesIO(), {"lossless": True, "method": 1, "quality": 0}
+    figure.savefig(file, format="webp", dpi=dpi, pil_kwargs=effort)
+    return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
 @cache
 def _environment() -> "Environment":
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        loader=jinja2.FileSystemLoader([_HERE, _HERE.parent / "advice"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -41,7 +53,9 @@ def _environment() -> "Environment":
         "table": _table,
         "typeset": lambda text: Markup(html_text(text)),
         "thousands": "{:,}".format,
+        "percent": percent,
     }
+    environment.globals["signature"] = SIGNATURE
     return environment
 
 

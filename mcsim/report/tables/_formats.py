@@ -61,6 +61,10 @@ def spell(value: Any) -> str:
     return _CONTROL.sub(" ", str(value))
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
+
+
 def drawn(text: Any) -> str:
     """Text for matplotlib, which would read `$...$` as mathematics."""
     return typeset(str(text), lambda words: words.replace("$", r"\$"), "${}$".format)
