@@ -2,7 +2,7 @@
 
 from mcsim.calibration._check import check_fit
 from mcsim.calibration._model import Config, Model
-from mcsim.calibration._panel import fit, usable_days
+from mcsim.calibration._panel import fit
 from mcsim.calibration._scaled import PATTERN_DAYS, rough_pattern
 from mcsim.calibration._versions import versions
 
@@ -13,6 +13,5 @@ __all__ = [
     "check_fit",
     "fit",
     "rough_pattern",
-    "usable_days",
     "versions",
 ]

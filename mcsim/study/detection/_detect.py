@@ -12,6 +12,7 @@ import xarray as xr
 from mcsim import measures
 from mcsim._core.checks import check_choice, check_count, check_flag, check_level
 from mcsim._core.files import PathLike
+from mcsim._core.multiplicity import CORRECTIONS
 from mcsim.dgp import Process
 from mcsim.prices import Sampled, Source, read_sampled
 from mcsim.prices._health import warn_of_zeros
@@ -109,7 +110,7 @@ def detect(
     check_choice("locate", locate, ("abd", "lm", "lm_preaveraged"))
     check_flag("periodicity", periodicity)
     if correction is not None:
-        check_choice("correction", correction, ("bonferroni", "fdr"))
+        check_choice("correction", correction, CORRECTIONS)
     sampled = read_sampled(
         prices, every=every, hours=hours, bar_stamps=bar_stamps, only=only, **reading
     )
