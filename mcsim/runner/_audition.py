@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from mcsim.runner._identity import describe
 from mcsim.runner._schedule import Stage, Task, unit_of
 from mcsim.runner._user_code import users_functions
 
-_T = TypeVar("_T")
 _FEW = 8  # paths, and days on each
 _UNSEEDED = (
     "draws from a generator other than the one it is handed, so the seed does not fix its results "
