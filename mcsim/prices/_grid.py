@@ -8,10 +8,11 @@ import numpy as np
 
 from mcsim._core.checks import Bools, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
 from mcsim.prices._calendars import Schedule
 from mcsim.prices._hours import Hours, clock_text, step_text
 from mcsim.prices._market import Market
-from mcsim.prices._notes import Notes, count
+from mcsim.prices._notes import Notes
 from mcsim.prices._zones import scheduled, wall_clock
 from mcsim.prices.files._spellings import DAY, NO_TIME
 
@@ -153,6 +154,6 @@ def _check_size(market: Market, returns: int, step: int) -> None:
     prices = sum(len(rows["time"]) for rows in market.series.values())
     if returns > min(_MOST_RETURNS, max(_MOST_IDLE_RETURNS, _RETURNS_A_PRICE * prices)):
         raise InputError(
-            f"every={step_text(step)} gives {count(returns, 'return')} from "
-            f"{count(prices, 'price')}; sample less often, or give fewer days or assets at a time"
+            f"every={step_text(step)} gives {counted(returns, 'return')} from "
+            f"{counted(prices, 'price')}; sample less often, or give fewer days or assets at a time"
         )

@@ -8,8 +8,9 @@ import numpy as np
 
 from mcsim._core.checks import Ints
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted, first_few
 from mcsim.prices._hours import clock_text, step_text
-from mcsim.prices._notes import Notes, count, listed
+from mcsim.prices._notes import Notes
 from mcsim.prices.files._spellings import DAY, MINUTE
 
 if TYPE_CHECKING:
@@ -27,29 +28,29 @@ def check_sample(sampled: Sampled, notes: Notes) -> None:
     lengths, every = present.sum(axis=-1), f"every={step_text(grid.step)}"
     if lengths.max() < _FEWEST_RETURNS:
         raise InputError(
-            f"{every} leaves at most {count(lengths.max(), 'return')} a day in the hours "
+            f"{every} leaves at most {counted(lengths.max(), 'return')} a day in the hours "
             f"{grid.hours}; sample more often, or check --hours, --tz, --stamps-tz "
             "and --time-format"
         )
     usual = len(grid.usual_ends)
     short = (lengths > 0) & (lengths < usual)
     notes.tell(
-        f"{count(len(grid.days), 'day')} from {grid.days[0]} to {grid.days[-1]}; a full day has "
+        f"{counted(len(grid.days), 'day')} from {grid.days[0]} to {grid.days[-1]}; a full day has "
         f"{usual} returns of {step_text(grid.step)} in the hours {grid.hours}"
         + (
-            f"; fewer on {count(short.any(axis=1).sum(), 'day')}, down to {lengths[short].min()}"
+            f"; fewer on {counted(short.any(axis=1).sum(), 'day')}, down to {lengths[short].min()}"
             if short.any()
             else ""
         )
     )
     if few := int(((lengths > 0) & (lengths < _FEW_RETURNS)).any(axis=1).sum()):
         notes.warn(
-            f"{count(few, 'day')} with under {_FEW_RETURNS} returns: too few to trust a test"
+            f"{counted(few, 'day')} with under {_FEW_RETURNS} returns: too few to trust a test"
         )
     if len(huge := np.argwhere(np.abs(sampled.returns) > _HUGE_RETURN)):
         day, asset, _ = huge[0]
         notes.warn(
-            f"{count(len(huge), 'return')} beyond {_HUGE_RETURN:.0%}, first of "
+            f"{counted(len(huge), 'return')} beyond {_HUGE_RETURN:.0%}, first of "
             f"{sampled.assets[asset]} on {grid.days[day]}; look for bad ticks (--clean), several "
             "assets in one column (--asset), or logs or returns (--values)"
         )
@@ -79,10 +80,10 @@ def _warn_of_still_days(sampled: Sampled, lengths: Ints, notes: Notes) -> None:
     still = (zeros > np.nanmedian(zeros, axis=0) + _UNUSUAL_ZEROS) & (lengths >= _FEW_RETURNS)
     for day, asset in np.argwhere(still)[:1]:
         notes.warn(
-            f"prices stand still for much of {count(still.any(axis=1).sum(), 'day')}, first those "
-            f"of {sampled.assets[asset]} on {sampled.grid.days[day]} ({zeros[day, asset]:.0%} zero "
-            "returns), which misleads the tests; look for a halt, a holiday that was filled in, "
-            "or trades after an early close"
+            f"prices stand still for much of {counted(still.any(axis=1).sum(), 'day')}, first "
+            f"those of {sampled.assets[asset]} on {sampled.grid.days[day]} "
+            f"({zeros[day, asset]:.0%} zero returns), which misleads the tests; look for a halt, "
+            "a holiday that was filled in, or trades after an early close"
         )
 
 
@@ -123,8 +124,9 @@ def _warn_of_overnight_moves(sampled: Sampled, notes: Notes) -> None:
             found.append(name)
     if found:
         notes.warn(
-            f"the first return of the day looks like the overnight move in {listed(found)}: days "
-            "open near the last close, then leap. Tests take that for a jump; --drop-first drops it"
+            f"the first return of the day looks like the overnight move in {first_few(found)}: "
+            "days open near the last close, then leap. Tests take that for a jump; --drop-first "
+            "drops it"
         )
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 
 from mcsim._core.checks import Bools, Floats, Ints
+from mcsim._core.text import counted
 from mcsim.prices._calendars import Schedule
 from mcsim.prices._clocks import SLOT, activity
 from mcsim.prices._hours import clock_text
 from mcsim.prices._market import Market
-from mcsim.prices._notes import Notes, count
+from mcsim.prices._notes import Notes
 from mcsim.prices._series import HOUR
 from mcsim.prices._zones import wall_clock
 from mcsim.prices.files._spellings import DAY
@@ -26,7 +27,7 @@ def report_omissions(market: Market, schedule: Schedule, notes: Notes) -> None:
         total, inside = total + len(time), inside + int((stop - first).clip(0).sum())
     if inside == total:
         return
-    told = f"the hours {schedule.hours} leave out {total - inside:,} of {count(total, 'price')}"
+    told = f"the hours {schedule.hours} leave out {total - inside:,} of {counted(total, 'price')}"
     times, rows, moves = activity(market.outlines)
     wall, out = wall_clock(times, market.zone), schedule.session_of(times) < 0
     remedy = "check --hours, --tz and --stamps-tz"
@@ -35,8 +36,8 @@ def report_omissions(market: Market, schedule: Schedule, notes: Notes) -> None:
 
     if market.calendar is not None and (dates := _closed_days(wall, schedule)):
         notes.warn(
-            f"{told}, with {count(len(dates), 'day')} of trading on which the exchange was closed, "
-            f"first {dates[0]}; check --exchange, and the dates"
+            f"{told}, with {counted(len(dates), 'day')} of trading on which the exchange was "
+            f"closed, first {dates[0]}; check --exchange, and the dates"
         )
     elif busy := _regular_trading(wall % DAY, rows, moves, out, schedule):
         notes.warn(f"{told}, and those around {busy} look like regular trading; {remedy}")

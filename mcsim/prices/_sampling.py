@@ -7,12 +7,13 @@ import numpy as np
 
 from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
 from mcsim.prices._evidence import Inquiry
 from mcsim.prices._grid import Grid, grid_of, schedule_of
 from mcsim.prices._health import check_sample
 from mcsim.prices._hours import Hours, parse_step, step_text
 from mcsim.prices._market import Market
-from mcsim.prices._notes import Notes, count
+from mcsim.prices._notes import Notes
 from mcsim.prices._omissions import report_omissions
 from mcsim.prices._outages import find_outages, without_fills
 from mcsim.prices._series import Series
@@ -78,7 +79,7 @@ def sample(market: Market, step: int, notes: Notes) -> Sampled:
         columns[name] = _on_grid(rows, grid, outages, reach)
         if (lost := columns[name]["unopened"]).any():
             notes.warn(
-                f"{name} loses {count(int(lost.sum()), 'return')}, first on "
+                f"{name} loses {counted(int(lost.sum()), 'return')}, first on "
                 f"{grid.days[lost.any(axis=1).argmax()]}, where the bar that opens a session has "
                 "no positive open"
             )
@@ -129,7 +130,7 @@ def _report_outages(name: str, time: Ints, outages: Ints, market: Market, notes:
     start, end = as_index(
         time[row : row + 2] - np.array([0, market.widths.get(name, 0)]), market.zone
     )
-    found = count(len(outages), "outage")
+    found = counted(len(outages), "outage")
     evidence = f"it trades steadily, but not from {start:%Y-%m-%d %H:%M} to {end:%H:%M}"
     inquiry = Inquiry(name, notes)
     inquiry.record("the outages and halts", found, evidence, "--hours")

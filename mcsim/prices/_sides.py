@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from mcsim._core.checks import Floats, Ints
+from mcsim._core.text import first_few
 from mcsim.prices._evidence import HINT, PROOF, SIGN, Clue, Inquiry, ranked
 from mcsim.prices._hours import Hours, clock_text, parse_hours, step_text
-from mcsim.prices._notes import listed
 from mcsim.prices._series import HOUR, Series, spacing, spells
 from mcsim.prices._zones import wall_clock
 from mcsim.prices.files._load import Prices
@@ -41,7 +41,7 @@ def find_sides(
     sides: dict[str, str] = {}
     for names in layouts.values():
         if given is not None:
-            Inquiry(listed(names), prices.notes).given(_QUESTION, given, f"--bar-stamps {given}")
+            Inquiry(first_few(names), prices.notes).given(_QUESTION, given, f"--bar-stamps {given}")
             sides |= dict.fromkeys(names, given)
             continue
         clues = {name: _clues(prices, name, widths[name], hours) for name in names}
@@ -49,8 +49,8 @@ def find_sides(
         sure = [name for name in names if verdicts[name][1]]
         if len({verdicts[name][0][0] for name in sure}) > 1:
             prices.notes.warn(
-                f"{listed(names)} have one layout, but their bars look stamped at different ends, "
-                "and are read so; --bar-stamps start or --bar-stamps end makes them agree"
+                f"{first_few(names)} have one layout, but their bars look stamped at different "
+                "ends, and are read so; --bar-stamps start or --bar-stamps end makes them agree"
             )
             pools = [([name], clues[name]) for name in names]
         else:
@@ -59,7 +59,7 @@ def find_sides(
             pooled = [clue for name in voices for clue in clues[name]]
             pools = [(names, [c._replace(weight=c.weight / len(voices)) for c in pooled])]
         for members, evidence in pools:
-            inquiry = Inquiry(listed(members), prices.notes)
+            inquiry = Inquiry(first_few(members), prices.notes)
             # Hours that follow the bars hold the same returns either way, so a hint will do.
             weights = [sum(c.weight for c in evidence if c.answer == one) for one in _SIDES]
             alone = hours is None and len(members) == len(prices.series)
@@ -86,8 +86,9 @@ def warn_of_early_closes(prices: Prices, hours: Hours | None) -> None:
             early += [name] * (clear and order[0] == "start")
     if early:
         prices.notes.warn(
-            f"the closes of {listed(early)} look stamped at the start of their bars, but are taken "
-            "as the prices at those times; say which with --bar-stamps start or --bar-stamps end"
+            f"the closes of {first_few(early)} look stamped at the start of their bars, but are "
+            "taken as the prices at those times; say which with --bar-stamps start or "
+            "--bar-stamps end"
         )
 
 

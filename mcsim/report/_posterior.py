@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.text import first_few
 from mcsim.report._view import printed_view, title_of
 from mcsim.report.comparison._csv import printed_number
 from mcsim.report.comparison._published import Published, published_of
@@ -31,7 +32,7 @@ def convergence_warning(dataset: xr.Dataset) -> str | None:
     if not fits.any():
         return None
     names = short["parameter"].values[short.any(fits.dims).values].tolist()
-    listed = ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
+    listed = first_few(names)
     worst = f"R-hat reaches {r_hat.max():.3f}" if r_hat.count() else "one chain gives no R-hat"
     return (
         f"the chains have not converged in {int(fits.sum())} of {fits.size} fits ({listed}): "

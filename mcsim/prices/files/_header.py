@@ -9,7 +9,7 @@ import pandas as pd
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError, suggest
-from mcsim.prices._notes import listed
+from mcsim._core.text import first_few
 from mcsim.prices.files._names import as_symbol, role_of
 from mcsim.prices.files._numbers import MISSING, NUMBER, decimal_mark, to_floats
 from mcsim.prices.files._options import Columns
@@ -33,7 +33,7 @@ class Header:
         return as_symbol(self.names[place]) or f"column {place + 1}"
 
     def label(self, *places: int) -> str:
-        return listed([self.name(place) for place in places], 12)
+        return first_few([self.name(place) for place in places], 12)
 
     def flag(self, option: str, places: Iterable[int]) -> str:
         """The flag that names these columns, as it would be typed."""

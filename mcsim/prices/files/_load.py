@@ -15,9 +15,10 @@ import pandas as pd
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path
+from mcsim._core.text import first_few
 from mcsim.prices._cleaning import cleaned
 from mcsim.prices._evidence import Inquiry
-from mcsim.prices._notes import Notes, listed
+from mcsim.prices._notes import Notes
 from mcsim.prices._series import Series
 from mcsim.prices.files._filters import with_message_names
 from mcsim.prices.files._header import Header
@@ -112,7 +113,7 @@ def _warn_of_instalments(assets: dict[str, Series], stems: set[str], notes: Note
     spans = sorted((*assets[name]["time"][[0, -1]], name) for name in stems & assets.keys())
     if len(spans) > 1 and all(earlier[1] <= later[0] for earlier, later in pairwise(spans)):
         notes.warn(
-            f"{listed([name for *_, name in spans])} are taken as different assets, but each "
+            f"{first_few([name for *_, name in spans])} are taken as different assets, but each "
             "begins after the last has ended; if they are one, join them with --name"
         )
 

@@ -8,9 +8,10 @@ import pandas as pd
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
 from mcsim.prices._cleaning import WIDE_SPREAD
 from mcsim.prices._evidence import Inquiry
-from mcsim.prices._notes import Notes, count
+from mcsim.prices._notes import Notes
 from mcsim.prices._series import HOUR, Series, taken
 from mcsim.prices._zones import to_utc
 from mcsim.prices.files._spellings import DAY, NO_TIME
@@ -104,7 +105,7 @@ def _in_utc(series: Series, zone: tzinfo, inquiry: Inquiry) -> Series:
     if not (lost := stamps == NO_TIME).any():
         return series
     message = (
-        f"has {count(lost.sum(), 'stamp')} that the clocks of {zone} skip or "
+        f"has {counted(lost.sum(), 'stamp')} that the clocks of {zone} skip or "
         f"repeat, first {pd.Timestamp(wall[lost][0])}; is --stamps-tz right?"
     )
     if lost.all():
@@ -120,7 +121,7 @@ def with_mid(series: Series, inquiry: Inquiry) -> Series:
     for side in ("bid", "ask"):
         if (blank := np.isnan(series[side])).any():
             series = series | {side: pd.Series(series[side]).groupby(spell).ffill().to_numpy()}
-            inquiry.tell(f"{count(blank.sum(), f'blank {side}')} taken as unchanged")
+            inquiry.tell(f"{counted(blank.sum(), f'blank {side}')} taken as unchanged")
     bid, ask = series["bid"], series["ask"]
     sided = (bid > 0) & (ask > 0) & np.isfinite(bid + ask)
     crossed = sided & (bid > ask)
@@ -129,9 +130,11 @@ def with_mid(series: Series, inquiry: Inquiry) -> Series:
     # A new bid may pass an ask that has yet to be renewed, though not by many spreads.
     crossed &= ~carried | (bid - ask > WIDE_SPREAD * np.median((ask - bid)[sided & ~crossed]))
     if not sided.all():
-        inquiry.warn(f"dropped {count((~sided).sum(), 'quote')} without a positive bid and ask")
+        inquiry.warn(f"dropped {counted((~sided).sum(), 'quote')} without a positive bid and ask")
     if crossed.any():
-        inquiry.warn(f"dropped {count(crossed.sum(), 'crossed quote')}, with the bid above the ask")
+        inquiry.warn(
+            f"dropped {counted(crossed.sum(), 'crossed quote')}, with the bid above the ask"
+        )
     return taken(series | {"price": (bid + ask) / 2}, sided & ~crossed)
 
 
@@ -149,7 +152,7 @@ def joined(name: str, pieces: list[Series], notes: Notes) -> Series:
         series = taken(series, np.argsort(series["time"], kind="stable"))
     last = np.append(series["time"][1:] != series["time"][:-1], True)
     if not last.all():
-        repeats = count((~last).sum(), "repeated stamp")
+        repeats = counted((~last).sum(), "repeated stamp")
         if "return" in series:  # of two trades they would add up, and of a doubled row not
             raise InputError(f"{name} has returns with {repeats}; give prices, or see --asset")
         notes.tell(f"{name}: {repeats}; the last price of each counts")

@@ -8,8 +8,8 @@ import pandas as pd
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
+from mcsim._core.text import counted
 from mcsim.prices._evidence import Inquiry
-from mcsim.prices._notes import count
 from mcsim.prices._series import Series, taken
 from mcsim.prices.files._header import Header
 from mcsim.prices.files._layout import Layout
@@ -148,7 +148,7 @@ def _columns(
     if condition := " and ".join(one.text for one in layout.filters):
         if not kept:
             raise InputError(f"no row has {condition}; check --where")
-        inquiry.tell(f"{kept:,} of {count(seen, 'row')} have {condition}; --where chooses others")
+        inquiry.tell(f"{kept:,} of {counted(seen, 'row')} have {condition}; --where chooses others")
     return {place: np.concatenate(parts.pop(place)) for place in list(parts)}, words
 
 
@@ -180,8 +180,8 @@ def _is_anonymous(header: Header, layout: Layout) -> bool:
 
 def _tolerated(number: int, total: int, noun: str, fault: str, remedy: str) -> str:
     if number > max(_TOLERATED_ROWS, _TOLERATED_SHARE * total):
-        raise InputError(f"found {count(number, noun)} {fault}; {remedy}")
-    return f"dropped {count(number, noun)} {fault}"
+        raise InputError(f"found {counted(number, noun)} {fault}; {remedy}")
+    return f"dropped {counted(number, noun)} {fault}"
 
 
 def _usable(fields: Series, timed: Bools, name: str, told: int, inquiry: Inquiry) -> Bools:
@@ -200,7 +200,7 @@ def _usable(fields: Series, timed: Bools, name: str, told: int, inquiry: Inquiry
     noun = "return" if "return" in fields else "price"
     for kind, number in numbers.items():
         if number > 0:
-            inquiry.warn(f"dropped {count(int(number), f'{kind} {noun}')} in {name}")
+            inquiry.warn(f"dropped {counted(int(number), f'{kind} {noun}')} in {name}")
     return timed & (price > 0) & (price < np.inf)
 
 
@@ -216,5 +216,5 @@ def _by_symbol(
         if len(group) and symbol:
             series[symbol] = taken(whole, group)
         elif len(group):
-            inquiry.warn(f"dropped {count(len(group), 'row')} with no symbol")
+            inquiry.warn(f"dropped {counted(len(group), 'row')} with no symbol")
     return series

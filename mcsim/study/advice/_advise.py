@@ -11,10 +11,11 @@ import xarray as xr
 
 from mcsim._core.checks import check_count, check_level
 from mcsim._core.multiplicity import corrected
+from mcsim._core.text import counted
 from mcsim.calibration import PATTERN_DAYS, Model, versions
 from mcsim.measures._periodicity import MIN_DAYS
 from mcsim.prices import Sampled, Source, read_sampled
-from mcsim.prices._notes import LOGGER, count
+from mcsim.prices._notes import LOGGER
 from mcsim.runner import Entry
 from mcsim.study._calibrate import checked, config_text, fitted
 from mcsim.study.advice._candidates import (
@@ -161,7 +162,7 @@ class _Adviser:
     def _contest(
         self, subject: str, field: list[Candidate], nulls: list[Cases]
     ) -> tuple[pd.DataFrame, Candidate]:
-        LOGGER.info("ranking %s for %s", count(len(field), "candidate"), subject)
+        LOGGER.info("ranking %s for %s", counted(len(field), "candidate"), subject)
         days = field[-1].preparation.path_days(self.sampled)  # the last has the filter, if any has
         ranking = Contest(subject, self.alpha, days, self.seed).ranking(field, nulls)
         by_label = {candidate.label: candidate for candidate in field}
@@ -179,7 +180,7 @@ class _Adviser:
         sampled = self.sampled
         # Enough to resolve the level of false-discovery control once it finds ten days.
         days = null_days(self.alpha * min(10 / len(sampled.grid.days), 1))
-        LOGGER.info("simulating %s for the winner's p-values", count(days, "day"))
+        LOGGER.info("simulating %s for the winner's p-values", counted(days, "day"))
         # Other draws than those on which it won.
         simulated = SimulatedNull(
             null, sampled, [entry], preparation, days=days, seed=self.seed + 1

@@ -13,11 +13,11 @@ from mcsim import measures
 from mcsim._core.checks import check_choice, check_count, check_flag, check_level
 from mcsim._core.files import PathLike
 from mcsim._core.multiplicity import CORRECTIONS
+from mcsim._core.text import counted
 from mcsim.dgp import Process
 from mcsim.prices import Sampled, Source, read_sampled
 from mcsim.prices._health import warn_of_zeros
 from mcsim.prices._hours import step_text
-from mcsim.prices._notes import count
 from mcsim.store import provenance
 from mcsim.study.detection import _ragged as ragged
 from mcsim.study.detection._battery import Tests, battery, on_several
@@ -200,8 +200,8 @@ def measured(sampled: Sampled) -> Variables:
         first, high, low, last = np.log([*sampled.bars.values(), sampled.prices])
         if (broken := (high < np.maximum(first, last)) | (low > np.minimum(first, last))).any():
             sampled.notes.warn(
-                f"in {count(broken.sum(), 'interval')} the open or close lies outside the low and "
-                "the high; those days have no range measures"
+                f"in {counted(broken.sum(), 'interval')} the open or close lies outside the low "
+                "and the high; those days have no range measures"
             )
             high[broken] = np.nan
         daily["rrv"] = ragged.measure(measures.bar_range_variance, high, low, present=present)
