@@ -10,13 +10,13 @@ import xarray as xr
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.progress import progress_bar
 from mcsim.runner._audition import Audition, audition_for
 from mcsim.runner._backends import Pool, Settings, pool
 from mcsim.runner._checkpoints import Checkpoints
 from mcsim.runner._dataset import assemble
 from mcsim.runner._experiment import Experiment
 from mcsim.runner._limits import check_feasible
-from mcsim.runner._progress import progress_bar
 from mcsim.runner._schedule import Series, Stage
 from mcsim.runner._stage_run import StageRun
 from mcsim.runner._stages import Places, main_stage, needs_nulls, null_stage

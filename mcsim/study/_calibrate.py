@@ -13,12 +13,12 @@ import yaml
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path, check_new, write_text
+from mcsim._core.progress import progress_bar
 from mcsim.calibration import PATTERN_DAYS, Config, Model, check_fit, fit
 from mcsim.calibration._scaled import Scaled
 from mcsim.prices import Sampled, Source, read_sampled
 from mcsim.prices._hours import step_text
 from mcsim.report._fit import poor_features
-from mcsim.runner._progress import progress_bar
 from mcsim.study.detection._battery import standard_tests
 from mcsim.study.detection._null import ASSETS_COMMENT
 from mcsim.study.detection._preparation import by_time_of_day

@@ -75,7 +75,7 @@ def test_a_hosts_allocator_settings_are_put_back(monkeypatch, environment, trim,
 NOTEBOOK = """
 import sys, time
 sys.modules["ipywidgets"] = None
-from mcsim.runner._progress import progress_bar
+from mcsim._core.progress import progress_bar
 
 with progress_bar("a<b", True) as report:
     time.sleep(0.3)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from mcsim._core.errors import InputError
+from mcsim._core.progress import progress_bar
 
 # Prices shrink to about a tenth when packed. Only rows that repeat shrink to a hundredth.
 _MOST_EXPANSION, _ANY_EXPANSION = 100, 200_000_000
@@ -63,29 +64,16 @@ def open_bytes(path: Path, *, progress: bool = False) -> Iterator[IO[bytes]]:
             for mark, unpack in _PACKED.items():
                 if start.startswith(mark):
                     file = stack.enter_context(unpack(file))
-            show = stack.enter_context(_bar(path.name, size, progress))
+            shown = progress and size >= _WORTH_A_BAR and bool(sys.stderr and sys.stderr.isatty())
+            show = stack.enter_context(progress_bar(f"reading {path.name}", shown))
 
             def report(unpacked: int) -> None:
                 check_expansion(raw.tell(), unpacked)
-                show(raw.tell())
+                show(raw.tell() / max(size, 1))
 
             yield io.BufferedReader(_Metered(file, report), 1 << 18)
     except (OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise InputError(f"the file is damaged or cannot be read: {e}") from None
-
-
-@contextmanager
-def _bar(name: str, size: int, wanted: bool) -> Iterator[Callable[[int], None]]:
-    if not (wanted and size >= _WORTH_A_BAR and sys.stderr and sys.stderr.isatty()):
-        yield lambda done: None
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(f"reading {escape(name)}", total=size)
-        yield lambda done: bar.update(task, completed=done)
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:

@@ -12,6 +12,7 @@ from mcsim.prices.files._spellings import MINUTE
 
 _QUESTION = "what the values are"
 _LARGEST_LOG = 14  # of a price of a million
+_MAYBE_PERCENT = 0.004  # returns that are typically larger may be in per cent
 _USUAL_VOLATILITY = (0.001, 0.05)  # over six and a half hours
 
 
@@ -40,9 +41,7 @@ def _value_clues(header: Header, place: int) -> list[Clue[str]]:
     if are_returns(values):
         reason = "they fall on both sides of zero"
         clues = [Clue(kind, SIGN, reason) for kind in VALUES if "returns" in kind]
-        if (
-            names_log_returns(name) and np.median(np.abs(values[values != 0])) < 0.004
-        ):  # larger may be per cent
+        if names_log_returns(name) and np.median(np.abs(values[values != 0])) < _MAYBE_PERCENT:
             clues.append(Clue("returns", PROOF, "the name"))
         return clues
     if len(values) and np.median(np.abs(values)) < 25:
