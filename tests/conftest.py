@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,10 @@ from mcsim.cli import main
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
 )
+# pytest's workers already fill the cores, and idle BLAS threads spin.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+# A shell ignores Ctrl-C in background jobs, and so would the children that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture
