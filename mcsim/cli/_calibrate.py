@@ -5,7 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from mcsim._core.files import replacing, shipped, write_text
+from mcsim._core.files import shipped, write_text
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
 from mcsim.cli._viewing import FIGURES, check_output
 
@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     from mcsim.prices import read_sampled
     from mcsim.report._fit import fit_figure, fit_text
+    from mcsim.report.figures._plot import save_figure
     from mcsim.study._calibrate import check_config_output, checked, config_text, fitted
 
     if args.output:
@@ -35,8 +36,7 @@ def main(args: argparse.Namespace) -> None:
         check = checked(sampled, [model])
     print(fit_text(check), file=sys.stderr)
     if args.plot:
-        with replacing(args.plot) as scratch:
-            fit_figure(check).savefig(scratch, dpi=150)
+        save_figure(fit_figure(check), args.plot)
     if not args.output:
         print(config_text(model, sampled), end="")
         return

@@ -4,7 +4,6 @@ import argparse
 import sys
 from pathlib import Path
 
-from mcsim._core.files import replacing
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
 from mcsim.cli._viewing import FIGURES, check_output
 
@@ -40,6 +39,7 @@ def main(args: argparse.Namespace) -> None:
 
     from mcsim.market import detect
     from mcsim.report._detection import by_chance, detection_figure, detection_text
+    from mcsim.report.figures._plot import save_figure
     from mcsim.store import save
 
     options = price_options(args) | {name: getattr(args, name) for name in _TESTING}
@@ -49,8 +49,7 @@ def main(args: argparse.Namespace) -> None:
     if args.output:
         save(detection, args.output, overwrite=args.overwrite)
     if args.plot:
-        with replacing(args.plot) as scratch:
-            detection_figure(detection).savefig(scratch, dpi=150)
+        save_figure(detection_figure(detection), args.plot)
     if args.show or args.format == "csv":  # the summary says it too
         print(f"mcsim: {by_chance(detection)}", file=sys.stderr)
     print(detection_text(detection, args.format, args.show), end="")

@@ -135,8 +135,7 @@ def plot(
     else:
         figure = own_figure(beside_published(narrow(dataset, select), published), sheet)
     if output is not None:
-        with replacing(output) as scratch:
-            _save(figure, scratch, Path(output).suffix.lower())
+        save_figure(figure, output)
     # A notebook draws a figure unasked only once pyplot has been used.
     vars(figure)["_repr_png_"] = partial(_png, figure)
     return figure
@@ -238,11 +237,12 @@ def check_replaceable(path: Path, overwrite: bool) -> None:
         )
 
 
-def _save(figure: "Figure", file: Path, suffix: str) -> None:
+def save_figure(figure: "Figure", path: Path) -> None:
     from matplotlib import rc_context
 
+    suffix = path.suffix.lower()
     dots = 200 if suffix == ".png" else 300  # in a drawing, only maps and surfaces are pixels
     # Journals refuse matplotlib's default Type 3 fonts.
     embedded: Any = {"pdf.fonttype": 42, "pdf.use14corefonts": False, "svg.fonttype": "path"}
-    with rc_context(embedded | {"svg.hashsalt": SIGNATURE}):
+    with rc_context(embedded | {"svg.hashsalt": SIGNATURE}), replacing(path) as file:
         figure.savefig(file, format=suffix[1:], dpi=dots, metadata=_METADATA[suffix])
