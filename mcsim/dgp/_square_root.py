@@ -65,10 +65,11 @@ def _euler(
                 lane = jump_at[pending] - passed
                 v[lane] = max(v[lane] + jump_size[pending], 0.0)
                 pending += 1
+    all_levels, all_noises = level.reshape(lanes, -1), noise.reshape(lanes, -1)
     for lane in range(lanes):
-        own_level, own_noise = level[lane].reshape(-1)[first:], noise[lane].reshape(-1)[first:]
         for row in range(rows):
-            own_level[row], own_noise[row] = levels[row, lane], noises[row, lane]
+            at = np.uint64(first + row)
+            all_levels[lane, at], all_noises[lane, at] = levels[row, lane], noises[row, lane]
 
 
 @dataclass(frozen=True)
