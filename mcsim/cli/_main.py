@@ -13,6 +13,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -48,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _allow_any_character()
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, set())
             _dispatch(list(sys.argv[1:] if argv is None else argv))
             sys.stdout.flush()
     except McsimError as error:
@@ -114,6 +115,12 @@ def _overview() -> str:
     )
 
 
-def _show_warning(message: Warning | str, category: type[Warning], *where: Any, **_: Any) -> None:
-    label = "warning" if issubclass(category, McsimWarning) else category.__name__
-    print(f"mcsim: {label}: {message}", file=sys.stderr)
+def _show_warning(
+    shown: set[str], message: Warning | str, category: type[Warning], file: str, line: int, *_: Any
+) -> None:
+    """Once each: workers make Python forget which it has shown. Another's says where it arose."""
+    ours = issubclass(category, McsimWarning)
+    text = f"warning: {message}" if ours else f"{category.__name__}: {message} ({file}:{line})"
+    if text not in shown:
+        shown.add(text)
+        print(f"mcsim: {text}", file=sys.stderr)

@@ -23,8 +23,8 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     add_config_dir(parser)
 
 
-def announce(output: object) -> None:
+def announce(output: object, view: str = "table") -> None:
     """The result's path on standard output, for scripts, and the next step on standard error."""
     print(output, flush=True)
     path = f"./{output}" if str(output).startswith("-") else str(output)
-    print(f"See it with: mcsim table {shlex.quote(path)}", file=sys.stderr)
+    print(f"See it with: mcsim {view} {shlex.quote(path)}", file=sys.stderr)

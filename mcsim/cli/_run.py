@@ -74,4 +74,9 @@ def main(args: argparse.Namespace) -> None:
             print("\n\n".join(str(make_plan(one.experiment, one.settings)) for one in setups))
         else:
             for output in run_sweep(jobs) if jobs.is_sweep else [run_here(jobs)]:
-                announce(output)
+                announce(output, _best_view(jobs.first.view))
+
+
+def _best_view(view: object) -> str:
+    """A league's whole table runs to hundreds of lines."""
+    return "rank" if "'kind': 'league'" in str(view) else "table"

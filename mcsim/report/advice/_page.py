@@ -24,6 +24,7 @@ def advice_page(advice: xr.Dataset) -> str:
         verdicts=text.verdicts(advice, name),
         limits=text.limits(advice),
         familiar=text.familiar(advice).rename(columns=name),
+        familiar_notes=text.familiar_notes(advice, name),
         jumps=text.readable(text.jumps(advice)),
         prices=embedded(detection_figure(advice), _DPI),
         fit=embedded(fit_figure(advice), _DPI),

@@ -14,6 +14,8 @@ from mcsim.store import config_of
 
 COJUMPS = ""  # in the place of an asset
 WORST = 2.0  # times the level: no candidate whose size is higher keeps it
+_NEAR, _CLEARLY = 1.1, 0.02
+_MOST_DAYS = 0.8
 _WIDTH = 100
 _MOST_IN_WORDS, _MOST_JUMPS = 2, 8
 
@@ -67,8 +69,9 @@ def verdicts(advice: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, 
         filtered = ", with the intraday pattern removed" * row["periodicity"]
         worst = f"{row['worst_size']:.1%} of quiet days, with {row['worst_at']}"
         why = (
-            f"Why: {row['keeping']} of {row['candidates']} candidates keep the level on every "
-            f"version of the fit, and it has the most power of these. At worst it rejects {worst}."
+            f"Why: {row['keeping']} of {row['candidates']} candidates stay within {WORST:g} times "
+            f"the level on every version of the fit, and it has the most power of these. At worst "
+            f"it rejects {worst}.{_close_rival(advice, asset, name)}"
             if row["keeps_level"]
             else f"Beware: no candidate with useful power keeps the level on every version of "
             f"the fit. This one errs least, and at worst rejects {worst}."
@@ -77,11 +80,23 @@ def verdicts(advice: xr.Dataset, name: Callable[[str], str] = str) -> dict[str, 
             why,
             _sensitivity(row, jump),
             f"It finds a {jump} on {row['found']:,} of {row['days']:,} days, against about "
-            f"{alpha * row['days']:,.1f} by chance; {row['after_fdr']:,} remain after "
-            f"false-discovery control at {percent(alpha)}.",
+            f"{alpha * row['days']:,.1f} by chance; false-discovery control at "
+            f"{percent(alpha)} leaves {row['after_fdr']:,}.",
             *["It tosses coins, so its false alarms move with the seed."] * row["is_randomised"],
         ]
     return found
+
+
+def _close_rival(advice: xr.Dataset, asset: str, name: Callable[[str], str]) -> str:
+    """A stronger candidate whose size is so near the limit that another seed might choose it."""
+    field = ranking(advice).query("asset == @asset")
+    near = field["worst_size"] < _NEAR * WORST * config_of(advice)["alpha"]
+    stronger = field["mean_power"] > field["mean_power"].iloc[0] + _CLEARLY
+    rivals = field[near & stronger & ~field["keeps_level"]]
+    if rivals.empty:
+        return ""
+    best = rivals.loc[rivals["mean_power"].idxmax()]
+    return f" A close call: {name(best['test'])} is stronger, and rejects {best['worst_size']:.1%}."
 
 
 def _sensitivity(row: pd.Series, jump: str) -> str:
@@ -107,6 +122,21 @@ def familiar(advice: xr.Dataset) -> pd.DataFrame:
     }
     table = pd.concat(rows, names=["share of", "asset"]).rename_axis(columns=None)
     return table.map("{:.1%}".format, na_action="ignore")
+
+
+def familiar_notes(advice: xr.Dataset, name: Callable[[str], str] = str) -> list[str]:
+    notes = [
+        "False alarms are on the fit without its jumps; days rejected are those of the prices."
+    ]
+    judged = {
+        t: advice[f"{t}_reject"].count("day").min().item() for t in config_of(advice)["tests"]
+    }
+    days = advice.sizes["day"]
+    if few := [f"{name(t)} {n}" for t, n in list(judged.items())[1:] if n < _MOST_DAYS * days]:
+        notes.append(f"Days that could be judged, of {days:,}: {', '.join(few)}.")
+    if poor_features(advice):
+        notes.append("The fit is poor, so these false alarms may be far off.")
+    return notes
 
 
 def limits(advice: xr.Dataset) -> list[str]:
@@ -157,17 +187,14 @@ def advice_text(advice: xr.Dataset, format: str = "text", show: str | None = Non
     else:
         blocks.append(_winners_text(advice))
     title = f"The familiar tests every {config['every']}, by their own p-values"
-    notes = [
-        "False alarms are on the fit without its jumps; days rejected are those of the prices."
-    ]
-    blocks.append(render(familiar(advice), title=title, notes=notes))
+    blocks.append(render(familiar(advice), title=title, notes=familiar_notes(advice)))
     if len(found):
         clearest = found.assign(size=-found["return"].abs()).nsmallest(
             _MOST_JUMPS, ["pvalue", "size"]
         )
         title = "The jumps found"
         if len(clearest) < len(found):
-            title = f"The clearest {len(clearest)} of {len(found):,} jumps (--show jumps lists all)"
+            title = f"The clearest {len(clearest)} of {len(found):,} jumps (-o saves them all)"
         shown = clearest.sort_index().drop(columns=["size", "assets_jumping"])
         blocks.append(render(readable(shown), title=title))
     return "\n".join(blocks + [_wrapped(lines, "") for lines in [limits(advice)] if lines])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.ndimage import median_filter
 
 from mcsim._core.checks import check_count, check_level
 from mcsim._core.multiplicity import corrected
@@ -15,7 +16,9 @@ from mcsim._core.text import counted
 from mcsim.calibration import PATTERN_DAYS, Model, versions
 from mcsim.measures._periodicity import MIN_DAYS
 from mcsim.prices import Sampled, Source, read_sampled
+from mcsim.prices._hours import clock_text
 from mcsim.prices._notes import LOGGER
+from mcsim.prices.files._spellings import DAY
 from mcsim.runner import Entry
 from mcsim.study._calibrate import checked, config_text, fitted
 from mcsim.study.advice._candidates import (
@@ -31,12 +34,13 @@ from mcsim.study.detection import _lone_jumps as lone
 from mcsim.study.detection._battery import standard_tests
 from mcsim.study.detection._detect import by_asset, detection, measured
 from mcsim.study.detection._judge import Found, Judge
-from mcsim.study.detection._misleading import warn_of_extended_hours
+from mcsim.study.detection._misleading import warn_of_bad_prints, warn_of_extended_hours
 from mcsim.study.detection._null import Null, SimulatedNull, null_days
 from mcsim.study.detection._preparation import Preparation, noisy_pattern_allowed, pattern_days
 
 _ADVISED, _ADVISED_COJUMP = "advised", "advised_cojump"
 _AMPLE_DAYS = 100
+_SPIKE = 1.7
 
 
 def advise(
@@ -90,6 +94,7 @@ def advise(
     if every is None:
         sampled = finest(sampled)
     warn_of_extended_hours(sampled)
+    warn_of_bad_prints(sampled)
     LOGGER.info("fitting a process to the prices")
     model, assets = fitted(sampled), range(len(sampled.assets))
     check = checked(sampled, [model.alone(asset) for asset in assets])
@@ -112,7 +117,7 @@ def advise(
         "locate": _ADVISED, "tests": [_ADVISED, *standard_tests()],
         "cojump_tests": [_ADVISED_COJUMP] * (len(assets) > 1), "null": None,
         "process": config_text(model, sampled), "cojump_assets": assets_needed(sampled),
-        "limits": _limits(sampled),
+        "limits": [*_scheduled_moves(sampled, model), *_limits(sampled)],
     }  # fmt: skip
     return detection(sampled, variables, "advise", options, reading, seed).assign(check.data_vars)
 
@@ -205,6 +210,21 @@ def _located(surprise: np.ndarray, found: Found, preparation: Preparation) -> np
     signs = np.zeros(surprise.shape, np.int8)
     signs[day, interval] = np.sign(surprise[day, interval])
     return signs
+
+
+def _scheduled_moves(sampled: Sampled, model: Model) -> list[str]:
+    """Jumps that come at one time of day cannot be told from a spike in the pattern."""
+    opens = np.diff(sampled.grid.usual_ends, prepend=-np.inf) > sampled.grid.step
+    patterns = np.array([asset.pattern for asset in model.assets])
+    spikes = patterns / median_filter(patterns, (1, 7), mode="mirror") * ~opens
+    asset, interval = np.unravel_index(spikes.argmax(), spikes.shape)
+    if spikes.max() < _SPIKE:
+        return []
+    return [
+        f"Up to {clock_text(sampled.grid.usual_ends[interval] % DAY)}, {sampled.assets[asset]} "
+        f"moves {spikes.max():.1f} times as much as around that time, as with scheduled news. The "
+        "fit takes this for volatility, so rejections there count as false alarms."
+    ]
 
 
 def _limits(sampled: Sampled) -> list[str]:

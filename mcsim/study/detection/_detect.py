@@ -22,7 +22,11 @@ from mcsim.store import provenance
 from mcsim.study.detection import _ragged as ragged
 from mcsim.study.detection._battery import Tests, battery, on_several
 from mcsim.study.detection._judge import Judge
-from mcsim.study.detection._misleading import warn_of_extended_hours, warn_of_pattern
+from mcsim.study.detection._misleading import (
+    warn_of_bad_prints,
+    warn_of_extended_hours,
+    warn_of_pattern,
+)
 from mcsim.study.detection._null import SimulatedNull, null_days, read_null
 from mcsim.study.detection._preparation import Preparation, noisy_pattern_allowed
 
@@ -126,6 +130,7 @@ def detect(
 
     simulated = described = None
     warn_of_extended_hours(sampled)
+    warn_of_bad_prints(sampled)
     if null is None:
         warn_of_zeros(sampled, notes)
         if not periodicity:

@@ -1,8 +1,9 @@
-"""Warnings of a day whose shape the tests will take for jumps."""
+"""Warnings of what the tests will take for jumps: the shape of the day, and bad prints."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from mcsim._core.text import counted
 from mcsim.calibration import rough_pattern
 from mcsim.jumps._sidak import interval_level
 from mcsim.measures._periodicity import MIN_DAYS
@@ -16,6 +17,7 @@ _ENOUGH = 500_000  # returns
 _MISLEADING = 3.0  # times the level
 _HALF_HOUR, _EXTENDED = 30 * MINUTE, 90 * MINUTE
 _QUIET = 0.6  # of the size of returns in the regular session
+_WILD, _UNDONE = 15.0, 0.2  # in usual moves of the day; the share of a move that may remain
 _SHORTEST_SESSION, _LONGEST_SESSION = 5 * 60 * MINUTE, 9 * 60 * MINUTE
 
 
@@ -64,3 +66,17 @@ def warn_of_extended_hours(sampled: Sampled) -> None:
             f"about {session}, so ordinary moves within these will pass for jumps; give the "
             "regular session with --hours"
         )
+
+
+def warn_of_bad_prints(sampled: Sampled) -> None:
+    """Of huge moves that the next interval takes back."""
+    for name, own in zip(sampled.assets, sampled.returns.swapaxes(0, 1), strict=True):
+        moves = np.ma.masked_where(~(np.abs(own) > 0), np.abs(own))
+        wild = (moves[:, :-1] > _WILD * np.ma.median(moves, axis=1, keepdims=True)).filled(False)
+        undone = np.abs(own[:, :-1] + own[:, 1:]) < _UNDONE * np.abs(own[:, :-1])
+        if (days := np.nonzero(wild & undone)[0]).size:
+            sampled.notes.warn(
+                f"{name} has {counted(days.size, 'huge move')} that the next interval takes back, "
+                f"first on {sampled.grid.days[days[0]]}; tests disagree on whether those are "
+                "jumps, and if they are bad prints, --clean drops them"
+            )

@@ -15,9 +15,11 @@ from mcsim.cli import main
 from mcsim.prices import read_sampled
 from mcsim.report.advice import _text as text
 from mcsim.runner import Entry
-from mcsim.study.advice._advise import _located
+from mcsim.study._calibrate import fitted
+from mcsim.study.advice._advise import _located, _scheduled_moves
 from mcsim.study.advice._candidates import Candidate, candidates, finest, jump_tests
 from mcsim.study.advice._ranking import Contest
+from mcsim.study.detection._misleading import warn_of_bad_prints
 from mcsim.study.detection._preparation import Preparation
 
 pytestmark = pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
@@ -95,6 +97,21 @@ def test_too_few_days_are_said_to_be():
     screen = " ".join(text.advice_text(mcsim.advise(prices_of(returns), alpha=0.05)).split())
     assert "Too few days (4) to know" in screen
     assert "The periodicity filter was not tried" in screen
+    assert "Days that could be judged, of 4: lm 0." in screen
+
+
+def test_jumps_at_one_time_of_day_and_bad_prints_are_pointed_out():
+    returns = np.random.default_rng(0).normal(0, 1e-3, (100, 1, 24))
+    plain = read_sampled(prices_of(returns), every="5min", hours=None, bar_stamps=None, only=None)
+    warn_of_bad_prints(plain)
+    assert "huge" not in " ".join(plain.notes)
+    assert _scheduled_moves(plain, fitted(plain)) == []
+    returns[::3, 0, 11] += 0.01
+    returns[5, 0, 3:5] += [0.03, -0.03]
+    news = read_sampled(prices_of(returns), every="5min", hours=None, bar_stamps=None, only=None)
+    assert _scheduled_moves(news, fitted(news))[0].startswith("Up to 10:30, ")
+    with pytest.warns(mcsim.McsimWarning, match="1 huge move that the next interval takes back"):
+        warn_of_bad_prints(news)
 
 
 def test_neither_a_fragile_test_nor_a_blind_one_wins():
