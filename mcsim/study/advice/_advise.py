@@ -218,10 +218,11 @@ def _scheduled_moves(sampled: Sampled, model: Model) -> list[str]:
     patterns = np.array([asset.pattern for asset in model.assets])
     spikes = patterns / median_filter(patterns, (1, 7), mode="mirror") * ~opens
     asset, interval = np.unravel_index(spikes.argmax(), spikes.shape)
+    end = int(sampled.grid.usual_ends[interval]) % DAY
     if spikes.max() < _SPIKE:
         return []
     return [
-        f"Up to {clock_text(sampled.grid.usual_ends[interval] % DAY)}, {sampled.assets[asset]} "
+        f"Up to {clock_text(end)}, {sampled.assets[asset]} "
         f"moves {spikes.max():.1f} times as much as around that time, as with scheduled news. The "
         "fit takes this for volatility, so rejections there count as false alarms."
     ]
