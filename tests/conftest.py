@@ -1,17 +1,21 @@
+import copy
+import functools
 import os
 import signal
 from pathlib import Path
 
 import pytest
 
+# pytest's workers already fill the cores, and idle BLAS threads spin. NumPy reads this on import.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 from mcsim.cli import main
+from mcsim.config import compose
 
 # Child processes import the tests' own components by name, as they would a user's.
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
 )
-# pytest's workers already fill the cores, and idle BLAS threads spin.
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 # A shell ignores Ctrl-C in background jobs, and so would the children that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
@@ -32,3 +36,22 @@ def command(here, capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@functools.cache
+def _composed(overrides):
+    return compose(overrides)
+
+
+@pytest.fixture(autouse=True)
+def shipped_configs_composed_once(request, monkeypatch):
+    """Hydra takes most of a small run's time. Tests of the config system get it afresh."""
+
+    def remembered(overrides, config_dirs=()):
+        if config_dirs or any(mark in word for word in overrides for mark in ("hydra", "$", "~/")):
+            return compose(overrides, config_dirs)
+        return copy.deepcopy(_composed(tuple(overrides)))
+
+    if request.path.parent.name not in ("config", "sweep"):
+        for module in ("mcsim.study._request", "mcsim.study._designs", "release_facts"):
+            monkeypatch.setattr(f"{module}.compose", remembered)

@@ -14,7 +14,7 @@ _ours: ContextVar[frozenset[Path]] = ContextVar("ours", default=frozenset())
 
 def checkpoint_folder(output: Path) -> Path:
     output = output.resolve() if output.is_symlink() else output
-    return output.with_name(output.name + ".checkpoints")
+    return output.parent / f"{output.name}.checkpoints"
 
 
 @contextmanager

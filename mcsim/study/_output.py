@@ -24,9 +24,9 @@ def claimed(output: Path, overwrite: bool, loss: Loss) -> Iterator[Path]:
 
     `loss(old)` says what replacing an earlier result would lose, or None if nothing.
     """
-    check_writable(output)
     folder = checkpoint_folder(output)
     with held(output):
+        check_writable(output)
         if output.exists() and not overwrite:
             _refuse_loss(output, loss)
         check_writable(folder / "lock")

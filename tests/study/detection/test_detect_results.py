@@ -213,7 +213,10 @@ def test_the_summary_gives_the_count_expected_by_chance():
 def test_bad_ticks_are_pointed_out():
     prices = prices_of(planted())
     prices.iloc[100, 1] /= 10
-    with pytest.warns(McsimWarning, match="2 returns beyond 25%, first of S1 on 2020-01-02"):
+    with (
+        pytest.warns(McsimWarning, match="2 returns beyond 25%, first of S1 on 2020-01-02"),
+        pytest.warns(McsimWarning, match="S1 has 1 huge move .* --clean drops them"),
+    ):
         detect(prices, tests="bns")
 
 
