@@ -45,13 +45,13 @@ def _composed(overrides):
 
 @pytest.fixture(autouse=True)
 def shipped_configs_composed_once(request, monkeypatch):
-    """Hydra takes most of a small run's time. Tests of the config system get it afresh."""
+    """Hydra takes most of a small run's time. The tests of its global state get it afresh."""
 
     def remembered(overrides, config_dirs=()):
         if config_dirs or any(mark in word for word in overrides for mark in ("hydra", "$", "~/")):
             return compose(overrides, config_dirs)
         return copy.deepcopy(_composed(tuple(overrides)))
 
-    if request.path.parent.name not in ("config", "sweep"):
+    if request.path.name != "test_host.py":
         for module in ("mcsim.study._request", "mcsim.study._designs", "release_facts"):
             monkeypatch.setattr(f"{module}.compose", remembered)
