@@ -18,7 +18,7 @@ from mcsim.config import group_options
 from mcsim.runner._checkpoints import Checkpoints
 
 ONE_WORKER = ["runner=serial", "runner.progress=false"]
-PUBLISHED = {"maneesoonthorn/table2": 1000, "liao/table3": 90_000}
+A_TENTH = {"maneesoonthorn/table2": 100, "liao/table3": 9000}  # of the published counts
 
 
 def timed(method: Callable[..., Any], spent: list[float]) -> Callable[..., Any]:
@@ -61,7 +61,7 @@ def main() -> None:
         else:
             print(f"{'':<24}{'replications':>13}{'CPU s':>8}{'each, in draws':>16}", end="")
             print(f"{'peak MB':>9}{'checkpoints':>13}")
-            jobs = [(name, count * times) for name, count in PUBLISHED.items() for times in (1, 10)]
+            jobs = [(name, count * times) for name, count in A_TENTH.items() for times in (1, 10)]
             lines = fresh.imap(scaled, jobs)
         for line in lines:
             print(line, flush=True)

@@ -17,7 +17,7 @@ from mcsim.store import config_of
 
 ROOT = Path(__file__).resolve().parents[2]
 SOURCE, SITE = ROOT / "build" / "pages", ROOT / "build" / "site"
-COPIED = ("docs/*.*", "experiments/*/*.md", "results/reference/**/*.png", "results/reference/*.md")
+COPIED = ("docs/*.*", "experiments/*/*.md", "results/reference/**/*.png", "results/reference/*.*")
 MODULES = (
     *("mcsim", "mcsim.jumps", "mcsim.cojumps", "mcsim.measures", "mcsim.dgp", "mcsim.market"),
     *("mcsim.report", "mcsim.conformance", "mcsim.inference"),
