@@ -74,9 +74,13 @@ def main(args: argparse.Namespace) -> None:
             print("\n\n".join(str(make_plan(one.experiment, one.settings)) for one in setups))
         else:
             for output in run_sweep(jobs) if jobs.is_sweep else [run_here(jobs)]:
-                announce(output, _best_view(jobs.first.view))
+                announce(output, _best_view(jobs.each[0].data["view"]))
 
 
 def _best_view(view: object) -> str:
-    """A league's whole table runs to hundreds of lines."""
-    return "rank" if "'kind': 'league'" in str(view) else "table"
+    """A league's whole table runs to hundreds of lines. `view` is plain data, not yet resolved."""
+    from mcsim.report._select import listed
+
+    plots = listed(view.get("plot", [])) if isinstance(view, dict) else []
+    is_league = any(isinstance(plot, dict) and plot.get("kind") == "league" for plot in plots)
+    return "rank" if is_league else "table"

@@ -146,3 +146,10 @@ def test_help_imports_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stderr == "set()\n"
+
+
+def test_a_league_is_shown_by_its_ranking(command):
+    words = [CURVE, "jump_size=[0]", "metrics=[rejection_rate]", "replications=2"]
+    assert "mcsim table a.nc" in command("run", *words, "output=a.nc")[2]
+    league = "+view.plot={kind:league}"
+    assert "mcsim rank b.nc" in command("run", *words, league, "output=b.nc")[2]
