@@ -128,11 +128,9 @@ def familiar_notes(advice: xr.Dataset, name: Callable[[str], str] = str) -> list
     notes = [
         "False alarms are on the fit without its jumps; days rejected are those of the prices."
     ]
-    judged = {
-        t: advice[f"{t}_reject"].count("day").min().item() for t in config_of(advice)["tests"]
-    }
-    days = advice.sizes["day"]
-    if few := [f"{name(t)} {n}" for t, n in list(judged.items())[1:] if n < _MOST_DAYS * days]:
+    tests, days = config_of(advice)["tests"][1:], advice.sizes["day"]
+    judged = {test: advice[f"{test}_reject"].count("day").min().item() for test in tests}
+    if few := [f"{name(test)} {n}" for test, n in judged.items() if n < _MOST_DAYS * days]:
         notes.append(f"Days that could be judged, of {days:,}: {', '.join(few)}.")
     if poor_features(advice):
         notes.append("The fit is poor, so these false alarms may be far off.")
