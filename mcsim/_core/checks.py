@@ -80,6 +80,23 @@ def check_level(alpha: Any, name: str = "alpha") -> float:
     return level
 
 
+def symmetric_root(name: str, matrix: Floats) -> Floats:
+    """The square root of a covariance or correlation matrix, after checking that it is one.
+
+    The symmetric root is unique, and exists for a singular matrix too.
+    """
+    rounding = 1e-8 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > rounding or not (np.diag(matrix) > 0).all():
+        raise InputError(f"{name} must be symmetric, with a positive diagonal")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -rounding:
+        raise InputError(
+            f"{name} is not positive semi-definite (its smallest eigenvalue is "
+            f"{values[0]:.3g}), so no assets can have these correlations"
+        )
+    return vectors * np.sqrt(values.clip(0)) @ vectors.T
+
+
 def as_returns(
     returns: ArrayLike,
     *,

@@ -201,4 +201,5 @@ def coarsen(returns: Floats, intervals: int) -> Floats:
     """Add up neighbouring returns, leaving `intervals` a day."""
     if returns.shape[-1] == intervals:
         return returns
-    return np.einsum("...k->...", returns.reshape(*returns.shape[:-1], intervals, -1))
+    *days, n = returns.shape
+    return np.einsum("...k->...", returns.reshape(*days, intervals, n // intervals))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, check_number
+from mcsim._core.checks import Floats, check_number, symmetric_root
 from mcsim._core.errors import InputError
 
 Correlation = float | tuple[tuple[float, ...], ...]
@@ -24,22 +24,15 @@ def check_correlation(correlation: float | ArrayLike, assets: int) -> Correlatio
             f"correlation must be a number, or a {assets} × {assets} matrix of finite numbers for "
             f"these {assets} assets"
         )
-    rounding = 1e-8 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > rounding or not (np.diag(matrix) > 0).all():
-        raise InputError("correlation must be a symmetric matrix with a positive diagonal")
-    if (smallest := np.linalg.eigvalsh(matrix)[0]) < -rounding:
-        raise InputError(
-            f"correlation is not positive semi-definite: it has the eigenvalue {smallest:.3g}"
-        )
+    symmetric_root("correlation", matrix)
     return tuple(map(tuple, matrix.tolist()))
 
 
 def root_of(correlation: Correlation) -> Floats | float:
-    """The symmetric square root of a matrix: unique, and defined for a singular one too."""
+    """What `correlate` takes: the square root of a matrix, or an equicorrelation as it is."""
     if isinstance(correlation, float):
         return correlation
-    values, vectors = np.linalg.eigh(correlation)
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    return symmetric_root("correlation", np.array(correlation))
 
 
 def correlate(shocks: Floats, root: Floats | float) -> Floats:

@@ -38,6 +38,7 @@ from mcsim._core.checks import (
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
+from mcsim._core.sample import coarsen
 from mcsim._core.sharing import frozen, shared
 from mcsim._core.traits import declare
 from mcsim.cojumps._correlated import Correlation, check_correlation, correlate, root_of
@@ -307,7 +308,7 @@ def _estimated_angle(returns: Floats, parts: int) -> Floats:
     whose critical values are the highest.
     """
     with np.errstate(all="ignore"):
-        coarse = _added_up(returns.reshape(-1, *returns.shape[-2:]), parts)
+        coarse = coarsen(returns.reshape(-1, *returns.shape[-2:]), parts)
         scale = np.sqrt(np.vecdot(coarse, coarse))
         kept = _all_but_largest(np.einsum("daj,da->dj", coarse, np.where(scale > 0, 1 / scale, 0)))
         variances = np.einsum("daj,daj,dj->da", coarse, coarse, kept)
@@ -320,12 +321,6 @@ def _estimated_angle(returns: Floats, parts: int) -> Floats:
     return np.nan_to_num(angle)
 
 
-def _added_up(returns: Floats, parts: int) -> Floats:
-    """The returns over so many equal `parts` of the day."""
-    width = returns.shape[-1] // parts
-    return np.einsum("...jk->...j", returns.reshape(*returns.shape[:-1], parts, width))
-
-
 def _all_but_largest(moves: Floats) -> Floats:
     """Weights of 1 for `(day, part)` moves, but 0 for the largest of each day."""
     return 1.0 * (np.arange(moves.shape[-1]) != np.abs(moves).argmax(axis=-1, keepdims=True))
@@ -335,7 +330,7 @@ def _mixed_at_angle(shocks: Floats, parts: int, angle: float) -> Floats:
     """Mix independent `(day, asset, step)` shocks in place, so that each day shows `angle`."""
     assets, common = shocks.shape[1], shocks.mean(axis=1, keepdims=True)
     shocks -= common
-    moves, deviations = _added_up(common[:, 0], parts), _added_up(shocks, parts)
+    moves, deviations = coarsen(common[:, 0], parts), coarsen(shocks, parts)
     kept = _all_but_largest(moves)
     of_common = assets * np.vecdot(moves**2, kept)
     of_deviations = np.einsum("daj,daj,dj->d", deviations, deviations, kept) / (assets - 1) ** 1.5

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from mcsim._core.checks import Floats, check_number
+from mcsim._core.checks import Floats, check_number, symmetric_root
 from mcsim._core.errors import InputError
 from mcsim._core.files import as_path
 from mcsim._core.jit import kernel
@@ -109,15 +109,8 @@ class CorrelationMatrix(Correlation):
 
     def _set_matrix(self, name: str) -> None:
         matrix = _checked_matrix(name, self.matrix)
-        values, vectors = np.linalg.eigh(matrix)
-        if values[0] < -_ROUNDING:
-            raise InputError(
-                f"{name} is not positive semi-definite (its smallest eigenvalue is "
-                f"{values[0]:.3g}), so no assets can have these correlations"
-            )
         set_field(self, "matrix", tuple(map(tuple, matrix.tolist())))
-        # The symmetric root is unique, and exists for a singular matrix too.
-        set_field(self, "_root", vectors * np.sqrt(values.clip(0)) @ vectors.T)
+        set_field(self, "_root", symmetric_root(name, matrix))
 
     def check(self, name: str, assets: int) -> None:
         if len(self.matrix) != assets:
@@ -174,6 +167,4 @@ def _checked_matrix(name: str, rows: Sequence[Sequence[float]]) -> Floats:
         raise InputError(f"{name} must have ones on its diagonal: correlations, not covariances")
     if np.abs(matrix).max() > 1 + _ROUNDING:
         raise InputError(f"{name} holds {np.abs(matrix).max():g}; correlations lie in [-1, 1]")
-    if np.abs(matrix - matrix.T).max() > _ROUNDING:
-        raise InputError(f"{name} must be symmetric")
     return matrix

@@ -15,6 +15,7 @@ from mcsim._core.traits import declare, is_randomised, name_of, traits_of, warmu
 from mcsim.jumps._block_steps import lm_preaveraged
 from mcsim.jumps._preaveraged import preaveraged
 from mcsim.jumps._results import snapshot
+from mcsim.measures.building_blocks import merge_returns
 
 Test = Callable[..., Any]
 Tests = Test | Sequence[Test] | Mapping[str, Test]
@@ -123,7 +124,7 @@ def combine(
     looks_back = any(traits_of(test).span == "trailing" for test, _ in members)
     array = as_returns(returns, day_axis=-2 if looks_back else None)
     generator = np.random.default_rng(rng)
-    sampled = {step: _added_up(array, step) for step in {step for _, step in members}}
+    sampled = {step: as_floats(merge_returns(array, step)) for step in {s for _, s in members}}
     results = [
         (_member_result(test, sampled[step], step, generator), step) for test, step in members
     ]
@@ -147,14 +148,6 @@ def _members(tests: Any, steps: Any) -> list[tuple[Test, int]]:
             raise InputError(f"tests={name_of(test)} has jumps as its null, and cannot be combined")
     counts = [check_count("steps", step) for step in listed("steps", steps)]
     return [(test, step) for test in functions for step in counts]
-
-
-def _added_up(returns: Floats, step: int) -> Floats:
-    """The returns over `step` intervals each; the last may be shorter."""
-    if step == 1:
-        return returns
-    with np.errstate(invalid="ignore"):
-        return as_floats(np.add.reduceat(returns, range(0, returns.shape[-1], step), axis=-1))
 
 
 def _member_result(test: Test, returns: Floats, step: int, rng: np.random.Generator) -> TestResult:

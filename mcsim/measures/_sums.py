@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bits, Floats, Ints
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.plausibility import warn_caller
+from mcsim._core.sample import coarsen
 from mcsim._core.sharing import shared
 from mcsim._core.vector_math import exponentiate, log
 
@@ -30,6 +31,18 @@ def by_day(array: Floats) -> Floats:
     days = array.reshape(-1, array.shape[-1])
     days.flags.writeable = False
     return days
+
+
+def merge_returns(returns: Floats, step: int, *, missing: float = 0.0) -> Floats:
+    """Add up each `step` neighbouring returns into one.
+
+    Where `step` does not divide the day, the last sum lacks some returns, and each counts as
+    `missing`. With 0 the day ends in a shorter return, and with NaN in an undefined one.
+    """
+    *days, n = returns.shape
+    if lacking := -n % step:
+        returns = np.concatenate([returns, np.full((*days, lacking), missing)], axis=-1)
+    return coarsen(returns, (n + lacking) // step)
 
 
 def finite_or_nan(values: Floats) -> Floats:

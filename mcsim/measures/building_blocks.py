@@ -36,6 +36,7 @@ from mcsim.measures._sums import day_batches as day_batches
 from mcsim.measures._sums import day_return as day_return
 from mcsim.measures._sums import finite_or_nan as finite_or_nan
 from mcsim.measures._sums import for_each_window as for_each_window
+from mcsim.measures._sums import merge_returns as merge_returns
 from mcsim.measures._sums import run_mean as run_mean
 from mcsim.measures._sums import split_sums as split_sums
 from mcsim.measures._sums import sum_of_squares as sum_of_squares

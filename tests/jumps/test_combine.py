@@ -12,6 +12,7 @@ from mcsim import conformance, measures
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.traits import warmup_days
 from mcsim.jumps import abd, bns, combine, lm, medrv, pz
+from mcsim.measures.building_blocks import merge_returns
 
 RETURNS = np.random.default_rng(0).standard_normal((8, 390))
 
@@ -29,6 +30,13 @@ def test_each_rule_is_its_formula_over_tests_and_steps():
         assert_allclose(
             combine(RETURNS, tests=[bns, medrv], steps=[1, 5], rule=rule).pvalue, pvalue
         )
+
+
+def test_a_ragged_end_is_a_shorter_return_or_an_undefined_one():
+    returns = np.arange(1.0, 8)
+    assert_array_equal(merge_returns(returns, 3), [6, 15, 7])
+    assert_array_equal(merge_returns(returns, 3, missing=np.nan), [6, 15, np.nan])
+    assert merge_returns(np.empty((0, 7)), 3).shape == (0, 3)
 
 
 def test_a_coarse_flag_lands_on_the_jump_also_in_a_short_last_return():
