@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.inference import PARAMETERS, import_arviz
-from mcsim.inference.dynamics._dynamics import Chain, run_chain
+from mcsim.inference.dynamics._dynamics import Chain, Sampler
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from inference import daily_model
@@ -26,7 +26,7 @@ LENGTHS = (2_000, 5_000, 10_000, 20_000)
 def sweep_cost(rng: np.random.Generator) -> None:
     chains = []
     for days in LENGTHS:
-        chain = Chain.start(daily_model.simulate(daily_model.TYPICAL, days, rng)[0], True, rng)
+        chain = Chain.start(daily_model.simulate(daily_model.TYPICAL, days, rng)[0], True, 0.0, rng)
         for sweep in range(200):
             chain.sweep(rng, hold_days=sweep < 20)
         chains.append(chain)
@@ -47,9 +47,9 @@ def effective_samples(rng: np.random.Generator) -> None:
     days, _ = daily_model.simulate(daily_model.TYPICAL, 2_000, rng)
     table = {}
     for label, error in (("with measurement error", True), ("without", False)):
-        options = {"measurement_error": error, "draws": 5_000, "thin": 1, "burn_in": 1_000}
+        sampler = Sampler(error, draws=5_000, thin=1, burn_in=1_000)
         start = time.process_time()
-        draws = np.array([run_chain(days, **options, rng=chain) for chain in rng.spawn(4)])
+        draws = np.array([sampler(days, 0.0, chain) for chain in rng.spawn(4)])
         seconds = time.process_time() - start
         table[label] = [arviz.ess(draws[..., index]) / seconds for index in range(12)]
     print("Effective samples a second, 2,000 days, burn-in included")
@@ -57,8 +57,13 @@ def effective_samples(rng: np.random.Generator) -> None:
 
 
 def joint_law(rng: np.random.Generator) -> None:
-    for chains, days in ((20_000, 10), (4_000, 100)):
-        z = pd.Series(daily_model.geweke(rng, chains=chains, steps=20, days=days))
+    # The last has a test of known level.
+    for chains, days, known in (
+        (20_000, 10, (0.0, 0.0)),
+        (4_000, 100, (0.0, 0.0)),
+        (20_000, 10, (0.3, 0.6)),
+    ):
+        z = pd.Series(daily_model.geweke(rng, chains=chains, steps=20, days=days, known=known))
         print(
             f"Geweke, {chains:,} chains of {days} days: the largest |z| of {len(z)} is "
             f"{z.abs().max():.2f} ({z.abs().idxmax()}); root mean square {np.mean(z**2) ** 0.5:.2f}"

@@ -13,7 +13,7 @@ _EXAMPLES = """examples:
   mcsim detect prices.csv -o found.nc
   mcsim infer found.nc --asset SPY --measure bns,medrv -o posterior.nc
 
-A fit of 2,000 days takes about 15 seconds of CPU time."""
+A fit of 2,000 days takes about 10 seconds of CPU time."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("sampler", argument_default=argparse.SUPPRESS).add_argument
     add("--chains", type=int, help="independent chains (default: 4)")
     add("--draws", type=int, help="kept from each chain (default: 500)")
-    add("--thin", type=int, help="sweeps for each draw kept (default: 25)")
+    add("--thin", type=int, help="sweeps for each draw kept (default: 15)")
     add("--burn-in", type=int, help="sweeps before the first (default: 1000)")
     add("--seed", type=int, help="(default: 0)")
     add("--n-jobs", type=int, help="chains run at once (default: one for each core)")

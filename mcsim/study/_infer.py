@@ -3,22 +3,16 @@
 import warnings
 import zlib
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import xarray as xr
 from scipy.special import bdtrc
 
+from mcsim import inference
 from mcsim._core.checks import check_count, check_flag, check_level
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim._core.files import PathLike
-from mcsim.inference import (
-    Sampler,
-    between,
-    import_arviz,
-    observed_days,
-    one_asset,
-    posterior_dataset,
-)
 from mcsim.report import opened, warn_unless_converged
 from mcsim.runner import Settings, in_parallel
 from mcsim.store import config_of, provenance
@@ -27,10 +21,6 @@ _BY_CHANCE = 0.001  # more rejections than are this likely without jumps are evi
 _TEXTBOOK = (
     "the detection has textbook p-values, which take moving volatility and stale prices for jumps, "
     "so jumps may seem far too frequent; run mcsim detect again without --null asymptotic"
-)
-_UNSEEN = (
-    "most of the fit's jumps are on days that {} does not reject, so delta0_p may be several times "
-    "too high; compare it with --exact-jumps"
 )
 
 
@@ -46,7 +36,7 @@ def infer(
     skip_gaps: bool = False,
     chains: int = 4,
     draws: int = 500,
-    thin: int = 25,
+    thin: int = 15,
     burn_in: int = 1000,
     seed: int = 0,
     n_jobs: int = -1,
@@ -81,15 +71,15 @@ def infer(
     >>> posterior = infer("found.nc", asset="SPY", measure=["bns", "medrv"])  # doctest: +SKIP
     >>> posterior["delta0_p"].mean(["chain", "draw"])  # doctest: +SKIP
     """
-    sampler, settings = Sampler(measurement_error, draws, thin, burn_in), Settings(n_jobs=n_jobs)
+    sampler = inference.Sampler(measurement_error, draws, thin, burn_in)
     chains, seed = check_count("chains", chains, at_least=2), check_count("seed", seed, at_least=0)
     alpha, skip_gaps = check_level(alpha), check_flag("skip_gaps", skip_gaps)
     names = measure.split(",") if isinstance(measure, str) else measure
     measures = list(dict.fromkeys(str(name).strip() for name in names))
     if not measures:
         raise InputError("measure is empty; name a test, such as bns")
-    chosen = between(one_asset(opened(detection), asset), start, end)
-    days = {name: observed_days(chosen, name, alpha, skip_gaps=skip_gaps) for name in measures}
+    chosen = inference.chosen_days(opened(detection), asset, start, end)
+    days = {m: inference.observed_days(chosen, m, alpha, skip_gaps=skip_gaps) for m in measures}
     if measurement_error:
         _require_jumps(chosen, measures, alpha)
     notes = chosen.attrs.get("notes", "").splitlines()
@@ -97,19 +87,20 @@ def infer(
     if is_textbook := config_of(chosen).get("null", "") is None:
         warnings.warn(_TEXTBOOK, McsimWarning, stacklevel=2)
         notes.append(_TEXTBOOK)
-    import_arviz()  # before the sampling, not after it
+    inference.import_arviz()  # before the sampling, not after it
 
     def fit(job: tuple[str, int]) -> np.ndarray:
         name, chain = job
-        return sampler(days[name], np.random.default_rng([seed, zlib.crc32(name.encode()), chain]))
+        rng = np.random.default_rng([seed, zlib.crc32(name.encode()), chain])
+        return sampler(days[name], inference.known_level(name, alpha), rng)
 
-    fits = in_parallel(fit, [(name, c) for name in measures for c in range(chains)], settings)
+    fits = in_parallel(fit, product(measures, range(chains)), Settings(n_jobs=n_jobs))
     sample = xr.DataArray(
         np.reshape(fits, (len(measures), 1, chains, *fits[0].shape)),
         {"test": measures, "chain": np.arange(chains)},
         ("test", "replication", "chain", "draw", "parameter"),
     )
-    posterior = posterior_dataset(sample)
+    posterior = inference.posterior_dataset(sample)
     posterior["n_days"] = "test", [days[name].shape[1] for name in measures]
 
     label = str(chosen["asset"].item())
@@ -122,12 +113,6 @@ def infer(
     }  # fmt: skip
     posterior.attrs = provenance("posterior", name="infer", config=config, command="", seed=seed)
     posterior.attrs["tests"] = chosen.attrs.get("tests", "{}")
-    if measurement_error:
-        # ASJ is expected to miss most jumps. Another test's misses may be the model's invention.
-        found = posterior["beta"].mean(["chain", "draw"]).to_series().drop("asj", errors="ignore")
-        for name in found.index[found < 0.5]:
-            notes.append(_UNSEEN.format(name))
-            warnings.warn(notes[-1], McsimWarning, stacklevel=2)
     posterior.attrs["notes"] = "\n".join(notes)
     warn_unless_converged(posterior)
     return posterior
@@ -136,7 +121,7 @@ def infer(
 def _require_jumps(detection: xr.Dataset, measures: Sequence[str], alpha: float) -> None:
     """Stop where no test finds more jump days than chance would.
 
-    The model cannot then tell no jumps from many that the test misses, and settles on the second.
+    The posterior would then describe jumps that were never seen, and so repeat the priors.
     BNS is heard too, because ASJ rejects on few of the days that do have a jump.
     """
     counts = {

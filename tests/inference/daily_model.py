@@ -19,7 +19,7 @@ TYPICAL = {
 }  # fmt: skip
 
 
-def draw_prior(rng):
+def draw_prior(rng, level):
     while True:
         kappa, theta, sigma_v = rng.random(3)
         if 2 * kappa * theta >= sigma_v**2:
@@ -30,7 +30,10 @@ def draw_prior(rng):
     p |= {name: rng.normal(0, 2) for name in ("mu_p", "psi0", "m0")}
     p |= {"mu": rng.uniform(-10, 10), "gamma": rng.uniform(-10, 0), "rho": rng.uniform(-1, 1)}
     p |= {"kappa": kappa, "theta": theta, "sigma_v": sigma_v, "psi1": rng.normal(1, 2)}
-    return p | {"alpha_p": alpha_p, "beta_p": beta_p, "alpha": rng.beta(1, 50)}
+    p |= {"alpha_p": alpha_p, "beta_p": beta_p, "alpha": rng.beta(1, 50)}
+    if level:
+        p |= {"alpha": rng.beta(1 + 5000 * level, 5000 * (1 - level)), "beta": rng.uniform(0.5, 1)}
+    return p
 
 
 def variance_path(p, first, days, rng):
@@ -61,8 +64,8 @@ def jump_path(p, days, rng):
     return jumped * sign * np.exp(rng.normal(p["mu_p"], p["sigma_p"], days))
 
 
-def observe(p, v, jump, rng):
-    """The four observed series, given the states."""
+def observe(p, v, jump, rng, known=(0.0, 0.0)):
+    """The four observed series, given the states and the test's known level and shift."""
     now, jumped = v[:-1], jump != 0
     own, iv_noise, size_noise = rng.standard_normal((3, len(jump)))
     shock = (np.diff(v) - p["kappa"] * (p["theta"] - now)) / (p["sigma_v"] * np.sqrt(now))
@@ -71,10 +74,10 @@ def observe(p, v, jump, rng):
     log_iv = p["psi0"] + p["psi1"] * np.log(now) + p["sigma_bv"] * iv_noise
     rejected = rng.random(len(jump)) < np.where(jumped, p["beta"], p["alpha"])
     measured = rng.random(len(jump)) < np.where(jumped, p["q1"], p["q0"])
+    measured |= rejected & (known[0] > 0)
+    calm = p["m0"] + log_iv / 2 + known[1] * rejected + p["s0"] * size_noise
     log_size = np.log(np.where(jumped, np.abs(jump), 1))
-    magnitude = np.where(
-        jumped, log_size + p["sigma_mp"] * size_noise, p["m0"] + log_iv / 2 + p["s0"] * size_noise
-    )
+    magnitude = np.where(jumped, log_size + p["sigma_mp"] * size_noise, calm)
     return np.array([y, log_iv, rejected, np.where(measured, magnitude, np.nan)])
 
 
@@ -94,17 +97,17 @@ def simulate(p, days, rng):
     return observe(p, v, jump, rng), jump
 
 
-def chain_from_the_joint_law(days, rng):
+def chain_from_the_joint_law(days, known, rng):
     """Parameters, states and data drawn together. A path below zero discards all of them."""
     v = None
     while v is None:
-        p = draw_prior(rng)
+        p = draw_prior(rng, known[0])
         v = variance_path(p, np.exp(rng.normal(np.log(0.03), 2)), days, rng)
     jump = jump_path(p, days, rng)
-    observed = observe(p, v, jump, rng)
+    observed = observe(p, v, jump, rng, known)
     score = score_of(p, jump, observed[3])
     blocks = [np.array([p[name] for name in names]) for names in (VARIANCE, SIZES, ARRIVALS)]
-    return Chain(observed, True, *blocks, np.log(v), (jump != 0).astype(float), score, jump)
+    return Chain(observed, True, known, *blocks, np.log(v), (jump != 0).astype(float), score, jump)
 
 
 def _features(chain):
@@ -129,7 +132,7 @@ def _features(chain):
     }
 
 
-def geweke(rng, *, chains, steps, days, sweep=Chain.sweep):
+def geweke(rng, *, chains, steps, days, known=(0.0, 0.0), sweep=Chain.sweep):
     """z-scores for the change in each feature after `steps` sweeps, each on new data.
 
     A right sampler keeps the joint law of unknowns and data (Geweke 2004). Each chain starts from
@@ -137,12 +140,12 @@ def geweke(rng, *, chains, steps, days, sweep=Chain.sweep):
     """
     changes = []
     for _ in range(chains):
-        chain = chain_from_the_joint_law(days, rng)
+        chain = chain_from_the_joint_law(days, known, rng)
         before = _features(chain)
         sweep(chain, rng)
         for _ in range(steps - 1):
             p = dict(zip(PARAMETERS, chain.parameters(), strict=True))
-            chain.days = observe(p, np.exp(chain.log_v), chain.jump, rng)
+            chain.days = observe(p, np.exp(chain.log_v), chain.jump, rng, known)
             chain.score = score_of(p, chain.jump, chain.days[3])
             sweep(chain, rng)
         changes.append([value - before[name] for name, value in _features(chain).items()])

@@ -6,13 +6,14 @@ import shlex
 import numpy as np
 import pandas as pd
 import pytest
+from price_frames import prices_of
 
 import mcsim
-from mcsim import InputError, McsimWarning
+from mcsim import InputError, McsimWarning, dgp
 from mcsim.cli import main
 
 pytestmark = pytest.mark.filterwarnings(
-    "ignore:the chains have not converged", "ignore:most of the fit", "ignore::FutureWarning"
+    "ignore:the chains have not converged", "ignore::FutureWarning"
 )
 pytest.importorskip("arviz")
 SHORT = {"chains": 2, "draws": 10, "thin": 1, "burn_in": 10}
@@ -28,7 +29,9 @@ def detection():
     clock = pd.timedelta_range("09:30:00", "16:00:00", freq="5min")
     stamps = pd.DatetimeIndex((days.values[:, None] + clock.values).ravel())
     prices = pd.DataFrame(100 * np.exp(returns.reshape(-1, 2).cumsum(axis=0)), stamps, ["A", "B"])
-    return mcsim.detect(prices, hours="09:30-16:00", tests="bns,medrv")
+    return mcsim.detect(
+        prices, hours="09:30-16:00", tests="bns,medrv", locate="bns", null=dgp.Process()
+    )
 
 
 @pytest.fixture
@@ -43,6 +46,22 @@ def test_the_planted_jumps_are_found(detection):
     for name, true in (("delta0_p", 1 / 8), ("mu_p", np.log(250 * 0.03)), ("pi_p", 0.5)):
         assert abs(result[name].mean() - true) < 4 * result[name].std() < 0.5
     assert result["theta"].median() == pytest.approx(0.025, rel=0.25)  # three standard errors
+
+
+@pytest.mark.parametrize(("rate", "stale"), [(0.02, 0), (0.04, 0.15), (0.3, 0)])
+def test_neither_false_alarms_nor_tiny_excesses_pass_for_jumps(rate, stale):
+    """Either would raise the rate of rare jumps, and lower their size."""
+    volatility = dgp.FactorVolatility(0.011, [dgp.Factor(0.035, 0.08), dgp.Factor(2.8, 0.47)])
+    null = dgp.Process(volatility, frictions={"stale": dgp.StalePrices(stale)})
+    rng, count = np.random.default_rng(0), round(1000 * rate)
+    returns, sizes = null.sample(1000, rng=rng).returns[0].copy(), rng.normal(2, 0.2, count)
+    planted = rng.choice(1000, count, replace=False)
+    returns[planted, 40] += rng.choice([-1, 1], count) * np.exp(sizes) / 250
+    found = mcsim.detect(prices_of(returns[:, None]), tests="medrv", locate="medrv", null=null)
+    result = mcsim.infer(found, measure="medrv", chains=2, draws=150, thin=1, burn_in=200)
+    for name, true in (("delta0_p", rate), ("mu_p", sizes.mean())):
+        assert abs(result[name].median() - true) < 3 * result[name].std(), name
+    assert result["mu_p"].std() < 0.1
 
 
 def test_the_corrected_pvalues_are_used_and_the_notes_are_kept(detection):

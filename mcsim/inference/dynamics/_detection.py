@@ -6,20 +6,16 @@ import xarray as xr
 
 from mcsim._core.checks import Bools, Floats, check_choice
 from mcsim._core.errors import InputError
-from mcsim.inference.dynamics._dynamics import (
-    MEASURES,
-    check_length,
-    check_scale,
-    daily_measures,
-    usable,
-)
+from mcsim.inference.dynamics._dynamics import MEASURES, check_length, daily_measures, usable
 
 _LONGEST_STEP = pd.Timedelta(days=11)  # New Year and Golden Week close markets for up to ten days
 _REMEDY = "choose other days with --start and --end, or join the rest with --skip-gaps"
 
 
-def one_asset(detection: xr.Dataset, asset: str | None) -> xr.Dataset:
-    """The days from the asset's first return to its last, in order."""
+def chosen_days(
+    detection: xr.Dataset, asset: str | None, start: str | None, end: str | None
+) -> xr.Dataset:
+    """One asset's days in order, from its first return or `start` to its last or `end`."""
     if detection.attrs.get("kind", "detection") != "detection":
         raise InputError(
             f"this result is of kind {detection.attrs['kind']}; "
@@ -36,17 +32,9 @@ def one_asset(detection: xr.Dataset, asset: str | None) -> xr.Dataset:
     index = 0 if asset is None else assets.index(check_choice("asset", asset, assets))
     chosen = detection.isel(asset=index).sortby("day")
     traded = np.flatnonzero(chosen["rv"].notnull())
-    return chosen.isel(day=slice(traded[0], traded[-1] + 1) if len(traded) else slice(0))
-
-
-def between(detection: xr.Dataset, start: str | None, end: str | None) -> xr.Dataset:
-    dates = pd.DatetimeIndex(detection["day"].values)
-    inside = np.ones(len(dates), dtype=bool)
-    if start is not None:
-        inside &= dates >= _period("start", start).start_time
-    if end is not None:
-        inside &= dates <= _period("end", end).end_time
-    return detection.isel(day=inside)
+    chosen = chosen.isel(day=slice(traded[0], traded[-1] + 1) if len(traded) else slice(0))
+    first = None if start is None else _period("start", start).start_time
+    return chosen.sel(day=slice(first, None if end is None else _period("end", end).end_time))
 
 
 def _period(name: str, text: str) -> pd.Period:
@@ -71,9 +59,7 @@ def observed_days(detection: xr.Dataset, measure: str, alpha: float, *, skip_gap
     check_length(int(defined.sum()))
     if not skip_gaps:
         _refuse_gaps(pd.DatetimeIndex(detection["day"].values), defined, measure)
-    days = np.ascontiguousarray(days[:, defined])
-    check_scale(days)
-    return days
+    return days[:, defined]
 
 
 def _refuse_gaps(dates: pd.DatetimeIndex, defined: Bools, measure: str) -> None:

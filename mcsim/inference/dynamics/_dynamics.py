@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from mcsim import jumps
 from mcsim._core.checks import (
@@ -30,24 +31,6 @@ LEAST_DAYS = 250
 _ROUNDING = 1e-10  # where nothing is truncated, RV and IV are one sum taken in two orders
 
 
-@dataclass(frozen=True)
-class Sampler:
-    """The checked options of one chain; `jump_dynamics` documents them."""
-
-    measurement_error: bool
-    draws: int
-    thin: int
-    burn_in: int
-
-    def __post_init__(self) -> None:
-        check_flag("measurement_error", self.measurement_error)
-        for name, least in (("draws", 10), ("thin", 1), ("burn_in", 0)):
-            object.__setattr__(self, name, check_count(name, getattr(self, name), at_least=least))
-
-    def __call__(self, days: Floats, rng: np.random.Generator) -> Floats:
-        return run_chain(days, **vars(self), rng=rng)
-
-
 def daily_measures(daily_return: Floats, rv: Floats, iv: Floats, rejected: Floats) -> Floats:
     """The model's observations, (..., 4, day), from decimal returns and their daily variances."""
     with np.errstate(all="ignore"):
@@ -55,6 +38,11 @@ def daily_measures(daily_return: Floats, rv: Floats, iv: Floats, rejected: Float
         log_iv = np.log(YEAR * iv) + 0 * rv
         series = (YEAR * daily_return, log_iv, rejected, np.log(YEAR * np.sqrt(excess)))
     return np.stack(series, axis=-2)
+
+
+def known_level(measure: str, alpha: float) -> float:
+    """The test's level, if it rejects where RV most exceeds IV; 0 asks for the paper's model."""
+    return 0.0 if measure == "asj" else alpha
 
 
 def usable(days: Floats) -> Bools:
@@ -67,16 +55,6 @@ def check_length(count: int) -> None:
         raise InputError(
             f"the jump dynamics need at least {LEAST_DAYS} consecutive days, and got {count}; "
             "give a longer series"
-        )
-
-
-def check_scale(days: Floats) -> None:
-    """The priors are for annualised decimal units."""
-    volatility = np.exp(np.median(days[1]) / 2)
-    if not 0.005 < volatility < 1:
-        raise InputError(
-            f"the median volatility is {volatility:.2%} a year, and the priors cover 0.5% to 100%; "
-            "the model suits no such asset, unless these are not decimal log returns (0.01 for 1%)"
         )
 
 
@@ -96,7 +74,7 @@ def jump_dynamics(
     alpha: float = 0.01,
     measurement_error: bool = True,
     draws: int = 500,
-    thin: int = 25,
+    thin: int = 15,
     burn_in: int = 1000,
     chain: int = 0,
     rng: Seed = None,
@@ -113,7 +91,8 @@ def jump_dynamics(
     measure
         The test behind the measures: "bns", "cpr", "medrv" or "asj".
     as_published
-        Take the test from `mcsim.papers.maneesoonthorn` and not from `mcsim.jumps`.
+        Take the test from `mcsim.papers.maneesoonthorn` and not from `mcsim.jumps`. As in the
+        paper, the model is then not told the test's level, and counts false alarms as jumps.
     alpha
         The level of the test.
     measurement_error
@@ -150,14 +129,13 @@ def jump_dynamics(
         daily_return, iv = array.sum(axis=-1), rv - result.jump_variation
     days = daily_measures(daily_return, rv, iv, result.reject(check_level(alpha)))
 
-    paths = array.shape[:-2]
+    paths, level = array.shape[:-2], 0.0 if as_published else known_level(measure, alpha)
     entropy = np.random.default_rng(rng).integers(2**63, size=(*paths, 2))
     out = np.full((*paths, sampler.draws, len(PARAMETERS)), np.nan)
     for path in np.ndindex(paths):
         if usable(days[path]).all():
-            check_scale(days[path])
             seed = np.random.SeedSequence(entropy[path].tolist(), spawn_key=[chain])
-            out[path] = sampler(days[path], np.random.default_rng(seed))
+            out[path] = sampler(days[path], level, np.random.default_rng(seed))
     return out
 
 
@@ -175,80 +153,93 @@ class Chain:
     """The unknowns of the model, which `sweep` updates in place.
 
     `days` is (4, day): the annualised return, the log of annualised IV, the rejection (0 or 1),
-    and the log of the annualised jump magnitude, NaN where RV does not exceed IV.
+    and the log of the annualised jump magnitude, NaN where RV does not exceed IV. `known` is
+    explained in `_sizes`. `variance`, `sizes` and `arrivals` hold the parameters of those modules.
     """
 
     days: Floats
     measurement_error: bool
-    variance_parameters: Floats
-    size_parameters: Floats
-    arrival_parameters: Floats
+    known: tuple[float, float]
+    variance: Floats
+    sizes: Floats
+    arrivals: Floats
     log_v: Floats
     jumped: Floats
     score: Floats
     jump: Floats
 
     @classmethod
-    def start(cls, days: Floats, measurement_error: bool, rng: Generator) -> "Chain":
+    def start(cls, days: Floats, measurement_error: bool, level: float, rng: Generator) -> "Chain":
         """A dispersed starting point, so that R-hat can show a chain that is stuck."""
-        _, log_iv, rejected, magnitude = days
-        jumped = rejected.copy()
+        _, log_iv, rejected, magnitude = days = days.copy()
+        excess, jumped = np.nan_to_num(magnitude - log_iv / 2, nan=-np.inf), rejected.copy()
         if measurement_error:
             # A weak test misses most jumps: add the days on which RV exceeds IV by most.
-            excess = np.nan_to_num(magnitude - log_iv / 2, nan=-np.inf)
             jumped[excess > np.quantile(excess, rng.uniform(0.8, 0.97), method="lower")] = 1
-        variance_parameters, log_v = _variance.starting_point(log_iv, rng)
-        return cls(
-            days,
-            measurement_error,
-            variance_parameters,
-            _sizes.starting_point(measurement_error, rng),
-            _arrivals.starting_point(jumped, rng),
-            log_v,
-            jumped,
-            score=np.zeros_like(jumped),
-            jump=np.zeros_like(jumped),
-        )
+        known = (0.0, 0.0)
+        if level:
+            # The log of an excess near 0 has a long left tail, which the model would explain by
+            # many tiny jumps. So the smaller half of the calm days' excesses count as none.
+            calm = np.flatnonzero(np.isfinite(excess) & (rejected == 0))
+            magnitude[calm[np.argsort(excess[calm])[: len(calm) // 2]]] = np.nan
+            # If RV − IV is normal, the median one that is left is exceeded on one calm day in 8,
+            # and the median false alarm on a share level / 2.
+            known = (level, float(np.log(ndtri(level / 2) / ndtri(1 / 8)) / 2))
+        variance, log_v = _variance.starting_point(log_iv, rng)
+        sizes = _sizes.starting_point(measurement_error, rng)
+        parameters = (variance, sizes, _arrivals.starting_point(jumped, rng))
+        score, jump = np.zeros((2, len(jumped)))
+        return cls(days, measurement_error, known, *parameters, log_v, jumped, score, jump)
 
     def sweep(self, rng: Generator, *, hold_days: bool = False) -> None:
         """Update every unknown once, or with `hold_days` all but the days of the jumps."""
         expected, precision, odds = np.empty((3, len(self.jump)))
-        _variance.update_variance(
-            rng,
-            self.days[0] - self.jump,
-            self.days[1],
-            self.variance_parameters,
-            self.log_v,
-            expected,
-            precision,
-        )
-        given = (self.days, expected, precision, self.size_parameters, self.jumped, self.score)
+        returns, law = self.days[0] - self.jump, (expected, precision)
+        _variance.update_variance(rng, returns, self.days[1], self.variance, self.log_v, *law)
+        given = (self.days, *law, self.known, self.sizes, self.jumped, self.score)
         if self.measurement_error and not hold_days:
             _sizes.fill_odds(rng, *given, odds)
-            _arrivals.update_days(rng, odds, self.arrival_parameters, self.jumped)
+            _arrivals.update_days(rng, odds, self.arrivals, self.jumped)
         _sizes.update_sizes(rng, *given, self.jump)
-        _arrivals.update_intensity(rng, self.jumped, self.arrival_parameters)
+        _arrivals.update_intensity(rng, self.jumped, self.arrivals)
 
     def parameters(self) -> Floats:
         """The present values of `PARAMETERS`; NaN for those that the model does not have."""
-        blocks = (self.variance_parameters, self.size_parameters, self.arrival_parameters)
-        values = np.concatenate(blocks)[_ORDER]
+        values = np.concatenate([self.variance, self.sizes, self.arrivals])[_ORDER]
         if not self.measurement_error:
             values[_UNUSED_IF_EXACT] = np.nan
         return values
 
 
-def run_chain(
-    days: Floats, *, measurement_error: bool, draws: int, thin: int, burn_in: int, rng: Generator
-) -> Floats:
-    """Draws (draw, parameter): one in every `thin` sweeps, after `burn_in` sweeps."""
-    chain = Chain.start(days, measurement_error, rng)
-    for sweep in range(burn_in):
-        # The parameters first settle on the starting jump days, which would otherwise be lost.
-        chain.sweep(rng, hold_days=sweep < burn_in // 10)
-    kept = np.empty((draws, len(PARAMETERS)))
-    for draw in range(draws):
-        for _ in range(thin):
-            chain.sweep(rng)
-        kept[draw] = chain.parameters()
-    return kept
+@dataclass(frozen=True)
+class Sampler:
+    """The checked options of one chain; `jump_dynamics` documents them."""
+
+    measurement_error: bool
+    draws: int
+    thin: int
+    burn_in: int
+
+    def __post_init__(self) -> None:
+        check_flag("measurement_error", self.measurement_error)
+        for name, least in (("draws", 10), ("thin", 1), ("burn_in", 0)):
+            object.__setattr__(self, name, check_count(name, getattr(self, name), at_least=least))
+
+    def __call__(self, days: Floats, level: float, rng: Generator) -> Floats:
+        """Draws (draw, parameter). `level` is what `known_level` gives."""
+        if not 0.005 < (volatility := np.exp(np.median(days[1]) / 2)) < 1:
+            raise InputError(
+                f"the median volatility is {volatility:.2%} a year, and the priors cover 0.5% to "
+                "100%; the model suits no such asset, unless these are not decimal log returns "
+                "(0.01 for 1%)"
+            )
+        chain = Chain.start(days, self.measurement_error, level, rng)
+        for sweep in range(self.burn_in):
+            # The parameters first settle on the starting jump days, which would otherwise be lost.
+            chain.sweep(rng, hold_days=sweep < self.burn_in // 10)
+        kept = np.empty((self.draws, len(PARAMETERS)))
+        for draw in kept:
+            for _ in range(self.thin):
+                chain.sweep(rng)
+            draw[:] = chain.parameters()
+        return kept

@@ -7,6 +7,12 @@ A jump is Z = S exp(M), with S = −1 with probability πp and M ~ N(μp, σp²)
     RV above IV, with chance      q1                q0
     and then a log magnitude      N(M, σMp²)        N(m0 + ½ log IV, s0²)
 
+That is the paper's model. It takes the rejection and the magnitude as separate evidence, but for
+most tests a large magnitude is what causes the rejection. Every false alarm then passes for a jump.
+So the kernels can be told what is `known` of such a test: its level, and the `shift` by which a
+false alarm's log magnitude exceeds a calm day's. With a level above 0, α is close to that level,
+β is at least a half, and q1 and q0 describe only the days that are not rejected.
+
 M is stored as a `score`: standardised by its normal law given the measured magnitude. Then σp and
 σMp, of which the data show little but the sum of squares, move without M holding them back; a
 calm day can carry a standard normal score as the jump that it might have had; and σMp = 0 is the
@@ -31,6 +37,8 @@ MEASUREMENT_ERROR = NAMES[_BETA:]
 _NORMAL_VARIANCE = 4.0  # of the priors on μp and m0
 _SHAPE, _SCALE = 2.0, 0.1  # of the inverse gamma priors on σp², σMp² and s0²
 _FALSE_ALARM_PRIOR = 50.0  # α ~ Beta(1, 50); the other probabilities are uniform
+_LEVEL_WEIGHT = 5000.0  # days, with which a known level enters the prior of α
+_LEAST_BETA = 0.5
 
 
 def starting_point(measurement_error: bool, rng: Generator) -> Floats:
@@ -48,6 +56,7 @@ def fill_odds(
     days: Floats,
     expected: Floats,
     precision: Floats,
+    known: tuple[float, float],
     parameters: Floats,
     jumped: Floats,
     score: Floats,
@@ -59,6 +68,7 @@ def fill_odds(
     of the jump is summed out.
     """
     y, log_iv, rejected, magnitude = days[0], days[1], days[2], days[3]
+    level, shift = known
     mu_p, sigma_p, pi_p, beta, alpha, sigma_mp, _, _, q1, q0, m0, s0 = parameters
     spread = math.sqrt(sigma_p**2 + sigma_mp**2)
     for t in range(len(y)):
@@ -69,9 +79,11 @@ def fill_odds(
     for t in range(len(y)):
         size, is_measured = odds[t], not math.isnan(magnitude[t])
         tilt = precision[t] * size * (y[t] - expected[t])
-        factor = beta / alpha if rejected[t] else (1 - beta) / (1 - alpha)
-        factor *= q1 * s0 / (q0 * spread) if is_measured else (1 - q1) / (1 - q0)
-        calm = (magnitude[t] - m0 - log_iv[t] / 2) * (1 / s0)
+        factor = q1 / q0 if is_measured else (1 - q1) / (1 - q0)
+        factor = 1.0 if level * rejected[t] else factor
+        factor *= beta / alpha if rejected[t] else (1 - beta) / (1 - alpha)
+        factor *= s0 / spread if is_measured else 1.0
+        calm = (magnitude[t] - m0 - log_iv[t] / 2 - shift * rejected[t]) * (1 / s0)
         fit = calm**2 - ((magnitude[t] - mu_p) * (1 / spread)) ** 2 if is_measured else 0.0
         exponent = (fit - precision[t] * size**2) / 2
         odds[t] = factor * (pi_p * exp(exponent - tilt) + (1 - pi_p) * exp(exponent + tilt))
@@ -83,6 +95,7 @@ def update_sizes(
     days: Floats,
     expected: Floats,
     precision: Floats,
+    known: tuple[float, float],
     parameters: Floats,
     jumped: Floats,
     score: Floats,
@@ -116,8 +129,8 @@ def update_sizes(
     jump[:] = 0.0
     for t in jump_days:
         jump[t] = sign[t] * _size(score[t], magnitude[t], mu_p, sigma_p, sigma_mp)
-    _update_chances(rng, days, jump, parameters)
-    _update_calm_magnitude(rng, days, jumped, parameters)
+    _update_chances(rng, days, known[0], jump, parameters)
+    _update_calm_magnitude(rng, days, known[1], jumped, parameters)
 
 
 @inlined_kernel
@@ -175,7 +188,9 @@ def _log_sd_prior(sd: float) -> float:
 
 
 @kernel
-def _update_chances(rng: Generator, days: Floats, jump: Floats, parameters: Floats) -> None:
+def _update_chances(
+    rng: Generator, days: Floats, level: float, jump: Floats, parameters: Floats
+) -> None:
     """Conjugate draws of the seven probabilities.
 
     The measured sign is the sign of the return, which the likelihood has used already. So s_n and
@@ -183,28 +198,32 @@ def _update_chances(rng: Generator, days: Floats, jump: Floats, parameters: Floa
     """
     y, rejected, magnitude = days[0], days[2], days[3]
     counts = np.ones((len(parameters), 2))  # of failures and successes, the prior's included
-    counts[_ALPHA, 0] = _FALSE_ALARM_PRIOR
+    counts[_ALPHA, 0] = _LEVEL_WEIGHT * (1 - level) if level else _FALSE_ALARM_PRIOR
+    counts[_ALPHA, 1] += _LEVEL_WEIGHT * level
     for t in range(len(y)):
         counts[_BETA if jump[t] else _ALPHA, int(rejected[t])] += 1
-        counts[_Q1 if jump[t] else _Q0, int(not math.isnan(magnitude[t]))] += 1
+        if not (level and rejected[t]):
+            counts[_Q1 if jump[t] else _Q0, int(not math.isnan(magnitude[t]))] += 1
         if jump[t]:
             counts[_PI_P, int(jump[t] < 0)] += 1
             counts[_S_N if jump[t] < 0 else _S_P, int(y[t] < 0)] += 1
     for index in (_PI_P, _BETA, _ALPHA, _S_N, _S_P, _Q1, _Q0):
         successes = rng.standard_gamma(counts[index, 1])
-        parameters[index] = successes / (successes + rng.standard_gamma(counts[index, 0]))
+        drawn = successes / (successes + rng.standard_gamma(counts[index, 0]))
+        if not (level and index == _BETA and drawn < _LEAST_BETA):  # as a Metropolis step would
+            parameters[index] = drawn
 
 
 @kernel
 def _update_calm_magnitude(
-    rng: Generator, days: Floats, jumped: Floats, parameters: Floats
+    rng: Generator, days: Floats, shift: float, jumped: Floats, parameters: Floats
 ) -> None:
     """Conjugate draws of m0, then of s0."""
     log_iv, magnitude = days[1], days[3]
     count = total = squares = 0.0
     for t in range(len(jumped)):
         if not (jumped[t] or math.isnan(magnitude[t])):
-            relative = magnitude[t] - log_iv[t] / 2
+            relative = magnitude[t] - log_iv[t] / 2 - shift * days[2, t]
             count, total, squares = count + 1, total + relative, squares + relative**2
     weight = count / parameters[_S0] ** 2 + 1 / _NORMAL_VARIANCE
     m0 = total / parameters[_S0] ** 2 / weight + rng.standard_normal() / math.sqrt(weight)

@@ -12,7 +12,8 @@ import xarray as xr
 from mcsim._core.checks import Floats, check_choice, check_number
 from mcsim._core.errors import InputError, import_extra
 from mcsim.inference.dynamics._dynamics import PARAMETERS
-from mcsim.store import config_of
+from mcsim.inference.dynamics._variance import YEAR
+from mcsim.store import config_of, lookup
 
 _STATISTICS = ("estimate", "sd", "lower", "upper", "r_hat", "ess")
 _IDENTITY = ("replications", "process_id", "test_id")
@@ -94,7 +95,6 @@ def _describe(draws: Floats) -> tuple[float, ...]:
 
 # --- The daily model's parameters under a simulated process, which are not the process's own.
 
-_DAYS_A_YEAR = 250
 _NODES = 400
 
 
@@ -102,15 +102,19 @@ def _daily_truth(dgp: Any) -> dict[str, float]:
     """The values for a stored config's `dgp`. A parameter that it does not fix is left out."""
     if not _is(dgp, "Process"):
         return {}
-    truth, jumps = _diffusion(dgp), dgp.get("jumps")
+    drift, premium = _numbers(dgp, "drift", "variance_premium")
+    truth, jumps = {"mu": YEAR * drift, "gamma": premium}, dgp.get("jumps")
+    truth |= _diffusion(dgp.get("volatility"))
     sources = [source for source in jumps.values() if source] if isinstance(jumps, dict) else []
     if len(sources) == 1 and _is(sources[0], "Jumps"):
         truth |= _jumps(sources[0])
     return {name: value for name, value in truth.items() if math.isfinite(value)}
 
 
-def _is(part: Any, name: str) -> bool:
-    return isinstance(part, dict) and part.get("_target_") == f"mcsim.dgp.{name}"
+def _is(part: Any, name: str, **values: Any) -> bool:
+    """Whether the config is of this class of `mcsim.dgp`, with these values."""
+    wanted = {"_target_": f"mcsim.dgp.{name}", **values}
+    return isinstance(part, dict) and wanted.items() <= part.items()
 
 
 def _numbers(part: dict[str, Any], *keys: str) -> list[float]:
@@ -119,36 +123,24 @@ def _numbers(part: dict[str, Any], *keys: str) -> list[float]:
     return [float(value) if isinstance(value, int | float) else math.nan for value in values]
 
 
-def _diffusion(dgp: dict[str, Any]) -> dict[str, float]:
-    drift, premium = _numbers(dgp, "drift", "variance_premium")
-    truth, variance = {"mu": _DAYS_A_YEAR * drift, "gamma": premium}, dgp.get("volatility") or {}
-    if not _is(variance, "SquareRootVariance") or variance.get("days_per_year") != _DAYS_A_YEAR:
-        return truth
-    jumps = variance.get("jumps")
-    if jumps and not (isinstance(jumps, dict) and _never(jumps.get("arrivals"))):
-        return truth  # the model's variance has no jumps
+def _diffusion(variance: Any) -> dict[str, float]:
+    if not _is(variance, "SquareRootVariance", days_per_year=YEAR):
+        return {}
+    if variance.get("jumps") and not _is(lookup(variance, "jumps.arrivals"), "FixedCount", count=0):
+        return {}  # the model's variance has no jumps
     kappa, theta, sigma, rho = _numbers(variance, "kappa", "theta", "sigma", "leverage")
     # The process reverts continuously, and the model once a day.
     shrunk = math.sqrt(-math.expm1(-2 * kappa) / (2 * kappa)) if kappa else 1.0
-    daily = {"rho": rho, "kappa": -math.expm1(-kappa), "theta": theta, "sigma_v": sigma * shrunk}
-    return truth | daily
-
-
-def _never(arrivals: Any) -> bool:
-    return _is(arrivals, "FixedCount") and arrivals.get("count") == 0
+    return {"rho": rho, "kappa": -math.expm1(-kappa), "theta": theta, "sigma_v": sigma * shrunk}
 
 
 def _jumps(source: dict[str, Any]) -> dict[str, float]:
     arrivals, size, truth = source.get("arrivals") or {}, source.get("size") or {}, {}
-    is_first_only = isinstance(arrivals, dict) and arrivals.get("first_only") is True
-    if not (is_first_only or _is(arrivals, "StateDependent")):
+    if not (lookup(arrivals, "first_only") is True or _is(arrivals, "StateDependent")):
         return {}  # the model has at most one jump a day
     if _is(size, "SignedLogNormalSize") and source.get("unit", "plain") == "plain":
-        mu, sigma, negative, scale = (
-            *_numbers(size, "mu", "sigma", "negative"),
-            *_numbers(source, "scale"),
-        )
-        shift = math.log(_DAYS_A_YEAR * scale) if scale > 0 else math.nan
+        mu, sigma, negative, scale = _numbers(source | size, "mu", "sigma", "negative", "scale")
+        shift = math.log(YEAR * scale) if scale > 0 else math.nan
         truth = {"mu_p": mu + shift, "sigma_p": sigma, "pi_p": negative}
     if _is(arrivals, "Hawkes"):
         intensity, decay, excitation = _numbers(arrivals, "intensity", "decay", "excitation")

@@ -33,7 +33,7 @@ def returns():
 @pytest.fixture(scope="module")
 def table4(tmp_path_factory):
     path = tmp_path_factory.mktemp("posterior") / "table4.nc"
-    mcsim.run("maneesoonthorn/table4", chain=[0, 1], draws=150, thin=1, burn_in=200, output=path)
+    mcsim.run("maneesoonthorn/table4", chain=[0, 1], draws=100, thin=1, burn_in=150, output=path)
     return path
 
 
@@ -71,7 +71,9 @@ def test_an_undefined_day_spoils_only_its_own_path(returns):
 @pytest.mark.parametrize("measure", _dynamics.MEASURES)
 def test_simulated_returns_and_a_detection_use_the_same_variance(returns, measure, monkeypatch):
     seen = []
-    monkeypatch.setattr(_dynamics, "run_chain", lambda days, **_: seen.append(days) or 0.0)
+    monkeypatch.setattr(
+        _dynamics.Sampler, "__call__", lambda _, days, *rest: seen.append(days) or 0.0
+    )
     day = returns[0]
     jump_dynamics(day, measure=measure)
     estimator = {

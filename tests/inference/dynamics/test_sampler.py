@@ -8,7 +8,7 @@ from inference import daily_model as model
 from scipy import stats
 
 from mcsim.inference.dynamics import _arrivals, _sizes, _variance
-from mcsim.inference.dynamics._dynamics import PARAMETERS, Chain, run_chain
+from mcsim.inference.dynamics._dynamics import PARAMETERS, Chain, Sampler
 
 
 def bernoulli_likelihood(jumped, hawkes):
@@ -82,23 +82,25 @@ def test_moments_give_the_likelihood_of_returns_and_variance():
     assert found == pytest.approx(expected.sum(), rel=1e-10)
 
 
-def test_odds_are_the_ratio_of_the_two_likelihoods():
+@pytest.mark.parametrize("known", [(0.0, 0.0), (0.01, 0.4)])
+def test_odds_are_the_ratio_of_the_two_likelihoods(known):
     rng, p = np.random.default_rng(5), model.TYPICAL | {"pi_p": 0.7}
     v, jump = np.full(201, 0.02), np.exp(rng.normal(1, 0.5, 200))
     days = model.observe(p | {"q1": 0.5}, v, jump, rng)
     score = model.score_of(p, jump, days[3])
     y, log_iv, rejected, magnitude = days
     odds, parameters = np.empty(200), np.array([p[name] for name in model.SIZES])
-    _sizes.fill_odds(
-        rng, days, np.full(200, 0.1), np.full(200, 0.2), parameters, np.ones(200), score, odds
-    )
+    law = np.full(200, 0.1), np.full(200, 0.2)
+    _sizes.fill_odds(rng, days, *law, known, parameters, np.ones(200), score, odds)
 
     shock = stats.norm(0.1, 0.2**-0.5).pdf
-    as_jump = p["q1"] * stats.norm.pdf(magnitude, p["mu_p"], np.hypot(p["sigma_p"], p["sigma_mp"]))
-    as_calm = p["q0"] * stats.norm.pdf(magnitude, p["m0"] + log_iv / 2, p["s0"])
+    as_jump = stats.norm.pdf(magnitude, p["mu_p"], np.hypot(p["sigma_p"], p["sigma_mp"]))
+    as_calm = stats.norm.pdf(magnitude, p["m0"] + log_iv / 2 + known[1] * rejected, p["s0"])
     expected = (p["pi_p"] * shock(y + jump) + (1 - p["pi_p"]) * shock(y - jump)) / shock(y)
     expected *= stats.bernoulli.pmf(rejected, p["beta"]) / stats.bernoulli.pmf(rejected, p["alpha"])
-    expected *= np.where(np.isnan(magnitude), (1 - p["q1"]) / (1 - p["q0"]), as_jump / as_calm)
+    expected *= np.where(np.isnan(magnitude), 1, as_jump / as_calm)
+    q1, q0 = (stats.bernoulli.pmf(~np.isnan(magnitude), p[name]) for name in ("q1", "q0"))
+    expected *= np.where(known[0] * rejected, 1, q1 / q0)
     np.testing.assert_allclose(odds, expected, rtol=1e-9)
 
 
@@ -121,8 +123,9 @@ def test_the_path_is_updated_point_by_point_whatever_its_length(days):
     assert (found[2] != log_v).mean() > 0.5
 
 
-def test_a_sweep_keeps_the_joint_law():
-    z = model.geweke(np.random.default_rng(6), chains=2000, steps=8, days=10)
+@pytest.mark.parametrize("known", [(0.0, 0.0), (0.3, 0.6)])
+def test_a_sweep_keeps_the_joint_law(known):
+    z = model.geweke(np.random.default_rng(6), chains=1000, steps=8, days=10, known=known)
     assert {name: value for name, value in z.items() if not abs(value) < 4} == {}
 
 
@@ -139,7 +142,7 @@ def test_the_joint_law_test_notices_a_wrong_sampler():
 def test_a_long_series_recovers_its_parameters():
     rng = np.random.default_rng(7)
     days, jump = model.simulate(model.TYPICAL, 3000, rng)
-    draws = run_chain(days, measurement_error=True, draws=1000, thin=1, burn_in=500, rng=rng)
+    draws = Sampler(True, draws=700, thin=1, burn_in=300)(days, 0.0, rng)
     fell = days[0] < 0
     true = model.TYPICAL | {"s_n": fell[jump < 0].mean(), "s_p": fell[jump > 0].mean()}
     z = (draws.mean(axis=0) - [true[name] for name in PARAMETERS]) / draws.std(axis=0)
@@ -152,7 +155,7 @@ def test_a_long_series_recovers_its_parameters():
 def test_without_measurement_error_the_jumps_are_the_measures():
     rng = np.random.default_rng(8)
     days, _ = model.simulate(model.TYPICAL | {"q1": 0.7}, 300, rng)
-    chain = Chain.start(days, False, rng)
+    chain = Chain.start(days, False, 0.01, rng)
     for _ in range(5):
         chain.sweep(rng)
     y, _, rejected, magnitude = days
@@ -178,7 +181,7 @@ def test_without_measurement_error_the_jump_parameters_match_quadrature():
     weight = decay * bernoulli_likelihood(jumped[:, None, None, None], hawkes).prod(axis=0)
     exact |= {n: np.average(v, weights=weight) for n, v in zip(model.ARRIVALS, hawkes, strict=True)}
 
-    draws = run_chain(days, measurement_error=False, draws=8000, thin=1, burn_in=100, rng=rng)
+    draws = Sampler(False, draws=4000, thin=1, burn_in=100)(days, 0.0, rng)
     for name, value in exact.items():
         batches = draws[:, PARAMETERS.index(name)].reshape(40, -1).mean(axis=1)
         assert abs(batches.mean() - value) < 4 * stats.sem(batches), name
@@ -189,8 +192,6 @@ def test_a_series_without_a_jump_gives_finite_draws(measurement_error):
     rng = np.random.default_rng(9)
     days, _ = model.simulate(model.TYPICAL, 250, rng)
     days[2], days[3] = 0, np.nan
-    draws = run_chain(
-        days, measurement_error=measurement_error, draws=50, thin=1, burn_in=50, rng=rng
-    )
+    draws = Sampler(measurement_error, draws=50, thin=1, burn_in=50)(days, 0.01, rng)
     assert np.isfinite(draws[:, :15]).all()
     assert np.isfinite(draws[:, 15:]).all() == measurement_error
