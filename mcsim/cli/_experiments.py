@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
         setups = (study.fitted(asked, job) for job in asked.jobs)
         return print("\n\n".join(str(make_plan(one.experiment, one.settings)) for one in setups))
     for output in study.run_jobs(asked):
-        _announce(output, _best_view(asked.jobs[0].data["view"]))
+        _announce(output, _best_view(asked.jobs[0].config["view"]))
 
 
 def _best_view(view: object) -> str:
@@ -116,7 +116,7 @@ def solve_arguments(parser: argparse.ArgumentParser) -> None:
 
 def solve(args: argparse.Namespace) -> None:
     request = _request(args)
-    composed = study.with_default_output(request.compose(), "-solved")
+    composed = study.with_default_output(request.compose(), suffix="-solved")
     study.solve_config(composed, request)
     _announce(config.output_of(composed))
 

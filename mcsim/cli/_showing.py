@@ -109,7 +109,7 @@ def show_configs(
     trees: list[Any] = [{}]
     if part != "hydra":
         jobs = study.read_jobs(request, multirun).jobs
-        trees = [config.resolved(job.config()) if resolved else job.data for job in jobs]
+        trees = [config.resolved(job.config) if resolved else job.config for job in jobs]
     if part != "job":
         trees = [{"hydra": _first_job(request).section(resolved)} | tree for tree in trees]
     print("---\n".join(_as_yaml(tree, package) for tree in trees), end="")

@@ -4,8 +4,8 @@ Take `mcsim run experiment=power_curve 'jump_size=[0,1]'`. Its words become an e
 steps.
 
 1. **Compose** (`_compose`). Hydra merges conf/config.yaml, the chosen `dgp`, `battery` and `runner`
-   files, the experiment's file and the overrides, in that order. The outcome is one tree, which
-   still holds references::
+   files, the experiment's file and the overrides, in that order. The outcome is one tree of
+   plain data, which still holds references::
 
        jump_size: [0, 1]
        dgp: {jumps: {planted: {size: {_target_: mcsim.dgp.FixedSize, value: "${jump_size}"}}}}
@@ -13,9 +13,9 @@ steps.
    Mappings merge key by key, with one exception. A mapping with `_target_` is a *part*, and a later
    part inherits no option from the one whose place it takes.
 
-2. **Resolve** (`_values`). A top-level key that is not a setting is a *parameter*, and a parameter
-   that is a list is a *dimension* of the grid. A `Template` gives the tree's values at each point
-   of the grid: at jump_size = 1, the size is `{_target_: mcsim.dgp.FixedSize, value: 1}`.
+2. **Resolve** (`_grid`, `_values`). A top-level key that is not a setting is a *parameter*, and a
+   parameter that is a list is a *dimension* of the grid. `Values` fills the references in at each
+   point: at jump_size = 1, the size is `{_target_: mcsim.dgp.FixedSize, value: 1}`.
 
 3. **Build** (`_build`, `_battery`, `_setup`). Each part becomes an object, here
    `FixedSize(value=1)`, which checks its own fields. Each point becomes a `Cell` with a process and
@@ -24,9 +24,8 @@ steps.
 A bad value is reported under the key that the user typed, so `jump_size=big` is a complaint about
 `jump_size`, and not about `dgp.jumps.planted.size.value`.
 
-No other package imports Hydra, and only `_hydra` reaches into its internals. What a reference
-`${...}` points to is read in `_references`. The names stand in `__init__.pyi` and load on first
-use, so that listing the configs does not wait for the runner.
+No other package imports Hydra, and only `_hydra` reaches into its internals. The names stand in
+`__init__.pyi` and load on first use, so that listing the configs does not wait for the runner.
 """
 
 import lazy_loader

@@ -7,6 +7,11 @@ from ._compose import compose as compose
 from ._files import group_options as group_options
 from ._files import portable as portable
 from ._files import search_path as search_path
+from ._grid import RESERVED as RESERVED
+from ._grid import can_vary as can_vary
+from ._grid import grid_keys as grid_keys
+from ._grid import resolved as resolved
+from ._grid import stored as stored
 from ._hydra import submit as submit
 from ._overrides import GROUPS as GROUPS
 from ._overrides import is_glob as is_glob
@@ -18,12 +23,10 @@ from ._overrides import quoted as quoted
 from ._overrides import sweep_values as sweep_values
 from ._overrides import value_of as value_of
 from ._setup import Setup as Setup
+from ._setup import check_read as check_read
 from ._setup import output_of as output_of
 from ._setup import process_from_file as process_from_file
 from ._setup import set_up as set_up
-from ._values import RESERVED as RESERVED
-from ._values import Template as Template
-from ._values import grid_keys as grid_keys
+from ._values import Config as Config
+from ._values import Values as Values
 from ._values import resolve as resolve
-from ._values import resolved as resolved
-from ._values import text_at as text_at

@@ -8,13 +8,12 @@ from typing import Any
 from mcsim._core.checks import check_choice, check_flag, check_number
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import as_path
-from mcsim.config._build import Builder, check_options, construct, locate, target_of
+from mcsim.config._build import READING, Builder, build, check_options, construct, locate, target_of
 from mcsim.metrics import METRICS, FunctionMetric, Metric, PairedDifference
 from mcsim.runner import LANGUAGES, Entry, Script, ScriptRun
 
-_READING = ("_asset_", "_intervals_", "_prefilter_", "_levels_")
 _DECLARATIONS = ("_event_", "_null_", "_estimand_", "_kind_", "_tail_")
-_SETTINGS = ("_target_", "_function_", "_one_day_", "_title_", *_READING, *_DECLARATIONS)
+_SETTINGS = ("_target_", "_function_", "_one_day_", "_title_", *READING, *_DECLARATIONS)
 
 
 def read_levels(given: Any, key: str = "levels") -> tuple[float, ...]:
@@ -39,29 +38,24 @@ def read_entry(
     function = _function_of(node, key, scripts)
     if inspect.isclass(function):
         raise InputError(f"{key}._target_={node['_target_']} is a class; name a function")
-    options = builder.options(node, key, skip=_SETTINGS)
-    check_options(function, options, key, is_function=True)
-    prefilter = builder.build(node.get("_prefilter_"), f"{key}._prefilter_")
+    built = {name: builder.build(value, f"{key}.{name}") for name, value in sorted(node.items())}
+    options = {name: value for name, value in built.items() if name not in _SETTINGS}
+    check_options(function, options, key)
     own = None if node.get("_levels_") is None else read_levels(node["_levels_"], f"{key}._levels_")
     if own and not set(own) <= set(levels):
         raise InputError(f"{key}._levels_={list(own)} must be among levels={list(levels)}")
-    declared = {
-        name.strip("_"): builder.build(node.get(name), f"{key}.{name}") for name in _DECLARATIONS
-    }
-    for name in ("event", "estimand"):
-        if isinstance(declared[name], str) and "." in declared[name]:
-            declared[name] = locate(declared[name], f"{key}._{name}_")
+    for name in ("_event_", "_estimand_", "_prefilter_"):
+        if isinstance(built.get(name), str) and ("." in built[name] or name == "_prefilter_"):
+            built[name] = locate(built[name], f"{key}.{name}")
     fields = {
-        "declared": declared,
         "label": label,
         "function": function,
-        "options": dict(sorted(options.items())),
-        "asset": node.get("_asset_"),
-        "intervals": node.get("_intervals_"),
-        "prefilter": locate(prefilter, f"{key}._prefilter_") if prefilter else None,
+        "options": options,
+        **{name: built.get(f"_{name}_") for name in ("asset", "intervals", "prefilter")},
         "levels": own,
         "title": None if node.get("_title_") is None else str(node["_title_"]),
         "one_day": not isinstance(function, Script) and node.get("_one_day_", False),
+        "declared": {name.strip("_"): built.get(name) for name in _DECLARATIONS},
     }
     return construct(Entry, fields, key)
 
@@ -123,7 +117,7 @@ def _read_metric(item: Any, imports: bool) -> tuple[str, Metric]:
     if not imports:
         return label, FunctionMetric(written)
     function = locate(target, f"{key}._target_")
-    options = Builder().options(options, key, skip=())
+    options = build(options, key)
     if "alpha" in options:
         raise InputError(f"{key}.alpha comes from levels; set it there, as in levels=0.05")
     signature = inspect.signature(function)

@@ -15,44 +15,42 @@ import inspect
 import os
 import re
 import sys
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from importlib import import_module, invalidate_caches
-from typing import Any
+from typing import Any, NamedTuple
 
 from mcsim._core.errors import InputError, described, suggest
+
+# The settings of a battery's entry that say which returns it reads.
+READING = ("_asset_", "_intervals_", "_prefilter_", "_levels_")
 
 
 class Builder:
     """Builds each piece of config data once, so that cells with the same data share one object."""
 
     def __init__(self) -> None:
-        self._built: dict[int, tuple[Any, Any]] = {}
+        self._made: dict[Any, tuple[Any, Any]] = {}
+
+    def once(self, make: Callable[..., Any], node: Any, *more: Any) -> Any:
+        """`make(node, *more)`, remembered for this very node, which is held to keep its id."""
+        if (known := self._made.get((make, id(node), more))) is None:
+            known = self._made[make, id(node), more] = make(node, *more), node
+        return known[0]
 
     def build(self, node: Any, key: str) -> Any:
-        if not isinstance(node, dict | list):
-            return node
-        if id(node) not in self._built:
-            self._built[id(node)] = node, self._build(node, key)
-        return self._built[id(node)][1]
+        return self.once(self._build, node, key) if isinstance(node, dict | list) else node
 
     def _build(self, node: dict[str, Any] | list[Any], key: str) -> Any:
         if isinstance(node, list):
             return [self.build(item, key) for item in node]
-        options = self.options(node, key, skip=("_target_",))
-        if "_target_" not in node:
+        options = {name: self.build(value, f"{key}.{name}") for name, value in node.items()}
+        if "_target_" not in options:
             return options
-        target = locate(node["_target_"], f"{key}._target_")
+        target = locate(options.pop("_target_"), f"{key}._target_")
         if inspect.isclass(target):
             return construct(target, options, key)
-        check_options(target, options, key, is_function=True)
+        check_options(target, options, key)
         return functools.partial(target, **options) if options else target
-
-    def options(self, node: Mapping[str, Any], key: str, skip: Collection[str]) -> dict[str, Any]:
-        return {
-            name: self.build(value, f"{key}.{name}")
-            for name, value in node.items()
-            if name not in skip
-        }
 
 
 def build(node: Any, key: str) -> Any:
@@ -75,42 +73,43 @@ def _naming_hint(key: str, complaint: str) -> str:
     return f"; to name a function, write ++{key}.{named[1]}._target_={named[2]}" if named else ""
 
 
-def _parameters(target: Callable[..., Any]) -> tuple[inspect.Parameter, ...] | None:
+class Options(NamedTuple):
+    """What a config may give a target. With `**keywords` it is open to other names too."""
+
+    names: list[str]
+    required: list[str]
+    is_open: bool
+
+
+def options_of(target: Callable[..., Any]) -> Options:
+    """A function's first argument and `rng` are none, since they come from the runner."""
     try:
-        return tuple(inspect.signature(target).parameters.values())
+        given = list(inspect.signature(target).parameters.values())
     except ValueError:  # a compiled function that does not say
-        return None
+        return Options([], [], True)
+    own = given if inspect.isclass(target) else [p for p in given[1:] if p.name != "rng"]
+    named = [p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    required = [p.name for p in named if p.default is p.empty]
+    return Options([p.name for p in named], required, any(p.kind == p.VAR_KEYWORD for p in given))
 
 
-_class_parameters = functools.cache(_parameters)
+_options_of_class = functools.cache(options_of)
 
 
-def takes(target: Callable[..., Any], option: str) -> bool:
-    parameters = _parameters(target)
-    if parameters is None:
-        return True
-    return any(p.name == option or p.kind == p.VAR_KEYWORD for p in parameters)
-
-
-def check_options(
-    target: Callable[..., Any], options: Mapping[str, Any], key: str, *, is_function: bool = False
-) -> None:
-    """Refuse an unknown or a missing option. A function's data and `rng` come from the runner."""
-    parameters = (_class_parameters if isinstance(target, type) else _parameters)(target)
-    if parameters is None:
-        return
-    named = [p for p in parameters[is_function:] if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
-    names = [p.name for p in named if not (is_function and p.name == "rng")]
-    takes_any = any(p.kind == p.VAR_KEYWORD for p in parameters)
+def check_options(target: Callable[..., Any], options: Mapping[str, Any], key: str) -> None:
+    """Refuse an unknown or a missing option."""
+    names, required, is_open = (_options_of_class if inspect.isclass(target) else options_of)(
+        target
+    )
     for name in options:
-        if name not in names and (not takes_any or name == "rng"):
+        if name not in names and (not is_open or name == "rng"):
             owner = getattr(target, "__name__", "this function")
             hint = suggest(name, names)
             removal = "" if hint.startswith("did") else f"; to remove it, add '~{key}.{name}'"
             raise InputError(f"{key}.{name} is not an option of {owner}; {hint}{removal}")
-    for p in named:
-        if p.default is p.empty and p.name in names and p.name not in options:
-            raise InputError(f"{key}.{p.name} is missing; set it, as in +{key}.{p.name}=...")
+    for name in required:
+        if name not in options:
+            raise InputError(f"{key}.{name} is missing; set it, as in +{key}.{name}=...")
 
 
 def locate(name: Any, key: str) -> Callable[..., Any]:
@@ -123,9 +122,8 @@ def locate(name: Any, key: str) -> Callable[..., Any]:
     module = sys.modules.get(module_name) or _imported(module_name, f"{key}={name}")
     target = getattr(module, attribute, None)
     if not callable(target):
-        known = getattr(module, "__all__", None) or [
-            found for found, value in vars(module).items() if callable(value)
-        ]
+        known = getattr(module, "__all__", vars(module))
+        known = [found for found in known if callable(getattr(module, found))]
         raise InputError(f"{key}={name} is not in {module_name}; {suggest(attribute, known)}")
     # A function may name a check of its optional dependencies, to fail before the run.
     getattr(target, "check_installed", lambda: None)()

@@ -2,16 +2,16 @@
 
 import ast
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, MutableSequence
 from typing import Any
 
 import numpy as np
-from omegaconf import DictConfig, OmegaConf
 
 from mcsim._core.checks import check_count
-from mcsim._core.errors import InputError, suggest
+from mcsim._core.errors import InputError
 from mcsim._core.text import as_typed
 
+Lookup = Callable[[str], Any]  # from a dotted key to its value
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -46,29 +46,25 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def _evaluate(node: ast.expr, root: DictConfig) -> Any:
+def _evaluate(node: ast.expr, lookup: Lookup) -> Any:
     match node:
         case ast.Constant(value=int() | float() as number):
             return number
         case ast.Name() | ast.Attribute():
-            return _numbers_at(ast.unparse(node), root)
+            return _numbers_at(ast.unparse(node), lookup)
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-            return _applied(_OPERATORS[type(op)], _evaluate(left, root), _evaluate(right, root))
+            return _applied(_OPERATORS[type(op)], *(_evaluate(at, lookup) for at in (left, right)))
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-            return _OPERATORS[type(op)](_evaluate(operand, root))
+            return _OPERATORS[type(op)](_evaluate(operand, lookup))
         case ast.Call(ast.Name(name), args, []) if name in _FUNCTIONS:
-            return _FUNCTIONS[name](*(_evaluate(arg, root) for arg in args))
+            return _FUNCTIONS[name](*(_evaluate(arg, lookup) for arg in args))
     raise InputError(f"only numbers, keys, + - * / // ** and {', '.join(_FUNCTIONS)} are allowed")
 
 
-def _numbers_at(key: str, root: DictConfig) -> Any:
-    value = OmegaConf.select(root, key)
-    if value is None:
-        raise InputError(f"{key} is not a key; {suggest(key, map(str, root))}")
-    if OmegaConf.is_list(value):
-        numbers: Any = np.array([as_typed(v) if isinstance(v, str) else v for v in value])
-    else:
-        numbers = as_typed(value) if isinstance(value, str) else value
+def _numbers_at(key: str, lookup: Lookup) -> Any:
+    value = lookup(key)
+    numbers: Any = np.array(value) if isinstance(value, MutableSequence) else value
+    numbers = as_typed(value) if isinstance(value, str) else numbers
     if not isinstance(numbers, int) and np.asarray(numbers).dtype.kind not in "biuf":
         raise InputError(f"{key}={value} is not a number")
     return numbers
@@ -80,11 +76,12 @@ def _applied(operation: Callable[..., Any], left: Any, right: Any) -> Any:
     return rough if rough.ndim and (abs(rough) >= 2**63).any() else operation(left, right)
 
 
-def calc(root: DictConfig, expression: Any) -> Any:
+def calc(lookup: Lookup, expression: Any) -> Any:
+    """`lookup` gives the value of each key that the expression names."""
     text = str(expression).strip()
     try:
         with np.errstate(divide="raise", invalid="raise", over="raise"):
-            value = _evaluate(ast.parse(text, mode="eval").body, root)
+            value = _evaluate(ast.parse(text, mode="eval").body, lookup)
     except (ValueError, SyntaxError, TypeError, ArithmeticError, MemoryError) as error:
         shown = text if len(text) < 80 else f"{text[:60]}..."
         cause = "it is too large for a number" if "overflow" in str(error) else error

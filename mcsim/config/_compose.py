@@ -1,31 +1,33 @@
 """Composing a config from files and overrides, and saying in one line what is wrong with it."""
 
+import functools
 import os
 import re
 import shlex
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException, MissingConfigException
-from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from mcsim._core.errors import InputError, McsimWarning, import_extra, suggest
 from mcsim._core.files import PathLike, check_writable, shipped
+from mcsim._core.text import as_typed
 from mcsim.config import _hydra
 from mcsim.config._files import group_options, portable, search_path
+from mcsim.config._grid import RESERVED
 from mcsim.config._overrides import GROUPS, key_of, parsed, quoted, spelled
-from mcsim.config._references import check_references, path_of, references, with_references
-from mcsim.config._values import RESERVED, text_at, typed
+from mcsim.config._values import Config, Values, path_of, walk, with_texts, words_in_references
 
 _UNSET = "."  # `hydra.run.dir` and `hydra.sweep.dir` in conf/config.yaml
-_OF_THE_JOB = re.compile(r"\$\{(?:hydra|now|python_version):[^${}]*\}")
+_OF_THE_JOB = re.compile(r"\$\{(?:hydra|now):[^${}]*\}")
 
 
-def compose(overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> DictConfig:
+def compose(overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> Config:
     """The config of one run in this process. Only `mcsim run` sweeps, and launches jobs."""
     composed = Composition(overrides, config_dirs)
     if composed.mode == "MULTIRUN":
@@ -45,6 +47,8 @@ class Composition:
 
     Attributes
     ----------
+    words
+        The overrides, with the quotes that Hydra needs.
     data, hydra
         The config and the section, as plain data with their references unresolved.
     mode
@@ -54,18 +58,17 @@ class Composition:
     """
 
     def __init__(self, overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> None:
-        self._words = [quoted(word) for word in overrides]
-        for word, as_given in zip(self._words, overrides, strict=True):
+        self.words = [quoted(word) for word in overrides]
+        for word, as_given in zip(self.words, overrides, strict=True):
             if parsed(word).is_sweep_override():
                 raise InputError(
                     f"{as_given} is a sweep: add -m to mcsim run, or write a list, as 'key=[1,2]'"
                 )
         self._folders = search_path(config_dirs)
         with _explained(overrides, config_dirs):
-            self._whole, self._layers = _hydra.load(self._words, self._folders)
-        data: Any = OmegaConf.to_container(self._whole, enum_to_str=True)
-        check_references(data)
-        self.hydra, self.data = data.pop("hydra"), data
+            self._whole, self._layers = _hydra.load(self.words, self._folders)
+        self.data: Config = _hydra.plain(self._whole)
+        self.hydra, self._moment = self.data.pop("hydra"), datetime.now()
         if more := [path.removeprefix("file://") for path in self.hydra["searchpath"]]:
             search_path([*config_dirs, *filter(os.path.isdir, more)])
         self.choices: dict[str, Any] = self.hydra["runtime"]["choices"]
@@ -75,7 +78,7 @@ class Composition:
         target = self.hydra["launcher"]["_target_"]
         self.launcher: str = target.rpartition(".")[2].removesuffix("Launcher").lower()
 
-    def config(self) -> DictConfig:
+    def config(self) -> Config:
         """The checked config, which no longer needs the section `hydra`."""
         choice = self.choices.get("experiment")
         if "experiment" in self.data:
@@ -83,19 +86,17 @@ class Composition:
             raise InputError(f"{path} needs the line '# @package _global_' above its first key")
         _check_sections(self.data)
         # An override may leave a shipped parameter unused; only the user's own keys are in doubt.
-        added = [path_of(key_of(word))[0] for word in self._words if word[:1] == "+"]
+        added = [path_of(key_of(word))[0] for word in self.words if word[:1] == "+"]
         is_shipped = (shipped("conf") / f"experiment/{choice}.yaml").is_file()
         _check_used(self.data, added if is_shipped else self.data)
         self._check_chosen_process()
-        return OmegaConf.create(with_references(self.data, self._with_job_values))
-
-    def _with_job_values(self, _: object, text: str) -> str:
-        """Fill in `${hydra:...}` and `${now:...}` now, since only a Hydra job has them."""
-        return _OF_THE_JOB.sub(lambda found: self.text(found[0]), text)
+        # Only a Hydra job has `${hydra:...}` and `${now:...}`, so they are filled in now.
+        filled = functools.partial(_OF_THE_JOB.sub, lambda found: self.text(found[0]))
+        return with_texts(self.data, lambda text, _: filled(text))
 
     def _check_chosen_process(self) -> None:
         """`dgp=heston` must not label a result whose volatility the experiment's file replaced."""
-        if "dgp" not in map(key_of, self._words):
+        if "dgp" not in map(key_of, self.words):
             return
         names = ("dgp.volatility", "dgp.volatility._target_")
         sources = [source for source, values in self._layers if _leaves(values).keys() & names]
@@ -120,41 +121,43 @@ class Composition:
         inside = tuple(f"{key}." for key in swept if key != "runner")
         final = _leaves(self.data)
         fixed = {key: final.get(key) for key in sorted(keys) if key.startswith(inside)}
-        return portable(typed(fixed, "fixed"))
+        return portable(with_texts(fixed, lambda text, _: as_typed(text)))
 
     def text(self, text: str) -> str:
-        """The text with its references resolved, those to the section `hydra` included."""
-        with _hydra.job_resolvers(self._whole):
-            try:
-                return text_at(DictConfig({"text": text}, parent=self._whole), "text")
-            except InputError as error:
-                raise InputError(f"{text}{str(error).removeprefix('text')}") from None
+        """The text with its references resolved, those to the section `hydra` included.
+
+        Within a user's own Hydra job, that job's section is meant.
+        """
+        tree = self.data | {"hydra": _hydra.host_section() or self.hydra, text: text}
+        values = Values(tree, now=self._moment.strftime, hydra=self._of_hydra)
+        return str(values.raw((text,)))
+
+    def _of_hydra(self, key: str) -> str:
+        return self.text(f"${{hydra.{key}}}")
 
     def setting(self, key: str) -> str | None:
         """A value of the section `hydra`, such as `launcher.nodes`, as text."""
-        value = self.text(f"${{hydra.{key}}}")
-        return None if value == "None" else value
+        return None if (value := self._of_hydra(key)) == "None" else value
 
     def section(self, resolved: bool) -> Any:
         """The section `hydra` for `--cfg`, without Hydra's help pages."""
 
-        def value_at(_: object, text: str) -> str:
-            try:
+        def value_at(text: str, _: object) -> str:
+            with suppress(InputError):  # such as a job's number, which only a job has
                 return self.text(text)
-            except InputError:  # such as a job's number, which only a job has
-                return text
+            return text
 
         shown = {key: value for key, value in self.hydra.items() if not key.endswith("help")}
-        return with_references(shown, value_at) if resolved else shown
+        return with_texts(shown, value_at) if resolved else shown
 
     def folder(self, mode: str) -> str | None:
         """`hydra.run.dir` or `hydra.sweep.dir`, if the user has set it."""
         is_set = self.hydra[mode]["dir"] != _UNSET
-        return os.path.expanduser(self.text(f"${{hydra.{mode}.dir}}")) if is_set else None
+        return os.path.expanduser(self._of_hydra(f"{mode}.dir")) if is_set else None
 
     def sweeps(self) -> list[str]:
         """The overrides in `hydra.sweeper.params` whose keys the command leaves alone."""
-        given = set(map(key_of, self._words))
+        given = set(map(key_of, self.words))
         return [
             quoted(f"{key}={self.text(str(value))}", sweeping=True)
             for key, value in (self.hydra["sweeper"].get("params") or {}).items()
@@ -183,13 +186,12 @@ class Composition:
 
         A plain run has no number. All jobs of a sweep share one moment for `${now:...}`.
         """
-        _hydra.share_moment(first._whole, self._whole)
-        section = self._whole.hydra
+        self._moment = first._moment
         folder = self.folder("run" if number is None else "sweep") or _UNSET
         if number is not None:
-            section.job.num, section.job.id = number, str(number)
-            folder = os.path.join(folder, self.text("${hydra.sweep.subdir}"))
-        section.runtime.output_dir = os.path.abspath(folder)
+            self.hydra["job"] |= {"num": number, "id": str(number)}
+            folder = os.path.join(folder, self._of_hydra("sweep.subdir"))
+        self.hydra["runtime"]["output_dir"] = os.path.abspath(folder)
         return folder
 
     def run(self, job: Callable[[], Any]) -> None:
@@ -207,8 +209,7 @@ class Composition:
         logs = Path(self.folder("sweep") or logs).absolute()
         more = [f"hydra.sweep.dir={spelled('', logs)}", "hydra.mode=MULTIRUN"]
         more += ["hydra.output_subdir=.hydra"] * self._keeps_configs("sweep")
-        master = Composition([*self._words, *more], self._folders)._whole
-        _hydra.share_moment(self._whole, master)
+        master = Composition([*self.words, *more], self._folders)._whole
         return _hydra.launching(master, self._folders, job, logs)
 
     def _keeps_configs(self, mode: str) -> bool:
@@ -216,25 +217,20 @@ class Composition:
         if (folder := self.folder(mode)) is None:
             return False
         check_writable(Path(folder, "config.yaml"))
-        is_typed = "hydra.output_subdir" in map(key_of, self._words)
+        is_typed = "hydra.output_subdir" in map(key_of, self.words)
         return not is_typed and self.hydra["output_subdir"] is None
 
     def print_info(self, topic: str) -> None:
         """Hydra's own `--info`."""
-        with _explained(self._words, self._folders):
-            _hydra.print_info(self._words, self._folders, topic)
+        with _explained(self.words, self._folders):
+            _hydra.print_info(self.words, self._folders, topic)
 
 
-def _dotted(tree: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Each value at any depth, with its dotted key."""
-    for key, value in tree.items():
-        yield f"{prefix}{key}", value
-        if isinstance(value, dict):
-            yield from _dotted(value, f"{prefix}{key}.")
-
-
-def _leaves(tree: dict[Any, Any]) -> dict[str, Any]:
-    return {key: value for key, value in _dotted(tree) if not isinstance(value, dict)}
+def _leaves(tree: Any, prefix: str = "") -> dict[str, Any]:
+    """Each value that is not a mapping, by its dotted key."""
+    if not isinstance(tree, dict):
+        return {prefix[:-1]: tree}
+    return {k: v for key, item in tree.items() for k, v in _leaves(item, f"{prefix}{key}.").items()}
 
 
 def _check_sections(data: dict[str, Any]) -> None:
@@ -249,7 +245,7 @@ def _check_sections(data: dict[str, Any]) -> None:
 
 def _check_used(data: dict[str, Any], keys: Collection[str]) -> None:
     """A top-level key that nothing reads is most likely a misspelling."""
-    used = {*RESERVED, *references(data), *re.findall(r"[\w-]+", str(data["grid"]))}
+    used = {*RESERVED, *words_in_references(data), *re.findall(r"[\w-]+", str(data["grid"]))}
     for key in keys:
         if key in data and str(key) not in used:
             hint = suggest(str(key), [name for name in data if name in used])
@@ -292,7 +288,9 @@ def _reason(error: Exception, overrides: Sequence[str], dirs: Sequence[PathLike]
         key = unknown[1] or getattr(error, "full_key", "")
         others = [word for word in overrides if word.partition("=")[0] != key]
         if given := [word for word in overrides if word not in others]:
-            known = [*dict(_dotted(Composition(others, dirs).data)), "experiment"]
+            known = [
+                ".".join(path) or "experiment" for path, _ in walk(Composition(others, dirs).data)
+            ]
             remedy = shlex.quote(f"+{given[0]}")
             if key in known:
                 return f"{given[0]} adds keys to {key}; write {remedy}"

@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import yaml
 from omegaconf import OmegaConf
@@ -15,7 +15,7 @@ from omegaconf.errors import OmegaConfBaseException
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path, shipped
 from mcsim._core.text import read_text
-from mcsim.config._references import check_references
+from mcsim.config._values import Config, with_texts
 
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32
@@ -49,28 +49,24 @@ def search_path(config_dirs: Sequence[PathLike]) -> list[Path]:
     return folders
 
 
-class ConfigFile(NamedTuple):
-    values: dict[Any, Any]
-    """Plain data. It is shared between calls, so copy it before changing it."""
-    package: str | None
-    text: str
+def read_config(path: Path) -> tuple[Config, str | None]:
+    """The values of one YAML file, in any Unicode encoding, and the package in its header.
 
-
-def read_config(path: Path) -> ConfigFile:
-    """One YAML file, in any Unicode encoding. It is read every time, and parsed when it changes."""
+    The file is read every time, and parsed when it changes. Its values are shared between calls.
+    """
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than a config may be ({MAX_BYTES // 10**6} MB)")
     try:
         return _parsed(re.sub(r"\r\n?", "\n", read_text(path)) + "\n")
     except RecursionError:
-        cause = f"it is nested more than {MAX_DEPTH} levels deep"
+        cause = f"it is nested over {MAX_DEPTH} levels deep"
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
         cause = " ".join(str(error).replace('in "<file>",', "at").split("full_key")[0].split())
     raise InputError(f"{path} cannot be read: {cause}")
 
 
 @functools.lru_cache(maxsize=256)
-def _parsed(text: str) -> ConfigFile:
+def _parsed(text: str) -> tuple[Config, str | None]:
     root = yaml.compose(io.StringIO(text), yaml.SafeLoader)
     if root and root.value and not isinstance(root, yaml.MappingNode):
         raise InputError("it holds no keys; write each as `key: value`, with a space")
@@ -80,12 +76,11 @@ def _parsed(text: str) -> ConfigFile:
         from mcsim.store import upgraded_calibration  # it imports xarray, which few commands need
 
         values = upgraded_calibration(values)
-    check_references(values)
     for item in values.get("defaults") or ():
         if isinstance(item, dict):  # Hydra takes no number for a name, as in `dgp: 7203`
             item |= {group: str(name) for group, name in item.items() if type(name) is int}
     package = _PACKAGE.match(text)
-    return ConfigFile(values, package[1] if package else None, text)
+    return values, package[1] if package else None
 
 
 def _check_nodes(root: yaml.Node | None) -> None:
@@ -100,9 +95,7 @@ def _check_nodes(root: yaml.Node | None) -> None:
             raise InputError(f"its aliases copy more than {MAX_ALIASED:,} values")
         if isinstance(node, yaml.CollectionNode):
             if depth > MAX_DEPTH:
-                raise InputError(
-                    f"{line} is nested more than {MAX_DEPTH} levels deep, or in itself"
-                )
+                raise InputError(f"{line} is nested over {MAX_DEPTH} levels deep, or in itself")
             is_mapping = isinstance(node, yaml.MappingNode)
             waiting += [(item[1] if is_mapping else item, depth + 1) for item in node.value]
         elif "\ufffd" in node.value:
@@ -119,11 +112,11 @@ def portable(value: Any) -> Any:
 
     A path under the working folder becomes relative to it, and any other keeps its last part.
     """
-    if isinstance(value, dict):
-        return {key: portable(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [portable(item) for item in value]
-    if not isinstance(value, str) or not os.path.isabs(text := value.removeprefix("file://")):
+    return with_texts(value, _portable_text)
+
+
+def _portable_text(value: str, _: object) -> str:
+    if not os.path.isabs(text := value.removeprefix("file://")):
         return value
     path = Path(os.path.normpath(text))
     if not path.name or (len(path.parts) == 2 and not os.path.exists(path)):  # as in `unit: /day`

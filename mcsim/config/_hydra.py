@@ -1,4 +1,4 @@
-"""The adapter to Hydra, and the only file that reaches into its internals or OmegaConf's.
+"""The adapter to Hydra, and the only file that reaches into its internals.
 
 It does four things that Hydra's public calls cannot:
 
@@ -8,15 +8,14 @@ It does four things that Hydra's public calls cannot:
 - It starts jobs and launchers without `hydra.main`, which would take over the command line.
 """
 
-import copy
 import functools
 import io
 import logging
-import re
+import os
+import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -42,85 +41,44 @@ from omegaconf.errors import OmegaConfBaseException
 
 from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import shipped, write_text
-from mcsim.config._build import locate, search_current_folder, takes
+from mcsim.config._build import READING, locate, options_of, search_current_folder
 from mcsim.config._calc import calc
 from mcsim.config._files import read_config
-from mcsim.config._overrides import GROUPS, has_foreign_key, is_hydras, key_of, parsed
-from mcsim.config._references import path_of
+from mcsim.config._overrides import has_foreign_key, is_hydras, key_of, parsed
+from mcsim.config._values import Config, path_of
 
-LOCK = threading.RLock()  # held by a library call for as long as it has the globals
+_LOCK = threading.RLock()  # held by a library call for as long as it has the globals
 _SCHEMA = ConfigNode("config.yaml", OmegaConf.structured(HydraConf), "hydra", None, "hydra")
-# A file with one of these words may compose differently although no file that was read has changed.
-_READS_MORE = re.compile(r"oc\.env|env_copy|optional ")
-_READING = ("_asset_", "_intervals_", "_prefilter_", "_levels_")  # settings of a battery's entry
 
-Layer = tuple[str, dict[Any, Any]]
+Layer = tuple[str, Config]
 """What one source sets. The source is a file, as `dgp/heston`, or the key of an override."""
-
-
-# Globals of mcsim's own
-
-
-@contextmanager
-def own_resolvers() -> Iterator[None]:
-    """The caller's resolvers with mcsim's `calc`; afterwards, the caller's alone."""
-    theirs = BaseContainer._resolvers
-    # Entered directly, as no call that registers one is free of deprecation in both 2.3 and 2.4.
-    BaseContainer._resolvers = theirs | {"calc": lambda root, _, __, args, ___: calc(root, *args)}
-    try:
-        yield
-    finally:
-        BaseContainer._resolvers = theirs
-
-
-@contextmanager
-def job_resolvers(whole: DictConfig) -> Iterator[None]:
-    """Adds `${now:...}` and `${hydra:...}`. Within a user's own Hydra job, that job is meant."""
-
-    def hydra_value(_root: Any, _parent: Any, _node: Any, args: Any, _texts: Any) -> Any:
-        section: Any = HydraConfig.get() if HydraConfig.initialized() else whole.hydra
-        value = OmegaConf.select(section, *args, default=...)
-        if value is ...:  # Hydra's own resolver would give None
-            raise InputError(f"hydra.{args[0]} has no value here")
-        return value
-
-    with LOCK, own_resolvers():
-        setup_globals()
-        BaseContainer._resolvers["hydra"] = hydra_value
-        yield
-
-
-def share_moment(first: DictConfig, other: DictConfig) -> None:
-    """Give two configs one cache of resolved values, so that `${now:...}` is the same in both."""
-    other._metadata.resolver_cache = first._metadata.resolver_cache
 
 
 @contextmanager
 def _own_hydra() -> Iterator[None]:
-    """Fresh globals. They share the caller's plugins, and what it has stored in mcsim's groups."""
-    plugins, theirs = Plugins.instance(), Singleton._instances
-    sources, stored = SourcesRegistry.instance().types, ConfigStore.instance().repo
+    """Fresh globals, which share only the plugins with the caller's, and mcsim's `calc`."""
+    plugins, theirs, resolvers = Plugins.instance(), Singleton._instances, BaseContainer._resolvers
+    sources, stored = SourcesRegistry.instance().types, ConfigStore.instance().repo["hydra"]
     Singleton._instances = {Plugins: plugins}  # type: ignore[dict-item]
+    # Entered directly, as no call that registers one is free of deprecation in both 2.3 and 2.4.
+    BaseContainer._resolvers = resolvers | {"calc": _calc}
     try:
         SourcesRegistry.instance().types = sources | {"file": FileConfigSource}
-        groups = {group: stored[group] for group in ("hydra", *GROUPS) if group in stored}
-        ConfigStore.instance().repo = _unshipped(groups, shipped("conf"))
-        ConfigStore.instance().repo["hydra"]["config.yaml"] = _SCHEMA
+        ConfigStore.instance().repo = {"hydra": stored | {"config.yaml": _SCHEMA}}
         JobRuntime().set("name", "mcsim")
-        with own_resolvers():
-            setup_globals()
-            yield
+        setup_globals()
+        yield
     finally:
-        Singleton._instances = theirs
+        Singleton._instances, BaseContainer._resolvers = theirs, resolvers
 
 
-def _unshipped(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """Hydra would take a stored config with the name of a file for that file's schema."""
-    return {
-        name: _unshipped(node, folder / name) if isinstance(node, dict) else node
-        for name, node in stored.items()
-        if not (folder / name).is_file()
-    }
+def _calc(root: Any, _parent: Any, _node: Any, args: Any, _texts: Any) -> Any:
+    return calc(functools.partial(OmegaConf.select, root), *args)
+
+
+def host_section() -> Any:
+    """The section `hydra` of the user's own Hydra job, if mcsim is called within one."""
+    return plain(HydraConfig.get()) if HydraConfig.initialized() else None
 
 
 # Composing
@@ -128,7 +86,7 @@ def _unshipped(stored: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 def load(words: Sequence[str], folders: Sequence[Path]) -> tuple[DictConfig, list[Layer]]:
     """The config with its section `hydra`, and the layers that it was merged from, in order."""
-    with LOCK, _own_hydra():
+    with _LOCK, _own_hydra():
         return _Loader(folders).load(words)
 
 
@@ -136,29 +94,9 @@ class FileConfigSource(file_config_source.FileConfigSource):
     """Reads files through `read_config`. Hydra's registry takes a stand-in only by this name."""
 
     def load_config(self, config_path: str) -> ConfigResult:
-        path = Path(self.path, self._normalize_file_name(config_path))
-        values, package, text = read_config(path)
-        header = {"package": package, "file": str(path), "text": text}
-        return ConfigResult(self.provider, self.full_path(), OmegaConf.create(values), header)
-
-
-@dataclass
-class _Merged:
-    """What some chosen files merge to, before any override of a value."""
-
-    config: Any = None
-    layers: list[Layer] = field(default_factory=list)
-    texts: dict[str, str] = field(default_factory=dict)
-    is_reusable: bool = True
-
-    def is_current(self) -> bool:
-        with suppress(InputError):  # a file has gone or is broken, and may no longer be needed
-            return all(read_config(Path(file)).text == text for file, text in self.texts.items())
-        return False
-
-
-_MERGED: dict[Any, _Merged] = {}  # by the folders and the choosing words
-_MOST_KEPT = 256
+        values, package = read_config(Path(self.path, self._normalize_file_name(config_path)))
+        config = OmegaConf.create(values)
+        return ConfigResult(self.provider, self.full_path(), config, {"package": package})
 
 
 class _Loader(ConfigLoaderImpl):
@@ -169,7 +107,8 @@ class _Loader(ConfigLoaderImpl):
         for folder in folders:
             path.prepend("command-line", f"file://{folder}", SearchPathQuery(provider="schema"))
         super().__init__(path)
-        self._folders, self._merging = tuple(folders), _Merged()
+        self._folders = tuple(folders)
+        self.layers: list[Layer] = []
 
     def load_configuration(
         self, config_name: str | None, overrides: list[str], *args: Any, **kwargs: Any
@@ -178,8 +117,16 @@ class _Loader(ConfigLoaderImpl):
         return self.load(overrides)[0]
 
     def load(self, words: Sequence[str]) -> tuple[DictConfig, list[Layer]]:
-        choosing = self._choosing(words)
-        whole, files = self._merged(choosing)
+        """The words that choose a file, or set Hydra itself, go to Hydra; the rest come after."""
+        repo: Any = self.repository
+        if more := [word for word in words if key_of(word) == "hydra.searchpath"]:
+            repo = self._parse_overrides_and_create_caching_repo(None, more)[1]
+        groups = [word for word in words if not isinstance(parsed(word).value(), dict)]
+        groups = [word for word in groups if repo.group_exists(parsed(word).key_or_group)]
+        choosing = tuple(word for word in words if is_hydras(word) or word in groups)
+        # A change in a package on the search path cannot be seen, so that is merged every time.
+        stamp = object() if more else _stamp(self._folders, choosing)
+        whole, files = pickle.loads(_merged(self._folders, choosing, stamp))
         layers = files + _override(whole, [word for word in words if word not in choosing])
         # Hydra has recorded only the words that it was given.
         section, task = whole.hydra, [word for word in words if not is_hydras(word)]
@@ -189,50 +136,39 @@ class _Loader(ConfigLoaderImpl):
         section.job.override_dirname = rule.item_sep.join(named).replace("=", rule.kv_sep)
         return whole, layers
 
-    def _choosing(self, words: Sequence[str]) -> tuple[str, ...]:
-        """The words that choose a file, such as `dgp=heston`, or that set Hydra itself."""
-        repo: Any = self.repository
-        if more := [word for word in words if key_of(word) == "hydra.searchpath"]:
-            repo = self._parse_overrides_and_create_caching_repo(None, more)[1]
-
-        def chooses(word: str) -> bool:
-            is_group = repo.group_exists(parsed(word).key_or_group)
-            return is_group and not isinstance(parsed(word).value(), dict)
-
-        return tuple(word for word in words if is_hydras(word) or chooses(word))
-
-    def _merged(self, choosing: tuple[str, ...]) -> tuple[DictConfig, list[Layer]]:
-        merged = _MERGED.get((self._folders, choosing))
-        if merged and merged.is_current():
-            return copy.deepcopy(merged.config), merged.layers
-        merged = self._merging = _Merged()
-        whole = super().load_configuration("config", list(choosing), RunMode.RUN)
-        if merged.is_reusable:
-            if len(_MERGED) >= _MOST_KEPT:
-                del _MERGED[next(iter(_MERGED))]
-            merged.config, _MERGED[self._folders, choosing] = copy.deepcopy(whole), merged
-        return whole, merged.layers
-
     def _compose_config_from_defaults_list(self, defaults: list[Any], repo: Any) -> DictConfig:
         """Hydra's step that merges the files. Its own configs come first, then conf/config.yaml."""
-        merge, merged = super()._compose_config_from_defaults_list, self._merging
         ours = next(at for at, default in enumerate(defaults) if default.primary)
-        whole = merge(defaults[:ours], repo)
+        whole = super()._compose_config_from_defaults_list(defaults[:ours], repo)
         for default in defaults[ours:]:
-            layer = merge([default], repo)
-            values: Any = OmegaConf.to_container(layer)
-            before = OmegaConf.to_container(whole)
+            layer = self._load_single_config(default, repo).config
+            before, values = map(plain, (whole, layer))
             whole.merge_with(layer)
             _replace_parts(whole, before, values)
-            merged.layers.append((default.config_path, values))
-        for default in defaults:
-            header = repo.load_config(default.config_path).header
-            if "file" in header:
-                merged.texts[header["file"]] = header["text"]
-                merged.is_reusable &= not _READS_MORE.search(header["text"])
-            else:  # from a package or Hydra's store, where a change cannot be seen
-                merged.is_reusable &= default.config_path.startswith("hydra/")
+            self.layers.append((default.config_path, values))
         return whole
+
+
+@functools.lru_cache(maxsize=256)
+def _merged(folders: tuple[Path, ...], choosing: tuple[str, ...], _stamp: object) -> bytes:
+    """What the chosen files merge to, and their layers. Unpickling is the quickest deep copy."""
+    loader = _Loader(folders)
+    whole = ConfigLoaderImpl.load_configuration(loader, "config", list(choosing), RunMode.RUN)
+    return pickle.dumps((whole, loader.layers))
+
+
+def _stamp(folders: Sequence[Path], words: Sequence[str]) -> int:
+    """It changes with any config file, and with any environment variable that one may name."""
+    files = [file for at in (shipped("conf"), *folders) for file in at.rglob("*.yaml")]
+    contents = [file.read_bytes() for file in files if file.is_file()]
+    text = b" ".join([*contents, *map(os.fsencode, words)]).replace(b"\0", b"")  # as in UTF-16
+    named = [item for item in os.environ.items() if os.fsencode(item[0]) in text]
+    return hash((*files, text, *named))
+
+
+def plain(config: Any) -> Any:
+    """As plain data, with its references unresolved."""
+    return OmegaConf.to_container(config, enum_to_str=True)
 
 
 def _override(whole: DictConfig, words: Sequence[str]) -> list[Layer]:
@@ -241,7 +177,7 @@ def _override(whole: DictConfig, words: Sequence[str]) -> list[Layer]:
     for word in words:
         one = parsed(word)
         key, value = one.key_or_group, None if one.is_delete() else one.value()
-        before = isinstance(value, dict) and OmegaConf.to_container(whole)
+        before = isinstance(value, dict) and plain(whole)
         if has_foreign_key(word):
             OmegaConf.update(whole, key, value, force_add=word.startswith("+"))
         else:
@@ -249,8 +185,7 @@ def _override(whole: DictConfig, words: Sequence[str]) -> list[Layer]:
         if not one.is_delete():
             OmegaConf.update(given, key, value)
         if before:  # a part keeps the options that earlier words gave it
-            options = OmegaConf.to_container(OmegaConf.select(given, key))
-            _replace_parts(whole, before, _nested(key, options))
+            _replace_parts(whole, before, _nested(key, plain(OmegaConf.select(given, key))))
         layers.append((key, _nested(key, value)))
     for key, _ in layers:
         if key.endswith("._target_"):
@@ -275,7 +210,7 @@ def _replace_parts(node: Any, before: Any, layer: Mapping[Any, Any], key: str = 
             continue
         if "_target_" in value and inner != "dgp":
             swaps = isinstance(old, dict) and old.get("_target_") != value["_target_"]
-            kept = {setting: old[setting] for setting in _READING if swaps and setting in old}
+            kept = {setting: old[setting] for setting in READING if swaps and setting in old}
             with open_dict(node):
                 node[name] = kept | value
         elif OmegaConf.is_dict(child := node.get(name)):
@@ -289,8 +224,9 @@ def _drop_unfit_options(whole: DictConfig, given: DictConfig, key: str) -> None:
         return
     typed = OmegaConf.select(given, key, throw_on_resolution_failure=False) or {}
     with suppress(InputError), open_dict(part):  # a target that is not found is reported later
-        for name in [name for name in part if name not in list(typed) and str(name)[:1] != "_"]:
-            if not takes(locate(part._get_node("_target_"), key), name):
+        names, _, is_open = options_of(locate(part._get_node("_target_"), key))
+        for name in set() if is_open else set(part) - {*names, *typed}:
+            if not str(name).startswith("_"):
                 del part[name]
 
 
@@ -345,22 +281,18 @@ def _session(whole: DictConfig, folders: Sequence[Path]) -> Iterator[HydraContex
             raise InputError(f"the section hydra cannot be used: {error}") from error
 
 
-def submit(launcher: Any, cluster: str, jobs: Mapping[int, Sequence[str]]) -> list[Any]:
-    """Submit each job's words as Hydra's submitit launcher would, but do not wait for them."""
+def submit(launcher: Any, jobs: Mapping[int, Sequence[str]]) -> list[Any]:
+    """Submit each job's words to SLURM as Hydra's launcher would, but do not wait for them."""
     import submitit
 
-    common = submitit.AutoExecutor._valid_parameters() | {"stderr_to_stdout", "submitit_folder"}
-    options = {
-        key if key in common else f"{cluster}_{key}": value
-        for key, value in launcher.params.items()
-        if value is not None
-    }
-    folder = options.pop("submitit_folder")
-    requeues = {key: options.pop(key) for key in [f"{cluster}_max_num_timeout"] if key in options}
+    common = submitit.AutoExecutor._valid_parameters() | {"stderr_to_stdout"}
+    given = {key: value for key, value in launcher.params.items() if value is not None}
+    folder, requeues = given.pop("submitit_folder"), given.pop("max_num_timeout", 0)
+    options = {key if key in common else f"slurm_{key}": value for key, value in given.items()}
     state = Singleton.get_state()
     calls = [(words, "hydra.sweep.dir", at, str(at), state) for at, words in jobs.items()]
     try:
-        executor = submitit.AutoExecutor(folder, cluster, **requeues)
+        executor = submitit.AutoExecutor(folder, "slurm", slurm_max_num_timeout=requeues)
         executor.update_parameters(**options)
         return executor.map_array(launcher, *zip(*calls, strict=True))
     except (RuntimeError, OSError, ValueError) as error:

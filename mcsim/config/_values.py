@@ -1,260 +1,227 @@
-"""The values of a config: one key's, the dimensions of its grid, and all at a point of the grid."""
+"""The values of a config, with its references `${...}` filled in.
 
-import math
-import pickle
+A composed config is plain data that still holds references. OmegaConf's grammar reads them, but its
+own resolving takes milliseconds for a config, and a grid may have 10,000 cells. So `Values` does
+the lookups. It notes which dimensions each value has read, and works a value out only once for each
+combination of those. The same object then comes back every time, which lets the builder build it
+once.
+"""
+
+import functools
 import re
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+from omegaconf import OmegaConf, grammar_parser
+from omegaconf.errors import OmegaConfBaseException
+from omegaconf.grammar_visitor import GrammarVisitor
 
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.text import as_typed
-from mcsim.config._files import portable
-from mcsim.config._hydra import LOCK, own_resolvers
-from mcsim.config._references import KeyPath, has_reference, origin, references, with_references
+from mcsim.config._calc import calc
 
-# The keys of conf/config.yaml. Every other top-level key is a parameter of the experiment.
-RESERVED = (
-    *("name", "title", "description", "replications", "days", "seed", "grid"),
-    *("dgp", "battery", "unfit"),
-    *("metrics", "levels", "baseline", "null_days", "null_cell", "trace", "summary", "view"),
-    *("published", "quick", "output", "overwrite", "runner", "solve"),
-)
-MAX_CELLS = 1_000_000
-# Names that a result needs for its own variables and dimensions.
-_TAKEN = (
-    *("test", "alpha", "metric", "asset", "time", "replication", "estimate", "mcse", "lower"),
-    *("upper", "size_verdict", "n_trials", "n_undefined", "is_rate", "record", "status"),
-)
+Config = dict[Any, Any]
+KeyPath = tuple[str, ...]
+MAX_LOOKUPS = 10_000
+_ONE_REFERENCE = re.compile(r"\$\{((?:[^${}:]|\$\{[^${}:]*\})+)\}")  # as ${cases.${case}.sigma}
+_parsed = functools.lru_cache(maxsize=1024)(grammar_parser.parse)
 
 
-def resolve(config: DictConfig, key: str) -> Any:
-    """The value of a dotted key as plain data, with numbers read as people type them."""
-    return typed(_selected(config, key), key)
+@functools.lru_cache(maxsize=1024)
+def path_of(key: str) -> KeyPath:
+    """The parts of a key such as `battery[my test].window`."""
+    return tuple(a or b for a, b in re.findall(r"\[(.*?)\]|([^.\[]+)", key))
 
 
-def text_at(config: DictConfig, key: str) -> str:
-    """A name or a path, which stays text even if it looks like a number."""
-    return str(_selected(config, key))
+def walk(tree: Any, path: KeyPath = ()) -> Iterator[tuple[KeyPath, Any]]:
+    """The tree and each value in it, at any depth, with its path."""
+    yield path, tree
+    if isinstance(tree, dict | list):
+        for name, item in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            yield from walk(item, (*path, str(name)))
 
 
-def _selected(config: DictConfig, key: str) -> Any:
-    try:
-        with LOCK, own_resolvers():
-            value = OmegaConf.select(config, key, throw_on_missing=True)
-            if OmegaConf.is_config(value):
-                return OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
-            return value
-    except MissingMandatoryValue as error:
-        missing = getattr(error, "full_key", None) or key
-        raise InputError(f"{missing} has no value; set it, as in {missing}=...") from None
-    except (OmegaConfBaseException, RecursionError) as error:
-        cause = str(error).splitlines()[0].rpartition("while resolving interpolation: ")[2]
-        where = getattr(error, "full_key", None) or key
-        raise InputError(_unknown_case(config, cause) or f"{where}: {cause}") from None
+def with_texts(tree: Any, change: Callable[[str, KeyPath], Any], path: KeyPath = ()) -> Any:
+    """A copy of the tree, in which `change(text, path)` takes the place of each text."""
+    if isinstance(tree, dict):
+        return {key: with_texts(item, change, (*path, str(key))) for key, item in tree.items()}
+    if isinstance(tree, list):
+        return [with_texts(item, change, (*path, str(at))) for at, item in enumerate(tree)]
+    return change(tree, path) if isinstance(tree, str) else tree
 
 
-def _unknown_case(config: DictConfig, cause: str) -> str | None:
-    """When `${cases.${case}.sigma}` finds nothing, the fault lies in the value of `case`."""
-    if missing := re.match(r"Interpolation key '(.*)' not found", cause):
-        raw: Any = OmegaConf.to_container(config)
-        node = raw
-        for name in missing[1].split("."):
-            cases = {str(key): item for key, item in node.items()} if isinstance(node, dict) else {}
-            if name not in cases:
-                given = [key for key, value in raw.items() if str(value) == name]
-                if given and node is not raw:
-                    return f"{given[0]}={name} is not known; {suggest(name, cases)}"
-                break
-            node = cases[name]
-    return None
+def words_in_references(tree: Any) -> list[str]:
+    """Every word that may name a key. It errs towards too many: `a-b` gives `a`, `b` and `a-b`."""
+    text = " ".join(node for _, node in walk(tree) if isinstance(node, str) and "${" in node)
+    return list(dict.fromkeys(re.findall(r"\w+", text) + re.findall(r"[\w-]+", text)))
 
 
-def typed(value: Any, key: str) -> Any:
-    """Plain data in which text such as `1/78` or `5%` has become a number."""
-    if isinstance(value, dict):
-        return {str(name): typed(item, f"{key}.{name}") for name, item in value.items()}
-    if isinstance(value, list):
-        return [typed(item, key) for item in value]
-    value = as_typed(value) if isinstance(value, str) else value
-    if isinstance(value, int) and abs(value) > sys.float_info.max:
-        raise InputError(f"{key} is too large for a number")
-    return value
+def resolve(config: Config, key: str) -> Any:
+    """The value of a dotted key, with numbers read as people type them. None if it is absent."""
+    return Values(config).get(key)
 
 
-def grid_keys(config: DictConfig) -> list[str]:
-    """The keys that `grid` names."""
-    named = resolve(config, "grid") or []
-    if isinstance(named, dict):
-        raise InputError("grid must be a list of keys, as in 'grid=[jump_size,dgp.intervals]'")
-    return [str(key) for key in (named if isinstance(named, list) else [named])]
+class Values:
+    """Looks values up in a config, which must not change meanwhile.
 
+    `grid` names the keys that are dimensions. `resolvers` are functions for `${name:...}`, beside
+    `calc` and those that are registered with OmegaConf.
 
-def _read_grid(config: DictConfig) -> dict[str, list[Any]]:
-    """The keys named in `grid`, then any other parameter that is written as a list."""
-    raw: Any = OmegaConf.to_container(config)
-    grid = {key: _dimension(config, key) for key in grid_keys(config)}
-    for key, value in raw.items():
-        is_flat = isinstance(value, list) and not any(isinstance(v, dict | list) for v in value)
-        if is_flat and key not in RESERVED and key not in grid:
-            grid[key] = _dimension(config, key)
-    if (cells := math.prod(map(len, grid.values()))) > MAX_CELLS:
-        longest = max(grid, key=lambda key: len(grid[key]))
-        raise InputError(
-            f"the grid has {cells:,} cells and the limit is {MAX_CELLS:,}; shorten {longest}"
-        )
-    return grid
-
-
-def _dimension(config: DictConfig, key: str) -> list[Any]:
-    if key in _TAKEN or "/" in key:
-        raise InputError(f"{key} cannot be a dimension, since results use that name; rename it")
-    if key.partition(".")[0] in set(RESERVED) - {"dgp", "battery"}:
-        raise InputError(f"grid names {key}, which cannot vary within a run; sweep it with -m")
-    value = resolve(config, key)
-    if value is None:
-        raise InputError(f"grid names {key}, which has no value; {suggest(key, map(str, config))}")
-    values = value if isinstance(value, list) else [value]
-    kinds = {"number" if type(item) in (int, float) else type(item).__name__ for item in values}
-    if len(kinds) != 1 or not kinds <= {"number", "str", "bool"}:
-        raise InputError(f"{key}={value} must be numbers, names or true and false, all of one kind")
-    # netCDF has no wider whole number.
-    values = [float(item) if type(item) is int and abs(item) >= 2**63 else item for item in values]
-    if len(set(portable(values))) < len(values):
-        raise InputError(f"{key}={portable(value)} holds a value twice")
-    return values
-
-
-class Template:
-    """A config's values at each point of its grid.
-
-    OmegaConf takes milliseconds to resolve a config, and a grid may have 10,000 cells. So each
-    subtree is resolved once for each combination of just those dimensions that it refers to. It
-    comes back as the same object every time, which lets the builder build it once.
+    Examples
+    --------
+    >>> values = Values({"size": [1, 2], "dgp": {"scale": "${calc:size/4}"}}, grid=["size"])
+    >>> values.get("dgp", {"size": 2})
+    {'scale': 0.5}
     """
 
-    def __init__(self, config: DictConfig) -> None:
-        self.grid = _read_grid(config)
-        self._raw: Any = OmegaConf.to_container(config)
-        self._config = pickle.loads(pickle.dumps(config))  # the quickest deep copy
-        self._dimensions = {name: tuple(name.split(".")) for name in self.grid}
-        self._depends: dict[KeyPath, tuple[str, ...]] = {}
-        self._values: dict[tuple[Any, ...], Any] = {}
-        self._set: dict[str, Any] = {}
-        self._latest: Mapping[str, Any] = {}
+    def __init__(self, config: Config, grid: Any = (), **resolvers: Callable[..., Any]) -> None:
+        self._nodes, self._resolvers = dict(walk(config)), resolvers
+        # By a value's path, the dimensions that it read, and their values: (value, its lookups).
+        self._known: dict[KeyPath, dict[tuple[str, ...], dict[Any, Any]]] = defaultdict(dict)
+        self._point: Mapping[str, Any] = {}
+        self._read: list[str] = []
+        self._lookups = 0
+        self._dimensions: dict[KeyPath, str] = {}
+        self._dimensions = {self._place(path_of(name)): name for name in grid}
 
-    def at(self, path: KeyPath, point: Mapping[str, Any]) -> Any:
-        """The plain data at `path`, with the dimensions at the values of `point`."""
-        self._latest = point or self._latest
-        dimensions = self.depends(path)
-        key = (path, *(point[name] for name in dimensions))
-        if key not in self._values:
-            raw = self._node(path)
-            if dimensions and isinstance(raw, dict) and _plain_keys(raw):
-                self._values[key] = {name: self.at((*path, name), point) for name in raw}
-            elif not (dimensions or has_reference(raw) or "???" in str(raw)):
-                self._values[key] = typed(raw, ".".join(path))
-            else:
-                self._move_to({name: point[name] for name in dimensions})
-                self._values[key] = resolve(self._config, ".".join(path))
-        return self._values[key]
+    def get(self, key: str | KeyPath, point: Mapping[str, Any] | None = None) -> Any:
+        """The value at a point of the grid. Without one, it must be the same at every point."""
+        return _typed(self.raw(key, point), key)
 
-    def setting(self, key: str) -> Any:
-        """A top-level value that must be the same in every cell."""
-        if varying := self.depends((key,)):
-            raise InputError(f"{key} cannot depend on the dimension {varying[0]}")
-        return self.at((key,), {})
-
-    def _move_to(self, point: Mapping[str, Any]) -> None:
-        for name, value in point.items():
-            if self._set.get(name) != value:
-                OmegaConf.update(self._config, name, value, merge=False)
-                self._set[name] = value
-
-    @contextmanager
-    def tracing(self) -> Iterator[None]:
-        """Report a bad value under the key that it came from, which is the one that was typed."""
+    def raw(self, key: str | KeyPath, point: Mapping[str, Any] | None = None) -> Any:
+        """As `get`, for a name or a path, which stays text even if it looks like a number."""
+        path = path_of(key) if isinstance(key, str) else key
+        self._point, self._read = point or {}, []
         try:
-            yield
-        except InputError as error:
-            self._move_to(self._latest)
-            with LOCK, own_resolvers(), suppress(OmegaConfBaseException):
-                error.args = (self._traced(str(error)),)
-            raise
+            return self._at(place) if (place := self._place(path)) in self._nodes else None
+        except RecursionError:
+            cause = "its references run in a circle, or are nested too deep"
+            raise InputError(f"{'.'.join(path)}: {cause}") from None
 
-    def _traced(self, message: str) -> str:
+    def traced(self, message: str) -> str:
+        """A complaint that starts with `key=`, put in terms of the key that the user typed.
+
+        So `jump_size=big` is a complaint about `jump_size`, and not about the option that it sets.
+        It speaks of the point that was last asked for.
+        """
         if not (used := re.match(r"[\w.]+(?==)", message)):
             return message
-        raw: Any = OmegaConf.to_container(self._config)
-        key, value = origin(used[0], raw, lambda name: OmegaConf.select(self._config, name))
-        if inputs := [
-            f"{name}={self._config[name]}"
-            for name in dict.fromkeys(references(value))
-            if name in raw and not isinstance(raw[name], dict)
-        ]:
-            return f"with {', '.join(inputs)}, {message}"
-        if key == used[0] or value is None:
+        place = self._place(path_of(used[0]))
+        while target := self._target(place):
+            place = target
+        words = [] if place in self._dimensions else words_in_references(self._nodes.get(place))
+        inputs = [word for word in words if not isinstance(self._nodes.get((word,), {}), dict)]
+        if inputs:
+            return f"with {', '.join(f'{name}={self._at((name,))}' for name in inputs)}, {message}"
+        if place == path_of(used[0]) or self._nodes.get(place) is None:
             return message
-        return f"{key}{message[used.end() :]} (it sets {used[0]})"
+        return f"{'.'.join(place)}{message[used.end() :]} (it sets {used[0]})"
 
-    def stored(self, path: KeyPath = ()) -> Any:
-        """The config for the result file. It is resolved, except where it varies over the grid."""
-        if (key := ".".join(path)) in self.grid:
-            return self.grid[key]
-        raw = self._node(path)
-        if isinstance(raw, dict) and _plain_keys(raw):
-            return {name: self.stored((*path, name)) for name in raw}
-        if self.depends(path):
-            return raw
-        try:
-            return self.at(path, {})
-        except InputError:  # in a part that no cell uses
-            return raw
-
-    def depends(self, path: KeyPath) -> tuple[str, ...]:
-        """The dimensions that the value at `path` may depend on, directly or through others."""
-        if path not in self._depends:
-            reached, waiting = {path}, [path]
-            while waiting:
-                for word in references(self._node(waiting.pop())):
-                    target = () if word == "." else (word,)
-                    if (word == "." or word in self._raw) and target not in reached:
-                        reached.add(target)
-                        waiting.append(target)
-            self._depends[path] = tuple(
-                name
-                for name, place in self._dimensions.items()
-                if any(place[: len(other)] == other[: len(place)] for other in reached)
+    def _at(self, path: KeyPath) -> Any:
+        if name := self._dimensions.get(path):
+            if name not in self._point:
+                raise InputError(f"only dgp and battery can depend on the dimension {name}")
+            self._read.append(name)
+            return self._point[name]
+        for names, known in self._known[path].items():
+            if found := known.get(tuple(map(self._point.get, names))):
+                self._read += names
+                self._lookups += found[1]
+                return found[0]
+        start, before = len(self._read), self._lookups
+        value = self._worked_out(path)
+        names, lookups = tuple(dict.fromkeys(self._read[start:])), self._lookups - before
+        # Nine keys, each of which names the one before ten times, would fill the memory.
+        if lookups > MAX_LOOKUPS and isinstance(self._nodes[path], str):
+            raise InputError(
+                f"{'.'.join(path)} follows more than {MAX_LOOKUPS:,} references to get its value; "
+                "write some of them out"
             )
-        return self._depends[path]
+        self._known[path].setdefault(names, {})[tuple(map(self._point.get, names))] = value, lookups
+        return value
 
-    def _node(self, path: KeyPath) -> Any:
-        node = self._raw
-        for name in path:
-            node = node[int(name)] if isinstance(node, list) else node.get(name)
-        return node
+    def _worked_out(self, path: KeyPath) -> Any:
+        node = self._nodes[path]
+        if isinstance(node, dict | list):
+            names = map(str, node if isinstance(node, dict) else range(len(node)))
+            items = {name: _typed(self._at((*path, name)), (*path, name)) for name in names}
+            return items if isinstance(node, dict) else list(items.values())
+        if node == "???":
+            raise InputError(f"{'.'.join(path)} has no value; set it, as in {'.'.join(path)}=...")
+        if target := self._target(path):
+            return self._referred(target, path)
+        return self._filled(node, path) if isinstance(node, str) else node
 
+    def _filled(self, text: str, path: KeyPath) -> Any:
+        def referred(key: str, _: Any = None) -> Any:
+            return self._referred(self._place(_absolute(key, path)), path)
 
-def resolved(config: DictConfig) -> Any:
-    """The config for `--cfg job --resolve`. A dimension shows as its list.
+        def called(name: str, args: tuple[Any, ...], **_: Any) -> Any:
+            if own := ({"calc": functools.partial(calc, referred)} | self._resolvers).get(name):
+                return own(*args)
+            return self._by_omegaconf(name, args, path)
 
-    A lookup by a dimension has no one value. It is checked at the first point, and left as it is.
-    """
-    template = Template(config)
-
-    def value_at(path: KeyPath, text: str) -> Any:
         try:
-            return resolve(config, ".".join(path))
-        except InputError:
-            template.at(path, {name: values[0] for name, values in template.grid.items()})
-            return text
+            return (
+                GrammarVisitor(referred, called, None).visit(_parsed(text))
+                if "${" in text
+                else text
+            )
+        except (OmegaConfBaseException, TypeError) as error:
+            raise InputError(f"{'.'.join(path)}: {str(error).splitlines()[0]}") from None
 
-    return with_references(OmegaConf.to_container(config), value_at)
+    def _by_omegaconf(self, name: str, args: tuple[Any, ...], path: KeyPath) -> Any:
+        """Call a resolver such as `oc.env` in a small config, with the keys that it may read."""
+        small = OmegaConf.create({"_args_": list(args)})
+        for key in (_absolute(arg, path) for arg in args if isinstance(arg, str)):
+            if key and (place := self._place(key)) in self._nodes:
+                OmegaConf.update(small, ".".join(key), self._at(place))
+        listed = ",".join(f"${{_args_.{at}}}" for at in range(len(args)))
+        OmegaConf.update(small, ".".join(path), f"${{{name}:{listed}}}")
+        return dict(walk(OmegaConf.to_container(small, resolve=True)))[path]
+
+    def _referred(self, place: KeyPath, path: KeyPath) -> Any:
+        """The value at `place`, to which the one at `path` refers."""
+        self._lookups += 1
+        if place in self._nodes:
+            return self._at(place)
+        depth = next(at for at in range(len(place)) if place[: at + 1] not in self._nodes)
+        siblings = (other[-1] for other in self._nodes if other and other[:-1] == place[:depth])
+        hint = suggest(place[depth], siblings)
+        # When `${cases.${case}.sigma}` finds nothing, the fault lies in the value of `case`.
+        for word in words_in_references(self._nodes[path]):
+            if str(self._point.get(word, self._nodes.get((word,)))) == place[depth]:
+                raise InputError(f"{word}={place[depth]} is not known; {hint}")
+        raise InputError(f"{'.'.join(path)}: {'.'.join(place)} has no value; {hint}")
+
+    def _place(self, path: KeyPath) -> KeyPath:
+        """Where a key is written. If `dgp.size` is `${sizes.big}`, so is `dgp.size.scale` there."""
+        for depth in range(1, len(path)):
+            if target := self._target(path[:depth]):
+                return self._place(target + path[depth:])
+        return path
+
+    def _target(self, path: KeyPath) -> KeyPath | None:
+        """The place that a value names, if it is one reference and nothing else."""
+        found = isinstance(node := self._nodes.get(path), str) and _ONE_REFERENCE.fullmatch(node)
+        if not found or path in self._dimensions:
+            return None
+        return self._place(_absolute(str(self._filled(found[1], path)).strip(), path))
 
 
-def _plain_keys(mapping: dict[Any, Any]) -> bool:
-    return all(isinstance(key, str) and not re.search(r"[.\[\]]", key) for key in mapping)
+def _absolute(key: str, path: KeyPath) -> KeyPath:
+    """The path of a key that the value at `path` names. Each leading dot goes up one level."""
+    up = len(key) - len(key.lstrip("."))
+    return (*(path[:-up] if up else ()), *path_of(key))
+
+
+def _typed(value: Any, key: str | KeyPath) -> Any:
+    """Text such as `1/78` or `5%` becomes a number."""
+    value = as_typed(value) if isinstance(value, str) else value
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(
+            f"{key if isinstance(key, str) else '.'.join(key)} is too large for a number"
+        )
+    return value

@@ -37,24 +37,27 @@ def collect(results: Iterable[PathLike | xr.Dataset]) -> xr.Dataset:
     results = [results] if isinstance(results, str | os.PathLike | xr.Dataset) else list(results)
     if not results:
         raise InputError("there are no results to collect")
-    names = [
-        f"result {number}" if isinstance(result, xr.Dataset) else str(result)
-        for number, result in enumerate(results, 1)
+    pieces = [
+        (f"result {number}", upgraded(one))
+        if isinstance(one, xr.Dataset)
+        else (str(one), load(one))
+        for number, one in enumerate(results, 1)
     ]
-    merged = merge([upgraded(r) if isinstance(r, xr.Dataset) else load(r) for r in results], names)
+    merged = merge(pieces)
     _warn_of_gaps(merged)
     return merged
 
 
 def merge(
-    parts: Sequence[xr.Dataset],
-    names: Sequence[str],
-    *,
-    alike: bool = True,
-    axes: Sequence[Mapping[str, list[Any]]] = (),
+    named: Sequence[tuple[str, xr.Dataset]], axes: Sequence[Mapping[str, Any]] = ()
 ) -> xr.Dataset:
-    """With `alike`, the configs must agree. `axes` are labels to keep even if no part has them."""
-    check_pieces(parts, names, alike)
+    """Merge results, each with its name for messages.
+
+    The jobs of a sweep bring their `axes`: labels to keep even if no result has them. Only the
+    configs of other results must agree.
+    """
+    names, parts = zip(*named, strict=True)
+    check_pieces(parts, names, alike=not axes)
     labels = {
         dim: _union(
             [own[dim] for own in axes if dim in own], [p[dim].values.tolist() for p in parts]

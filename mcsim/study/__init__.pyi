@@ -1,6 +1,5 @@
 from ._bundle import bundle as bundle
 from ._infer import infer as infer
-from ._jobs import fitted as fitted
 from ._jobs import read_jobs as read_jobs
 from ._jobs import spread as spread
 from ._reproduce import default_folder as default_folder
@@ -15,4 +14,5 @@ from ._simulate import simulate as simulate
 from ._simulate import simulate_setup as simulate_setup
 from ._solve import solve as solve
 from ._solve import solve_config as solve_config
+from ._sweep import fitted as fitted
 from ._sweep import run_jobs as run_jobs

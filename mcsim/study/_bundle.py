@@ -277,7 +277,7 @@ def _execute(line: str, output: Path, n_jobs: int, main: Callable[[list[str]], i
     words, end = words[is_sweep:], 2 * words.count("--config-dir")
     asked = read_jobs(Request((*words[end:], *here), tuple(words[1:end:2])), is_sweep)
     list(run_jobs(asked, in_process=True))
-    trees = (resolved(job.config()) | {"output": None, "overwrite": False} for job in asked.jobs)
+    trees = (resolved(job.config) | {"output": None, "overwrite": False} for job in asked.jobs)
     return "".join(f"---\n{OmegaConf.to_yaml(portable(tree))}" for tree in trees)
 
 

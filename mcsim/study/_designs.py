@@ -5,7 +5,7 @@ import re
 from itertools import groupby
 
 from mcsim._core.files import shipped
-from mcsim.config import Template, compose, group_options
+from mcsim.config import compose, group_options, stored
 from mcsim.store import fingerprint
 
 _PINNED = re.compile("/(table|figure)|^standard/")
@@ -14,8 +14,8 @@ _PINNED = re.compile("/(table|figure)|^standard/")
 def shipped_designs() -> dict[str, dict[str, str]]:
     designs = {}
     for name in filter(_PINNED.search, group_options("experiment")):
-        stored = Template(compose([f"experiment={name}"])).stored()  # as in a result, without cells
-        designs[name] = {"title": stored["title"]} | fingerprint(stored)
+        config = stored(compose([f"experiment={name}"]))
+        designs[name] = {"title": config["title"]} | fingerprint(config)
     return designs
 
 

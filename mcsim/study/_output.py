@@ -6,10 +6,8 @@ import shutil
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import xarray as xr
 
 from mcsim import __version__
@@ -20,28 +18,41 @@ from mcsim.config import Setup, read_metrics
 from mcsim.runner import design_ids
 from mcsim.store import config_of, load, save
 
-Loss = Callable[[xr.Dataset], str | None]
+Loss = Callable[[Path], str | None]
+"""What replacing the result in this file would lose, or None if nothing."""
 
 
-@dataclass(frozen=True)
-class Place:
-    """An output that this run holds."""
+@contextmanager
+def claimed(output: Path, loss: Loss | None) -> Iterator[Path]:
+    """Hold the output for this run, and give its folder of checkpoints."""
+    folder = checkpoint_folder(output)
+    with held(output):
+        check_writable(output)
+        if loss and output.exists() and (reason := loss(output)):
+            remedy = "choose another output, or add overwrite=true"
+            raise InputError(f"output={output} exists, and {reason}; {remedy}")
+        check_writable(folder / "lock")
+        with held(output):  # a first run has only now made the folder for its lock
+            yield folder
 
-    output: Path
-    overwrite: bool
 
-    @property
-    def folder(self) -> Path:
-        return checkpoint_folder(self.output)
+def saved(setup: Setup, loss: Loss, compute: Callable[[Path | None], xr.Dataset]) -> xr.Dataset:
+    """Compute a result with its checkpoints and save it, if the config names an output."""
+    if setup.output is None:
+        return compute(None)
+    with claimed(setup.output, None if setup.overwrite else loss) as folder:
+        save_output(dataset := compute(folder), setup.output, setup.overwrite)
+    return dataset
 
-    def save(self, dataset: xr.Dataset) -> None:
-        """Write the result. An earlier one with other numbers is kept, as `name.nc.1` and so on."""
-        if self.output.exists() and not self.overwrite and not _repeats(dataset, load(self.output)):
-            names = (self.output.with_name(f"{self.output.name}.{n}") for n in itertools.count(1))
-            with replacing(kept := next(name for name in names if not name.exists())) as scratch:
-                shutil.copyfile(self.output, scratch)
-            print(f"The earlier result had other numbers, and is kept as {kept}", file=sys.stderr)
-        save(dataset, self.output, overwrite=True)
+
+def save_output(dataset: xr.Dataset, output: Path, overwrite: bool) -> None:
+    """Write the result. An earlier one with other numbers is kept, as `name.nc.1` and so on."""
+    if output.exists() and not overwrite and not _repeats(dataset, load(output)):
+        names = (output.with_name(f"{output.name}.{n}") for n in itertools.count(1))
+        with replacing(kept := next(name for name in names if not name.exists())) as scratch:
+            shutil.copyfile(output, scratch)
+        print(f"The earlier result had other numbers, and is kept as {kept}", file=sys.stderr)
+    save(dataset, output, overwrite=True)
 
 
 def _repeats(new: xr.Dataset, old: xr.Dataset) -> bool:
@@ -49,9 +60,7 @@ def _repeats(new: xr.Dataset, old: xr.Dataset) -> bool:
     if "replications" not in old or set(old.dims) != set(new.dims):
         return old.equals(new)
     now = new.reindex_like(old)
-    if "record" in old and not (
-        "record" in now and old["record"].fillna(now["record"]).equals(now["record"])
-    ):
+    if "record" in old and ((now.get("record") != old["record"]) & old["record"].notnull()).any():
         return False
     is_same = (now["estimate"] == old["estimate"]) | old["estimate"].isnull()
     is_extended = (now["replications"] > old["replications"]) & now["estimate"].notnull()
@@ -64,50 +73,32 @@ def _repeats(new: xr.Dataset, old: xr.Dataset) -> bool:
     return bool((is_same | is_extended).all())
 
 
-@contextmanager
-def claimed(output: Path, overwrite: bool, loss: Loss) -> Iterator[Place]:
-    """Hold the output for this run.
+def loss_by(setups: list[Setup], judge: Callable[..., str | None] | None = None) -> Loss:
+    """An earlier result may be replaced by runs that hold all of it, at least as precisely.
 
-    `loss(old)` says what replacing an earlier result would lose, or None if nothing.
+    `judge(old, setups)` takes the place of that rule.
     """
-    folder = checkpoint_folder(output)
-    with held(output):
-        check_writable(output)
-        if output.exists() and not overwrite:
-            _refuse_loss(output, loss)
-        check_writable(folder / "lock")
-        with held(output):  # a first run has only now made the folder for its lock
-            yield Place(output, overwrite)
 
-
-def _refuse_loss(output: Path, loss: Loss) -> None:
-    try:
-        reason = loss(load(output))
-    except (InputError, KeyError):
-        reason = "it is damaged, or not a result that this mcsim can read"
-    if reason:
-        raise InputError(
-            f"output={output} exists, and {reason}; choose another output, or add overwrite=true"
-        )
-
-
-def loss_by(setups: list[Setup]) -> Loss:
-    """An earlier result may be replaced by runs that hold all of it, at least as precisely."""
-
-    def loss(old: xr.Dataset) -> str | None:
-        first = setups[0]
-        if old.attrs["experiment"] != first.name or old.attrs["kind"] in ("solution", "detection"):
-            return f"it holds the {old.attrs['kind']} {old.attrs['experiment']}"
-        if not set(old.attrs["seed"].split(",")) <= {str(s.experiment.seed) for s in setups}:
-            return f"it was run with seed={old.attrs['seed']}"
-        levels = {level for setup in setups for level in setup.experiment.levels}
-        if "alpha" in old.dims and (gone := set(old["alpha"].values.tolist()) - levels):
-            return f"it holds alpha={min(gone)}, which this run does not"
-        if json.loads(old.attrs["versions"])["mcsim"] != __version__:
-            return None  # its cells cannot be matched with ours, so `Place.save` keeps it
-        return _lost_scores(old, setups) or _lost_cells(old, setups)
+    def loss(output: Path) -> str | None:
+        try:
+            return (judge or _lost)(load(output), setups)
+        except (InputError, KeyError):
+            return "it is damaged, or not a result that this mcsim can read"
 
     return loss
+
+
+def _lost(old: xr.Dataset, setups: list[Setup]) -> str | None:
+    if old.attrs["experiment"] != setups[0].name or old.attrs["kind"] in ("solution", "detection"):
+        return f"it holds the {old.attrs['kind']} {old.attrs['experiment']}"
+    if not set(old.attrs["seed"].split(",")) <= {str(setup.experiment.seed) for setup in setups}:
+        return f"it was run with seed={old.attrs['seed']}"
+    levels = {level for setup in setups for level in setup.experiment.levels}
+    if "alpha" in old.dims and (gone := set(old["alpha"].values.tolist()) - levels):
+        return f"it holds alpha={min(gone)}, which this run does not"
+    if json.loads(old.attrs["versions"])["mcsim"] != __version__:
+        return None  # its cells cannot be matched with ours, so `save_output` keeps it
+    return _lost_scores(old, setups) or _lost_cells(old, setups)
 
 
 def _lost_scores(old: xr.Dataset, setups: list[Setup]) -> str | None:
@@ -140,14 +131,10 @@ def _lost_cells(old: xr.Dataset, setups: list[Setup]) -> str | None:
     for setup in setups:
         processes, tests, _ = design_ids(setup.experiment)
         count = _least_replications(setup, old)
-        pairs = zip(
-            np.repeat(processes, tests.shape[1]).tolist(), tests.ravel().tolist(), strict=True
-        )
-        planned |= {pair: max(count, planned.get(pair, 0)) for pair in pairs}
+        for process, row in zip(processes.tolist(), tests.tolist(), strict=True):
+            planned |= {(process, t): max(count, planned.get((process, t), 0)) for t in row}
     stored = xr.broadcast(old["process_id"], old["test_id"], old["replications"])
-    for process, test, count in zip(
-        *(part.values.ravel().tolist() for part in stored), strict=True
-    ):
+    for process, test, count in zip(*(own.values.ravel().tolist() for own in stored), strict=True):
         if count and (process, test) not in planned:
             return "it holds cells or tests that this run would not give again"
         if count > planned.get((process, test), 0):

@@ -22,7 +22,7 @@ from mcsim.config import group_options, resolve
 from mcsim.report import each_result, plot, result_page, scoreboard, scoreboard_page
 from mcsim.study._bundle import MANIFEST, Paths, rerun
 from mcsim.study._request import Request
-from mcsim.study._run import run_setup
+from mcsim.study._run import check_reports, run_setup
 
 _MARK = "<!-- Written by mcsim reproduce -->\n"
 _CONSTRAINTS_MARK = "# Written by mcsim reproduce"
@@ -86,7 +86,7 @@ def reproduce(
         request = request_for(name, quick)
         place = {"output": folder / f"{name}.nc", "overwrite": overwrite, "runner.n_jobs": n_jobs}
         try:
-            setup = Request.of(name, request.overrides[1:], place).set_up()
+            check_reports(setup := Request.of(name, request.overrides[1:], place).set_up())
         except MissingExtraError as error:
             warnings.warn(f"{name} is left out: {error}", McsimWarning, stacklevel=2)
             continue

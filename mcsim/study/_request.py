@@ -7,21 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from omegaconf import DictConfig
-
+from mcsim import config
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
-from mcsim.config import (
-    Composition,
-    Setup,
-    compose,
-    key_of,
-    override,
-    portable,
-    portable_word,
-    set_up,
-    target_of,
-)
+from mcsim.config import key_of, override, portable
 
 Overrides = str | Sequence[str] | Mapping[str, Any]
 ConfigDirs = PathLike | Sequence[PathLike]
@@ -46,8 +35,7 @@ class Request:
         tests: Tests | None = None,
     ) -> "Request":
         if isinstance(overrides, Mapping):
-            keys = {**overrides, **keys}
-            overrides = ()
+            keys, overrides = {**overrides, **keys}, ()
         words = overrides.split() if isinstance(overrides, str) else list(overrides)
         # A function is a whole part, which may be new.
         words += [
@@ -57,28 +45,26 @@ class Request:
         folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
         return cls((override("experiment", experiment), *words), tuple(folders), tests or {})
 
-    def compose(self) -> DictConfig:
-        return compose(self.overrides, self.config_dirs)
+    def compose(self) -> config.Config:
+        return config.compose(self.overrides, self.config_dirs)
 
-    def set_up(self) -> Setup:
-        return set_up(self.compose(), self.tests)
+    def set_up(self) -> "config.Setup":
+        return config.set_up(self.compose(), self.tests)
 
     def command(self, verb: str = "run") -> str:
         """The command that a result stores. It gives the same numbers, and names no output."""
         words = [word for word in self.overrides if key_of(word) not in ("output", "overwrite")]
-        folders = [
-            w for folder in self.config_dirs for w in ("--config-dir", portable(str(folder)))
-        ]
+        folders = [w for at in self.config_dirs for w in ("--config-dir", portable(str(at)))]
         for label, test in self.tests.items():
             plain = re.fullmatch(r"[A-Za-z_][\w-]*", label, re.ASCII)
             entry = f"++battery.{label}" if plain else f"++battery[{label}]"
-            if label in Composition(self.overrides, self.config_dirs).data["battery"]:
+            if label in config.Composition(self.overrides, self.config_dirs).data["battery"]:
                 words.append(f"{entry}=null")  # the test takes that entry's place whole
-            words.append(override(f"{entry}._target_", target_of(test, label)))
+            words.append(override(f"{entry}._target_", config.target_of(test, label)))
             for option, value in getattr(test, "keywords", {}).items():
                 try:
                     words.append(override(f"{entry}.{option}", value))
                 except InputError:
                     words.append(f"{entry}.{option}=???")
-        words = [portable_word(word, sweeping="-m" in verb.split()) for word in words]
+        words = [config.portable_word(word, sweeping="-m" in verb.split()) for word in words]
         return shlex.join(["mcsim", *verb.split(), *folders, *words])

@@ -1,5 +1,6 @@
 """Running a named experiment."""
 
+import functools
 import re
 import warnings
 from collections.abc import Callable, Mapping
@@ -8,16 +9,15 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from omegaconf import DictConfig
 
+from mcsim import report
 from mcsim._core.checks import Floats, check_choice, check_count
-from mcsim._core.errors import InputError, McsimWarning, suggest
+from mcsim._core.errors import InputError, McsimWarning
 from mcsim._core.sample import Sample
-from mcsim.config import Setup, group_options, output_of, read_metrics, resolve, text_at
-from mcsim.report import Axes, check_fit, printed_intervals, read_published, read_view, source_of
+from mcsim.config import Config, Setup, Values, group_options, output_of, read_metrics, resolve
 from mcsim.runner import Experiment, Plan, execute, explained, idle_metrics, make_plan, replay_cell
 from mcsim.store import provenance
-from mcsim.study._output import claimed, loss_by
+from mcsim.study._output import loss_by, saved
 from mcsim.study._request import ConfigDirs, Overrides, Request, Tests
 
 
@@ -51,45 +51,37 @@ def run(
     ('jump_size', 'test', 'alpha', 'metric')
     """
     request = Request.of(experiment, overrides, keys, config_dir, tests)
-    return run_setup(request.set_up(), request.command())
+    check_reports(setup := request.set_up())
+    return run_setup(setup, request.command())
 
 
-def with_default_output(
-    config: DictConfig, suffix: str = "", folder: str = "results"
-) -> DictConfig:
+def with_default_output(config: Config, folder: str | None = None, suffix: str = "") -> Config:
     """The commands always save; Python calls save only when asked."""
-    if output_of(config) is None:
-        safe = re.sub(r"[^\w/-]", "_", text_at(config, "name")).strip("/")
-        config.output = str(Path(folder, f"{safe}{suffix}.nc"))
-    return config
+    safe = re.sub(r"[^\w/-]", "_", str(Values(config).raw("name"))).strip("/")
+    default = str(Path(folder or "results", f"{safe}{suffix}.nc"))
+    return config if output_of(config) else config | {"output": default}
 
 
 def check_reports(setup: Setup) -> None:
     """Refuse a misspelt layout, a bad published table or an idle metric before the run."""
-    read_view(setup.stored["view"])
-    keep_published(setup)
-    if idle := idle_metrics(setup.experiment):
+    report.read_view(setup.stored["view"])
+    if setup.stored["published"] is not None:
+        _keep_published(setup)
+    idle = idle_metrics(setup.experiment)
+    if idle and setup.name in group_options("experiment"):
         # A shipped experiment's own metrics were not asked for, and may not suit another battery.
-        is_shipped = setup.name in group_options("experiment")
-        inherited = (
-            resolve(Request.of(setup.name, (), {}).compose(), "metrics") if is_shipped else []
+        own = resolve(Request.of(setup.name, (), {}).compose(), "metrics")
+        idle = [label for label in idle if label not in read_metrics(own, "", imports=False)]
+    if idle:
+        raise InputError(
+            f"the metric {idle[0]} applies to nothing in this battery and process; remove it, or "
+            "see `mcsim list metrics` for what it needs"
         )
-        for label in idle:
-            if not is_shipped or label not in read_metrics(inherited, "", imports=False):
-                raise InputError(
-                    f"the metric {label} applies to nothing in this battery and process; "
-                    "remove it, or see `mcsim list metrics` for what it needs"
-                )
 
 
 def run_setup(setup: Setup, command: str) -> xr.Dataset:
-    check_reports(setup)
-    if setup.output is None:
-        return compute(setup, command, None)
-    with claimed(setup.output, setup.overwrite, loss_by([setup])) as place:
-        dataset = compute(setup, command, place.folder)
-        place.save(dataset)
-    return dataset
+    """Run and save an experiment that has passed `check_reports`."""
+    return saved(setup, loss_by([setup]), functools.partial(compute, setup, command))
 
 
 def compute(setup: Setup, command: str, folder: Path | None) -> xr.Dataset:
@@ -99,7 +91,7 @@ def compute(setup: Setup, command: str, folder: Path | None) -> xr.Dataset:
         "experiment", name=setup.name, config=setup.stored, command=command, seed=experiment.seed
     )
     if setup.trace:
-        dataset = with_trace(dataset, experiment, setup.trace)
+        dataset = _with_trace(dataset, experiment, setup.trace)
     return _summarised(dataset, setup.summary) if setup.summary else dataset
 
 
@@ -151,12 +143,7 @@ def replay(
     """
     design = Request.of(experiment, overrides, keys, config_dir).set_up().experiment
     point = {name: values[0] for name, values in design.grid.items() if len(values) == 1}
-    point |= cell or {}
-    for name in point:
-        if name not in design.grid:
-            raise InputError(
-                f"cell has {name}, which is no dimension; {suggest(name, design.grid)}"
-            )
+    point |= {check_choice("cell", name, design.grid): at for name, at in (cell or {}).items()}
     for name, values in design.grid.items():
         if point.get(name) not in values:
             raise InputError(f"cell needs {name}, with one of the values {values}")
@@ -168,22 +155,24 @@ def replay(
     return replay_cell(design, found, replication, history)
 
 
-def keep_published(setup: Setup) -> None:
+def _keep_published(setup: Setup) -> None:
     """Refuse a bad table now, and put a user's own into the config that the result will store."""
     given = setup.stored["published"]
-    if given is None:
-        return
-    source = setup.stored["published"] = given if isinstance(given, dict) else source_of(given)
-    table, design = read_published(source), setup.experiment
+    source = setup.stored["published"] = (
+        given if isinstance(given, dict) else report.source_of(given)
+    )
+    table, design = report.read_published(source), setup.experiment
     if "summarise_draws" in str(setup.stored["summary"]):
-        printed_intervals(table)
+        report.printed_intervals(table)
     if table.is_shipped or setup.summary:  # a summary makes dimensions of its own
         return
     inner = {"test": design.labels, "alpha": design.levels, "metric": list(design.metrics)}
     if not any(metric.uses_levels for metric in design.metrics.values()):
         del inner["alpha"]
-    axes = Axes({**design.grid, **inner})
-    check_fit(table, axes, [label for label, metric in design.metrics.items() if metric.is_rate])
+    axes = report.Axes({**design.grid, **inner})
+    report.check_fit(
+        table, axes, [label for label, metric in design.metrics.items() if metric.is_rate]
+    )
     for dim, values in axes.values.items():
         if len(values) > 1 and any(dim not in axes.entries(cell) for cell in table.cells):
             lack = f"{table.name} has no column {dim}, over which this run varies"
@@ -194,7 +183,7 @@ def keep_published(setup: Setup) -> None:
         warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)
 
 
-def with_trace(dataset: xr.Dataset, experiment: Experiment, what: str) -> xr.Dataset:
+def _with_trace(dataset: xr.Dataset, experiment: Experiment, what: str) -> xr.Dataset:
     """Keep the first replication of each cell in the result, so that it can be drawn."""
     traces = [_trace(replay_cell(experiment, cell, 0), what) for cell in experiment.cells]
     if len({values.shape for values, _ in traces}) > 1:
@@ -202,10 +191,7 @@ def with_trace(dataset: xr.Dataset, experiment: Experiment, what: str) -> xr.Dat
     values, jumps = map(np.array, zip(*traces, strict=True))
     shape = (*map(len, experiment.grid.values()), *values.shape[1:])
     dims = (*experiment.grid, "asset", "time")
-    points = shape[-1]
-    time = (
-        np.linspace(0, experiment.days, points) if what == "price" else np.arange(1.0, points + 1)
-    )
+    time = np.linspace(0 if what == "price" else 1, experiment.days, shape[-1])
     names = {"price": "log price", "intensity": "jumps a day", "variance": "integrated variance"}
     return dataset.assign(
         trace=(dims, values.reshape(shape), {"long_name": names[what]}),
@@ -218,9 +204,7 @@ def _trace(sample: Sample, what: str) -> tuple[Floats, Floats]:
     days, intervals = sample.returns.shape[1], sample.returns.shape[-1]
     events = sample.jumps
     if what == "price":
-        returns = (
-            sample.returns.reshape(days, -1, intervals).swapaxes(0, 1).reshape(sample.assets, -1)
-        )
+        returns = np.hstack(sample.returns.reshape(days, -1, intervals))
         values = np.pad(returns.cumsum(axis=1), ((0, 0), (1, 0)))
         step = events.day * intervals + events.interval(intervals) + 1
     else:

@@ -1,4 +1,4 @@
-"""Running a sweep's jobs through submitit, on SLURM or on this machine, and watching them.
+"""Running a sweep's jobs on SLURM: fitting them to their memory, submitting and watching them.
 
 Hydra's own launcher would wait in silence, leave the jobs behind on Ctrl-C, and stop at the first
 that fails. It also asks `sacct`, which a cluster without accounting does not answer. So mcsim
@@ -7,6 +7,7 @@ which a later command finds the jobs of one that was killed.
 """
 
 import json
+import math
 import os
 import re
 import shutil
@@ -15,19 +16,21 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from mcsim._core.errors import McsimError
+from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import write_text
 from mcsim._core.interrupts import interrupts_ignored
 from mcsim._core.text import counted
-from mcsim.config import submit
+from mcsim.config import Composition, Config, Setup, resolve, set_up, submit
+from mcsim.runner import Settings, peak_bytes
 
 _RECORD = "slurm.json"
 _DEFAULT_ARRAY = 1001
+_PROCESS_GB = 0.5  # Python with mcsim's libraries and compiled kernels
+_GB = {"K": 2**-20, "M": 2**-10, "": 2**-10, "G": 1, "T": 2**10}
 _OUT_OF_TIME = "it ran out of time; raise hydra.launcher.timeout_min or max_num_timeout"
 ENDINGS = {
     "CANCELLED": "it was cancelled",
@@ -39,33 +42,49 @@ ENDINGS = {
 }
 
 
-def run_on_slurm(
-    launcher: Any, batch: Mapping[int, Sequence[str]], home: Path, stamp: str
-) -> list[tuple[str, Path]]:
-    """Run jobs as one array, and give each one's last state and its log."""
+def set_up_for(first: Composition, config: Config) -> Setup:
+    """A job with as many workers as the cores and the memory that it asks of SLURM can hold.
+
+    That memory takes the place of `runner.max_memory_gb`, unless this is set.
+    """
+    cores = int(first.setting("launcher.cpus_per_task") or 1)
+    memory = float(first.setting("launcher.mem_gb") or 0)  # 0 leaves it to the cluster
+    if found := re.match(r"(\d+)([KMGT]?)", (first.setting("launcher.mem_per_cpu") or "").upper()):
+        memory = cores * int(found[1]) * _GB[found[2]]
+    if memory and resolve(config, "runner.max_memory_gb") == Settings.max_memory_gb:
+        config = config | {"runner": resolve(config, "runner") | {"max_memory_gb": 1e9}}
+    setup = set_up(config)
+    settings, experiment = setup.settings, setup.experiment
+    workers = settings.n_jobs if settings.n_jobs > 0 else max(1, cores + 1 + settings.n_jobs)
+    if memory and not settings.address:
+        each = max(peak_bytes(cell, experiment.days) for cell in experiment.cells) / 1e9
+        each += _PROCESS_GB * (settings.backend in ("processes", "dask"))
+        least = workers if settings.n_jobs > 0 and settings.backend != "serial" else 1
+        if (needed := _PROCESS_GB + least * each) > memory:
+            raise InputError(
+                f"a job with {counted(least, 'worker')} needs about {needed:,.1f} GB, and asks "
+                f"SLURM for {memory:g}; set hydra.launcher.mem_gb={math.ceil(needed)}"
+            )
+        workers = min(workers, int((memory - _PROCESS_GB) / each))
+        settings = replace(settings, max_memory_gb=min(memory, settings.max_memory_gb))
+    return replace(setup, settings=replace(settings, n_jobs=workers))
+
+
+def run(
+    launcher: Any, batch: dict[int, Any], home: Path, stamp: str
+) -> dict[int, tuple[str, Path]]:
+    """Run each number's words in one array, and give each job's last state and its log."""
     # Ctrl-C must not fall between a submission and the record of its id.
     with interrupts_ignored():
-        jobs = submit(launcher, "slurm", batch)
+        jobs = submit(launcher, batch)
         logs = jobs[0].paths.get_first_id_independent_folder(launcher.params["submitit_folder"])
         array = Array(jobs[0].job_id.partition("_")[0], str(logs), stamp)
         array.record(home)
         count = counted(len(batch), "job")
         _say(f"Submitted {count} as SLURM job {array.id}, with logs in {logs}. Ctrl-C cancels")
     states = array.wait(home)
-    return [(states.get(job.job_id, "FAILED"), job.paths.stderr) for job in jobs]
-
-
-def run_locally(launcher: Any, batch: Mapping[int, Sequence[str]]) -> list[tuple[str, Path]]:
-    """As `run_on_slurm`. The state is FAILED, which counts only for a job that left nothing."""
-    jobs = submit(launcher, "local", batch)
-    try:
-        while not all(job.done() for job in jobs):
-            time.sleep(0.1)
-    except KeyboardInterrupt:
-        for job in jobs:
-            job.cancel()
-        raise
-    return [("FAILED", job.paths.stderr) for job in jobs]
+    endings = ((states.get(job.job_id, "FAILED"), job.paths.stderr) for job in jobs)
+    return dict(zip(batch, endings, strict=True))
 
 
 def end_cleanly(note: Path) -> None:
@@ -119,33 +138,22 @@ class Array:
             if script.startswith(self.folder)
         }
 
-    def is_queued(self) -> bool:
-        states = self.states()
-        return states is None or not set(states.values()) <= set(ENDINGS)
-
     def wait(self, home: Path) -> dict[str, str]:
         """Say how the tasks stand whenever that changes, and return how they ended."""
+        seen: dict[str, str] = {}
+        said, started = "", time.monotonic()
         try:
-            return self._watch()
+            while not _have_ended(states := self.states()):
+                seen |= states or {}
+                counts = Counter(sorted((states or {}).values())).items()
+                line = ", ".join(f"{n:,} {state.lower()}" for state, n in counts)
+                if (line := line or "squeue does not answer") != said:
+                    _say(f"SLURM job {self.id}: {(said := line)}")
+                time.sleep(min(30, 1 + (time.monotonic() - started) / 20))
         except KeyboardInterrupt:
             self.cancel(home)
             raise
-
-    def _watch(self) -> dict[str, str]:
-        seen: dict[str, str] = {}
-        said, started = "", time.monotonic()
-        while True:
-            states = self.states()
-            seen |= states or {}
-            counts = Counter(sorted((states or {}).values()))
-            line = ", ".join(f"{count:,} {_lowered(state)}" for state, count in counts.items())
-            line = "squeue does not answer" if states is None else line
-            if line and line != said:
-                _say(f"SLURM job {self.id}: {line}")
-            if states is not None and set(counts) <= set(ENDINGS):
-                return seen
-            said = line
-            time.sleep(min(30, 1 + (time.monotonic() - started) / 20))
+        return seen | (states or {})
 
     def cancel(self, home: Path) -> None:
         """The record stays, so that the next command waits until the tasks have gone."""
@@ -165,7 +173,7 @@ def rejoin(home: Path, stamp: str) -> bool:
     except (OSError, ValueError, TypeError):
         return False
     same = bool(stamp) and array.stamp == stamp
-    if shutil.which("squeue") and array.is_queued():
+    if shutil.which("squeue") and not _have_ended(array.states()):
         if same:
             _say(f"Re-attached to SLURM job {array.id}")
         elif array.stamp:
@@ -192,9 +200,8 @@ def _ask(*command: str) -> subprocess.CompletedProcess[str]:
     return subprocess.run(command, capture_output=True, text=True, errors="replace", env=env)
 
 
-def _lowered(state: str) -> str:
-    name, space, reason = state.partition(" ")
-    return f"{name.lower().replace('_', ' ')}{space}{reason}"
+def _have_ended(states: dict[str, str] | None) -> bool:
+    return states is not None and set(states.values()) <= set(ENDINGS)
 
 
 def _say(line: str) -> None:

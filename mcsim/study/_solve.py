@@ -5,26 +5,25 @@ which some test's power crosses the target, until those steps are fine. It repor
 value at which power reaches the target. If power only falls, it reports where it drops below.
 """
 
-import copy
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import xarray as xr
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 from scipy import special
 
 from mcsim._core.checks import Floats, check_choice, check_number
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.intervals import Z95
-from mcsim.config import Setup, grid_keys, portable, resolve, set_up
+from mcsim.config import Config, Setup, grid_keys, portable, resolve, set_up
 from mcsim.metrics import METRICS
 from mcsim.runner import execute
 from mcsim.store import config_of, provenance
-from mcsim.study._output import claimed
+from mcsim.study._output import loss_by, saved
 from mcsim.study._request import ConfigDirs, Overrides, Request, Tests
 
 _ROUNDS = 10
@@ -59,36 +58,29 @@ def solve(
     return solve_config(request.compose(), request)
 
 
-def solve_config(config: DictConfig, request: Request) -> xr.Dataset:
+def solve_config(config: Config, request: Request) -> xr.Dataset:
     search = _Search(config, request.tests)
-    setup = search.first_setup
+    setup = search.set_up(search.values)
     stored = portable(setup.stored) | {"metrics": [search.key]}
     command, seed = request.command("solve"), setup.experiment.seed
     attributes = provenance("solution", name=setup.name, config=stored, command=command, seed=seed)
 
-    def solved(folder: Path) -> xr.Dataset:
-        dataset = _solution(result := search.run(folder), search.key, search.target)
-        dataset.attrs = {name: result.attrs[name] for name in ("tests", "functions")} | attributes
-        return dataset
-
-    if setup.output is None:
+    def solved(folder: Path | None) -> xr.Dataset:
         with tempfile.TemporaryDirectory() as scratch:
-            return solved(Path(scratch))
-    with claimed(setup.output, setup.overwrite, lambda old: _loss(old, stored)) as place:
-        dataset = solved(place.folder)
-        place.save(dataset)
-    return dataset
+            result = search.run(folder or Path(scratch))
+        facts = {name: result.attrs[name] for name in ("tests", "functions")}
+        return _solution(result, search.key, search.target).assign_attrs(facts | attributes)
+
+    def lost(old: xr.Dataset, _: object) -> str | None:
+        before, free = config_of(old), dict.fromkeys(("runner", "replications", "unfit"))
+        same = old.attrs["kind"] == "solution" and before | free == stored | free
+        is_covered = same and before["replications"] <= stored["replications"]
+        return None if is_covered else "it holds another result"
+
+    return saved(setup, loss_by([setup], lost), solved)
 
 
-def _loss(old: xr.Dataset, stored: dict[str, Any]) -> str | None:
-    before = config_of(old)
-    free = dict.fromkeys(("runner", "replications", "unfit"))
-    same = old.attrs["kind"] == "solution" and before | free == stored | free
-    is_covered = same and before["replications"] <= stored["replications"]
-    return None if is_covered else "it holds another result"
-
-
-def _rate(config: DictConfig, label: str) -> dict[str, Any]:
+def _rate(config: Config, label: str) -> dict[str, Any]:
     """The shipped rate with this label, and with the options that the experiment gives it."""
     listed = resolve(config, "metrics")
     by_label = {name: {"name": name} for name, metric in METRICS.items() if metric.is_rate}
@@ -101,28 +93,24 @@ def _rate(config: DictConfig, label: str) -> dict[str, Any]:
 class _Search:
     """Runs the experiment on a list of values, and halves the steps that hold a crossing."""
 
-    def __init__(self, config: DictConfig, tests: Tests) -> None:
-        self._config, self._tests = copy.deepcopy(config), tests
+    def __init__(self, config: Config, tests: Tests) -> None:
         wanted = resolve(config, "solve")
         if not wanted["vary"]:
             raise InputError("name the key to vary, as in solve.vary=jump_size")
         self.key = str(wanted["vary"])
         self.target = check_number("solve.power", wanted["power"], above=0, below=1)
         self._bounded = wanted["high"] is not None
-        self._config.metrics = [_rate(config, wanted["metric"])]
-        self._config.grid = [key for key in grid_keys(config) if key != self.key] + [self.key]
-        self._config.baseline = None
-        self.values = self._first_values(wanted["low"], wanted["high"])
-        self.first_setup = self.set_up(self.values)
-        cells = self.first_setup.experiment.cells
+        grid = [key for key in grid_keys(config) if key != self.key] + [self.key]
+        own = {"metrics": [_rate(config, wanted["metric"])], "grid": grid, "baseline": None}
+        self._config, self._tests = OmegaConf.create(config | own), tests
+        self.values = self._first_values(resolve(config, self.key), wanted["low"], wanted["high"])
+        cells = self.set_up(self.values).experiment.cells
         bare = [entry.label for cell in cells for entry in cell.entries if entry.traits.tail]
         if bare and wanted["metric"] == "rejection_rate":
             print(f"{bare[0]} gives no p-value, so all tests get {_ADJUSTED}", file=sys.stderr)
             self._config.solve.metric, self._config.metrics = _ADJUSTED, [_rate(config, _ADJUSTED)]
-            self.first_setup = self.set_up(self.values)
 
-    def _first_values(self, low: Any, high: Any) -> list[float]:
-        own = resolve(self._config, self.key)
+    def _first_values(self, own: Any, low: Any, high: Any) -> list[float]:
         if own is None:
             hint = suggest(self.key, [*map(str, self._config), "dgp.intervals"])
             raise InputError(f"solve.vary={self.key} is not a key of this experiment; {hint}")
@@ -144,7 +132,7 @@ class _Search:
     def set_up(self, values: list[float]) -> Setup:
         plain = [int(value) if float(value).is_integer() else value for value in values]
         OmegaConf.update(self._config, self.key, plain, merge=False)
-        return set_up(self._config, self._tests)
+        return set_up(cast(Config, OmegaConf.to_container(self._config)), self._tests)
 
     def _admits(self, value: float) -> bool:
         try:
@@ -259,4 +247,4 @@ def _solution(result: xr.Dataset, key: str, target: float) -> xr.Dataset:
     solution["size_verdict"] = solution["estimate"] * np.nan
     searched = result[key].values
     solution["status"].attrs["searched"] = f"{searched[0]:g} to {searched[-1]:g}"
-    return solution.assign_coords(metric=[key])
+    return solution.assign_coords(metric=[key]).drop_attrs(deep=False)

@@ -92,10 +92,10 @@ def test_calc_runs_no_code():
 
 def test_an_edit_is_seen_though_it_keeps_the_files_size_and_time(tmp_path):
     path = written(tmp_path, EXPERIMENT + "seed: 1") / "experiment/mine.yaml"
-    assert compose(["experiment=mine"], [tmp_path]).seed == 1
+    assert compose(["experiment=mine"], [tmp_path])["seed"] == 1
     times = path.stat().st_atime_ns, path.stat().st_mtime_ns
     os.utime(written(tmp_path, EXPERIMENT + "seed: 2") / "experiment/mine.yaml", ns=times)
-    assert compose(["experiment=mine"], [tmp_path]).seed == 2
+    assert compose(["experiment=mine"], [tmp_path])["seed"] == 2
     path.unlink()
     with pytest.raises(mcsim.InputError, match="experiment=mine is not known"):
         compose(["experiment=mine"], [tmp_path])
@@ -106,12 +106,12 @@ def test_a_choice_made_by_the_environment_is_seen(tmp_path, monkeypatch):
     written(tmp_path, EXPERIMENT.replace("_self_", chosen))
     for name, count in (("none", 0), ("univariate", 10)):
         monkeypatch.setenv("MY_BATTERY", name)
-        assert len(compose(["experiment=mine"], [tmp_path]).battery) == count
+        assert len(compose(["experiment=mine"], [tmp_path])["battery"]) == count
 
 
 def test_one_runs_overrides_do_not_reach_the_next():
     plain = compose(["experiment=power_curve"])
-    compose(["experiment=power_curve", "~battery.bns", "+dgp.drift=1"]).dgp.intervals = 5
+    compose(["experiment=power_curve", "~battery.bns", "+dgp.drift=1"])["dgp"]["intervals"] = 5
     assert compose(["experiment=power_curve"]) == plain
 
 
@@ -130,9 +130,9 @@ def test_an_entry_with_a_target_inherits_no_option(tmp_path, written_entry, entr
     written(tmp_path, EXPERIMENT + "battery: {pz4: {_intervals_: 39}}")
     text = f"# @package _global_\ndefaults: [mine, _self_]\nbattery: {{pz4: {written_entry}}}"
     written(tmp_path, text, "experiment/next.yaml")
-    assert compose(["experiment=next"], [tmp_path]).battery.pz4 == entry
+    assert compose(["experiment=next"], [tmp_path])["battery"]["pz4"] == entry
     word = f"+battery.pz4={written_entry}"
-    assert compose(["experiment=mine", word], [tmp_path]).battery.pz4 == entry
+    assert compose(["experiment=mine", word], [tmp_path])["battery"]["pz4"] == entry
 
 
 def test_a_part_of_a_process_inherits_no_option_but_the_process_merges(tmp_path):
@@ -140,9 +140,10 @@ def test_a_part_of_a_process_inherits_no_option_but_the_process_merges(tmp_path)
       _target_: mcsim.dgp.Process
       jumps: {planted: {size: {_target_: mcsim.dgp.FixedSize, negative: 1}}}
     """
-    process = compose(["experiment=mine"], [written(tmp_path, EXPERIMENT + text)]).dgp
-    assert process.jumps.planted.size == {"_target_": "mcsim.dgp.FixedSize", "negative": 1}
-    assert (process.jumps.planted.unit, process.volatility.sigma) == ("daily_sd", 0.01)
+    process = compose(["experiment=mine"], [written(tmp_path, EXPERIMENT + text)])["dgp"]
+    planted = process["jumps"]["planted"]
+    assert planted["size"] == {"_target_": "mcsim.dgp.FixedSize", "negative": 1}
+    assert (planted["unit"], process["volatility"]["sigma"]) == ("daily_sd", 0.01)
 
 
 def test_a_chosen_process_is_not_passed_over_in_silence():

@@ -43,7 +43,7 @@ def test_a_process_named_by_a_number_is_chosen_by_a_word_or_in_a_file(tmp_path):
         (tmp_path / name).parent.mkdir()
         (tmp_path / f"{name}.yaml").write_text(text)
     for words in ([CURVE, "dgp=7203"], ["+experiment=1"]):
-        assert compose(words, [tmp_path]).dgp.intervals == 7
+        assert compose(words, [tmp_path])["dgp"]["intervals"] == 7
 
 
 def test_the_stored_command_gives_the_result_again(command):

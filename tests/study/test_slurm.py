@@ -54,7 +54,7 @@ def test_waiting_outlasts_a_silent_controller_and_says_how_each_task_ended(queue
         "7_0": "OUT_OF_MEMORY",
         "7_1": "COMPLETED",
     }
-    assert "SLURM job 7: 1 pending (Priority), 1 running" in capsys.readouterr().err
+    assert "SLURM job 7: 1 pending (priority), 1 running" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
