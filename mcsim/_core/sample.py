@@ -1,13 +1,14 @@
 """What a process delivers: returns, and the truth behind them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
 from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.jit import summing_kernel
+from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 
 
@@ -141,6 +142,30 @@ class Sample:
             variance_jumps=self.variance_jumps.cut(axis, numbers),
             drift_bursts=self.drift_bursts.cut(axis, numbers),
         )
+
+
+def stacked(samples: Sequence[Sample]) -> Sample:
+    """Samples of one shape, one after another as the paths of a single sample."""
+    return samples[0] if len(samples) == 1 else cast(Sample, _Stack(samples))
+
+
+class _Stack:
+    """Each field is joined when it is first read, since most runs read little of the truth."""
+
+    def __init__(self, samples: Sequence[Sample]) -> None:
+        self._samples, self.assets = samples, samples[0].assets
+
+    def __getattr__(self, name: str) -> Any:
+        parts = [getattr(sample, name) for sample in self._samples]
+        if isinstance(parts[0], JumpEvents):
+            paths = len(self._samples[0].returns)
+            moved = [one._replace(path=one.path + paths * n) for n, one in enumerate(parts)]
+            joined: Any = JumpEvents.joined(moved)
+        elif isinstance(parts[0], np.ndarray):
+            joined = frozen(np.concatenate(parts))
+        else:  # a history, or a field that is None
+            joined = parts[0] and stacked(parts)
+        return vars(self).setdefault(name, joined)
 
 
 @summing_kernel

@@ -28,6 +28,7 @@ class FunctionMetric(MeanOfOutcomes):
     written: Mapping[str, Any]
     function: Callable[..., Any] | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
+    scores_stacks = False  # a user's function sees one cell's days
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, FunctionMetric) and self.written == other.written

@@ -35,6 +35,8 @@ class Trial:
     `view` is the truth in the shape of the answer, for a user's metric. For a warp-speed bootstrap,
     `drawn` holds the p-value that each day's own draw would get from the pooled ones. `correlation`
     is, for each level, that of the errors in this test's critical value and in the baseline's.
+
+    The `paths` may be those of several `cells`, one cell after another.
     """
 
     answer: TestResult | Estimate | Floats
@@ -49,6 +51,7 @@ class Trial:
     baseline: "Trial | None" = None
     drawn: Floats | None = None
     correlation: Floats | None = None
+    cells: int = 1
     _kept: dict[tuple[str, float], Any] = field(default_factory=dict, init=False)
 
     @property
@@ -70,8 +73,13 @@ class Trial:
         return self.traits.span != "path"
 
     @property
-    def null_holds(self) -> bool:
-        return bool(self.truth.days.all()) if self.traits.event_is_null else not self.truth.happened
+    def null_holds(self) -> Bools:
+        """For each cell."""
+        return self.always(self.truth.days if self.traits.event_is_null else self.truth.quiet_days)
+
+    def always(self, holds: Bools) -> Bools:
+        """For each cell, whether this is true of all its days."""
+        return np.asarray(holds.reshape(self.cells, -1).all(axis=1))
 
     def by_day(self, values: Floats | Estimate) -> Floats:
         array = np.asarray(values, dtype=np.float64)
@@ -164,6 +172,8 @@ class Metric(ABC):
         What a test that never rejects would score; NaN where zero is a good answer.
     counts
         For a rejection rate: "days", "intervals", or days with "any interval" rejected.
+    scores_stacks
+        Whether it takes a trial of several cells, and gives their scores one after another.
     """
 
     name: ClassVar[str] = ""
@@ -175,6 +185,7 @@ class Metric(ABC):
     is_paired: ClassVar[bool] = False
     uses_levels: ClassVar[bool] = True
     is_rate: ClassVar[bool] = False
+    scores_stacks: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

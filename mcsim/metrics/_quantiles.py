@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsim._core.checks import Floats
+from mcsim._core.checks import Bools, Floats
 from mcsim._core.intervals import Z95
 from mcsim._core.result import Bootstrap, toward
 from mcsim.metrics._metric import NOT_APPLICABLE, Metric, Summary, Trial
@@ -122,14 +122,13 @@ class SizeAdjustedPower(Metric):
     """
 
     name, title = "size_adjusted_power", "Size-adjusted power"
-    needs_critical_values = True
-    is_rate = True
+    needs_critical_values = is_rate = scores_stacks = True
 
     def score(self, trial: Trial) -> Floats:
         if (rejected := _beyond_critical_values(trial)) is None:
             return NOT_APPLICABLE
         # A statistic has no other test than this one, so under a null this rate is its size.
-        return _tallies(rejected, is_size=trial.result is None and trial.null_holds)
+        return _tallies(trial, rejected, is_size=trial.result is None and trial.null_holds)
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
         three = summarise_tallies(np.array(totals).reshape(len(totals), -1, 3, COLUMNS))
@@ -149,7 +148,7 @@ class PairedAdjustedDifference(Metric):
     name, title = "paired_adjusted_difference", "Size-adjusted power less the baseline's"
     brief = "Adjusted difference"
     useless = np.nan
-    needs_critical_values = is_paired = True
+    needs_critical_values = is_paired = scores_stacks = True
 
     def score(self, trial: Trial) -> Floats:
         if trial.pair is None or trial.pair[1].is_daily != trial.is_daily:
@@ -161,7 +160,7 @@ class PairedAdjustedDifference(Metric):
         correlation = np.zeros(len(own)) if trial.correlation is None else trial.correlation
         spans = [one[:, 1] - one[:, 2] for one in (own, other)]
         constant = correlation[:, None, None] + np.zeros(own.shape[2:])
-        return _tallies(np.stack([own[:, 0] - other[:, 0], *spans, constant], axis=1))
+        return _tallies(trial, np.stack([own[:, 0] - other[:, 0], *spans, constant], axis=1))
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
         four = summarise_tallies(np.array(totals).reshape(len(totals), -1, 4, COLUMNS))
@@ -180,7 +179,7 @@ class NullAgreement(Metric):
         own, other = map(_beyond_critical_values, (trial, trial.baseline))
         if own is None or other is None or own.shape != other.shape:
             return NOT_APPLICABLE
-        return _tallies(np.stack([own[:, 0], other[:, 0], own[:, 0] - other[:, 0]], axis=1))
+        return _tallies(trial, np.stack([own[:, 0], other[:, 0], own[:, 0] - other[:, 0]], axis=1))
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
         three = summarise_tallies(np.array(totals).reshape(len(totals), -1, 3, COLUMNS))
@@ -202,6 +201,5 @@ def _beyond_critical_values(trial: Trial) -> Floats | None:
     return np.where(np.isnan(evidence) | np.isnan(value), np.nan, rejected)
 
 
-def _tallies(outcomes: Floats, is_size: bool = False) -> Floats:
-    each = [Outcomes(one, is_size=is_size) for level in outcomes for one in level]
-    return np.concatenate([tally(one) for one in each])
+def _tallies(trial: Trial, outcomes: Floats, is_size: Bools | bool = False) -> Floats:
+    return tally([Outcomes(one, None, is_size) for level in outcomes for one in level], trial.cells)

@@ -159,7 +159,7 @@ class IntervalFalseAlarmRate(_Rate):
         quiet = ~trial.truth.intervals(rejected.shape[-1])
         if self.over == "quiet":
             return Outcomes(rejected, quiet, is_size=True)
-        return Outcomes(rejected * quiet, is_size=not trial.truth.happened)
+        return Outcomes(rejected * quiet, is_size=trial.always(trial.truth.quiet_days))
 
 
 @dataclass(frozen=True)

@@ -23,44 +23,48 @@ class Outcomes(NamedTuple):
 
     values: Floats
     counted: Bools | None = None
-    is_size: bool = False
+    is_size: Bools | bool = False  # for each cell, or for all
 
 
 @summing_kernel
 def _tally(values: Floats, counted: Bools, per_path: bool, out: Floats) -> None:
-    paths, width = values.shape
-    used = sum_y = sum_n = sum_yy = sum_nn = sum_yn = trials = undefined = 0.0
-    for path in range(paths):
-        y = n = asked = 0.0
-        for trial in range(width):
-            value = values[path, trial]
-            counts = counted.size == 0 or counted[path, trial]
-            defined = counts & (abs(value) < np.inf)
-            y += value if defined else 0.0
-            n += defined
-            asked += counts
-        trials += n
-        undefined += asked - n
-        if per_path and n > 0:
-            y, n = y / n, 1.0
-        used += n > 0
-        sum_y += y
-        sum_n += n
-        sum_yy += y * y
-        sum_nn += n * n
-        sum_yn += y * n
-    out[0], out[1], out[2], out[3] = used, sum_y, sum_n, sum_yy
-    out[4], out[5], out[6], out[7] = sum_nn, sum_yn, trials, undefined
+    """A row of `out` for each cell, from the `values` of their paths."""
+    paths, width = len(values) // len(out), values.shape[1]
+    for cell in range(len(out)):
+        used = sum_y = sum_n = sum_yy = sum_nn = sum_yn = trials = undefined = 0.0
+        for path in range(cell * paths, (cell + 1) * paths):
+            y = n = asked = 0.0
+            for trial in range(width):
+                value = values[path, trial]
+                counts = counted.size == 0 or counted[path, trial]
+                defined = counts & (abs(value) < np.inf)
+                y += value if defined else 0.0
+                n += defined
+                asked += counts
+            trials += n
+            undefined += asked - n
+            if per_path and n > 0:
+                y, n = y / n, 1.0
+            used += n > 0
+            sum_y += y
+            sum_n += n
+            sum_yy += y * y
+            sum_nn += n * n
+            sum_yn += y * n
+        row = out[cell]
+        row[0], row[1], row[2], row[3] = used, sum_y, sum_n, sum_yy
+        row[4], row[5], row[6], row[7] = sum_nn, sum_yn, trials, undefined
 
 
-def tally(outcomes: Outcomes, per_path: bool = False) -> Floats:
-    paths = len(outcomes.values)
-    counted = _EVERY_TRIAL if outcomes.counted is None else outcomes.counted.reshape(paths, -1)
-    values = np.ascontiguousarray(outcomes.values.reshape(paths, -1), np.float64)
-    out = np.empty(COLUMNS)
-    _tally(values, counted, per_path, out)
-    out[8] = not outcomes.is_size
-    return out
+def tally(every: Sequence[Outcomes], cells: int = 1, per_path: bool = False) -> Floats:
+    """The `COLUMNS` of each cell and each of these outcomes, as a flat array."""
+    out = np.empty((len(every), cells, COLUMNS))
+    for own, (values, counted, is_size) in zip(out, every, strict=True):
+        paths = len(values)
+        counted = _EVERY_TRIAL if counted is None else counted.reshape(paths, -1)
+        _tally(np.ascontiguousarray(values.reshape(paths, -1), np.float64), counted, per_path, own)
+        own[:, 8] = np.logical_not(is_size)
+    return out.swapaxes(0, 1).ravel()
 
 
 def summarise_tallies(tallies: Floats) -> Summary:
@@ -77,31 +81,32 @@ class MeanOfOutcomes(Metric):
     """The mean of an outcome over trials: pooled, or with `per_path` the mean of paths' means."""
 
     per_path: bool = False
+    scores_stacks = True
 
     @abstractmethod
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None: ...
 
     def score(self, trial: Trial) -> Floats:
-        tallies = []
+        every = []
         for level in trial.levels if self.uses_levels else (np.nan,):
             if (outcomes := self.outcomes(trial, level)) is None:
                 return NOT_APPLICABLE
-            tallies.append(tally(outcomes, self.per_path))
+            every.append(outcomes)
             for member in self.judged(trial) if self.uses_levels else ():
                 if member.drawn is not None:
-                    tallies += self._warp_speed_tallies(trial, member, level, outcomes)
-        return tallies[0] if len(tallies) == 1 else np.concatenate(tallies)
+                    every += self._warp_speed_outcomes(trial, member, level, outcomes)
+        return tally(every, trial.cells, self.per_path)
 
     def judged(self, trial: Trial) -> Sequence[Trial]:
         """The trials whose p-values decide the outcomes."""
         return (trial,)
 
-    def _warp_speed_tallies(
+    def _warp_speed_outcomes(
         self, trial: Trial, member: Trial, level: float, outcomes: Outcomes
-    ) -> list[Floats]:
+    ) -> list[Outcomes]:
         """What `summarise` needs for the error of a critical value from pooled bootstrap draws.
 
-        With y an outcome and u whether the day's own draw is rejected, these tally: the
+        With y an outcome and u whether the day's own draw is rejected, these are: the
         change in y, and in u, as the level moves through a band; u; and y + u.
         """
         assert member.drawn is not None
@@ -116,9 +121,10 @@ class MeanOfOutcomes(Metric):
         rejected = undefined + (drawn <= level)
         is_paired = outcomes.counted is None and outcomes.values.shape == drawn.shape
         return [
-            tally(outcomes._replace(values=moved[0].values - moved[1].values), self.per_path),
-            *(tally(Outcomes(values)) for values in (within, rejected)),
-            tally(Outcomes(outcomes.values + rejected if is_paired else np.nan * drawn)),
+            outcomes._replace(values=moved[0].values - moved[1].values),
+            Outcomes(within),
+            Outcomes(rejected),
+            Outcomes(outcomes.values + rejected if is_paired else np.nan * drawn),
         ]
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:

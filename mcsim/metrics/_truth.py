@@ -72,10 +72,6 @@ class Truth:
     def quiet_days(self) -> Bools:
         return ~self.days
 
-    @property
-    def happened(self) -> bool:
-        return self.events.size.size > 0 if self.is_timed else bool(self.days.any())
-
     def intervals(self, intervals: int) -> Bools:
         """`(path, day, interval)`, in a day of this many intervals."""
         if intervals not in self._intervals:

@@ -1,9 +1,18 @@
-"""A worker's job: simulate one unit for some processes, run their tests, and score them."""
+"""A worker's job: simulate one unit for some processes, run their tests, and score them.
+
+Small cells that have the same tests are **stacked**: their samples become the paths of one, so that
+each test and metric is called once for them all. That changes no number, since a shipped test's
+answer for a day never depends on the other rows. A test that draws, or that is the user's, is
+called for each cell.
+"""
 
 import hashlib
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -11,16 +20,18 @@ import numpy as np
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError, McsimError, TooFewReturnsError
 from mcsim._core.result import Bootstrap, TestResult, toward
-from mcsim._core.sample import Sample, Simulator, coarsen
+from mcsim._core.sample import Sample, Simulator, coarsen, stacked
 from mcsim._core.sharing import frozen, sharing
 from mcsim._core.streams import Streams
 from mcsim._core.traits import Event
 from mcsim.metrics import Metric, Trial, Truth, TruthView, tail_probability
 from mcsim.runner._answers import Answer, ask
 from mcsim.runner._experiment import Cell, Entry, Experiment, unit_of
-from mcsim.runner._identity import own_code
+from mcsim.runner._identity import digest, own_code
 
 _T = TypeVar("_T")
+Samples = Callable[[float], Sample]  # a cell's sample, behind so many days of history
+_STACK_VALUES = 600_000  # returns in a stack; more would fall out of the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,21 @@ class Scoring:
     pooled: Floats | None = None
     rival: "Scoring | None" = None
     correlation: Floats | None = None
+
+    @cached_property
+    def entries(self) -> tuple[Entry, ...]:
+        """Its own, and any baseline's."""
+        return (self.entry, self.rival.entry) if self.rival else (self.entry,)
+
+    @cached_property
+    def key(self) -> str:
+        """A digest of all that decides its scores on a sample, but for a user's code."""
+        arrays = (self.critical, self.pooled, self.correlation)
+        return digest(
+            *(self.entry.design, repr(self.levels), "departs" * (self.event is True)),
+            *("" if array is None else array.tobytes().hex() for array in arrays),
+            self.rival.key if self.rival else "",
+        )
 
 
 class Workload(NamedTuple):
@@ -66,42 +92,83 @@ class Block:
 
 def evaluate(block: Block) -> list[tuple[Floats, ...]]:
     """The scores of every entry, in order."""
-    return _each_trial(block, lambda trial: tuple(metric.score(trial) for metric in block.metrics))
+
+    def scores(trial: Trial) -> Iterable[tuple[Floats, ...]]:
+        by_metric = (metric.score(trial).reshape(trial.cells, -1) for metric in block.metrics)
+        return zip(*by_metric, strict=True)
+
+    return _each_trial(block, scores, all(metric.scores_stacks for metric in block.metrics))
 
 
 def digest_answers(block: Block) -> list[str]:
     """For every entry, a digest of its raw answers and of its scores."""
 
-    def digest(trial: Trial) -> str:
+    def digests(trial: Trial) -> list[str]:
         answer = trial.answer
         raw = [answer.statistic, answer.pvalue] if isinstance(answer, TestResult) else [answer]
         arrays = (*raw, *(metric.score(trial) for metric in block.metrics))
-        return hashlib.blake2s(b"".join(np.asarray(one).tobytes() for one in arrays)).hexdigest()
+        return [hashlib.blake2s(b"".join(np.asarray(one).tobytes() for one in arrays)).hexdigest()]
 
-    return _each_trial(block, digest)
+    return _each_trial(block, digests, may_stack=False)
 
 
-def _each_trial(block: Block, summarise: Callable[[Trial], _T]) -> list[_T]:
+def _each_trial(
+    block: Block, summarise: Callable[[Trial], Iterable[_T]], may_stack: bool
+) -> list[_T]:
+    """`summarise` gives an item for each cell of a trial."""
     if block.code != own_code():
         raise McsimError("a worker has another version of mcsim, NumPy, SciPy or numba than this")
-    streams = Streams(block.seed, block.unit, block.scope)
-    found = []
-    for process, where, scorings in block.workloads:
-        culprit = "dgp"
-        rivals = frozenset(scoring.rival.entry for scoring in scorings if scoring.rival)
-        try:
+    streams, found = Streams(block.seed, block.unit, block.scope), []
+    for (assets, intervals, unit, _), group in groupby(block.workloads, _likeness):
+        # Longer paths are large enough alone, and their histories may differ in length.
+        room = _STACK_VALUES if may_stack and block.days == 1 else 0
+        alike, most = list(group), max(1, room // (unit * assets * intervals))
+        for first in range(0, len(alike), most):
             with sharing():
-                unit = _draw(process, streams, block.days)
-                evaluator = SampleEvaluator(
-                    process, streams, unit, block.paths, rivals, block.lenient
-                )
-                for scoring in scorings:
-                    culprit = f"battery.{scoring.entry.label}"
-                    found.append(summarise(evaluator.trial(scoring)))
-        except (Exception, SystemExit) as error:
-            raise explained(culprit, error, where) from error
-        del unit, evaluator  # free this sample before the next is drawn
+                found += _run_alike(block, streams, alike[first : first + most], summarise)
     return found
+
+
+def _likeness(workload: Workload) -> tuple[int, int, int, list[str]]:
+    process = workload.process
+    keys = [scoring.key for scoring in workload.scorings]
+    return process.assets, process.intervals, unit_of(process, 1), keys
+
+
+def _run_alike(
+    block: Block,
+    streams: Streams,
+    workloads: list[Workload],
+    summarise: Callable[[Trial], Iterable[_T]],
+) -> list[_T]:
+    def evaluator(workload: Workload, samples: list[Samples]) -> SampleEvaluator:
+        rivals = frozenset(one.rival.entry for one in workload.scorings if one.rival)
+        return SampleEvaluator(workload.process, streams, samples, rivals, block.lenient)
+
+    samples = []
+    for process, where, _ in workloads:
+        with _blaming("dgp", where):
+            unit = _draw(process, streams, block.days)
+        samples.append(samples_behind(process, streams, unit, block.paths))
+    alone = [(one, evaluator(one, [own])) for one, own in zip(workloads, samples, strict=True)]
+    known = {(own(0).variance is None, own(0).traded is None) for own in samples}
+    can_stack = len(samples) > 1 and len(known) == 1
+    together = [(workloads[0], evaluator(workloads[0], samples))] if can_stack else alone
+    by_scoring: list[list[_T]] = []
+    for number, scoring in enumerate(workloads[0].scorings):
+        by_scoring.append([])
+        for workload, one in together if all(e.reads_stacks for e in scoring.entries) else alone:
+            with _blaming(f"battery.{scoring.entry.label}", workload.where):
+                by_scoring[-1] += summarise(one.trial(workload.scorings[number]))
+    return [item for cell in zip(*by_scoring, strict=True) for item in cell]
+
+
+@contextmanager
+def _blaming(culprit: str, where: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise explained(culprit, error, where) from error
 
 
 def _draw(process: Simulator, streams: Streams, days: int) -> Sample:
@@ -109,12 +176,21 @@ def _draw(process: Simulator, streams: Streams, days: int) -> Sample:
     return process.simulate(streams, unit_of(process, days), days)
 
 
+def samples_behind(process: Simulator, streams: Streams, unit: Sample, paths: int) -> Samples:
+    """The first `paths` of a unit that these streams gave, behind any length of history."""
+
+    @cache
+    def behind(history: float) -> Sample:
+        sample = process.with_history(streams, unit, history) if history else unit
+        return sample if paths == len(sample.returns) else sample.paths(0, paths)
+
+    return behind
+
+
 def _cell_sample(experiment: Experiment, cell: Cell, streams: Streams, history: float) -> Sample:
-    try:
+    with _blaming("dgp", cell.where):
         sample = _draw(cell.process, streams, experiment.days)
         return cell.process.with_history(streams, sample, history) if history else sample
-    except (Exception, SystemExit) as error:
-        raise explained("dgp", error, cell.where) from error
 
 
 def replay_cell(experiment: Experiment, cell: Cell, replication: int, history: float = 0) -> Sample:
@@ -166,7 +242,7 @@ class _Input(NamedTuple):
 
 
 class SampleEvaluator:
-    """Runs tests on the first `paths` of one simulated unit, and caches their inputs.
+    """Runs tests on the `samples` of one cell, or of several that are stacked, and caches inputs.
 
     The answers of `rivals` are kept too, since every other test is paired with them. With
     `lenient`, an entry that cannot read the process is undefined, rather than an error.
@@ -176,12 +252,11 @@ class SampleEvaluator:
         self,
         process: Simulator,
         streams: Streams,
-        unit: Sample,
-        paths: int,
+        samples: Sequence[Samples],
         rivals: frozenset[Entry] = frozenset(),
         lenient: bool = False,
     ) -> None:
-        self._process, self._streams, self._unit, self._paths = process, streams, unit, paths
+        self._process, self._streams, self._cells = process, streams, samples
         self._rivals, self._lenient = rivals, lenient
         self._samples: dict[float, Sample] = {}
         self._prepared: dict[tuple[Any, ...], Floats] = {}
@@ -226,11 +301,13 @@ class SampleEvaluator:
             answer = self._answer(scoring, reading)
             if entry in self._rivals:
                 self._answers[entry, reading] = answer
+        truth = self._truth(scoring, reading)
         trial = Trial(
-            *(answer, entry.traits, self._truth(scoring, reading), self._paths),
+            *(answer, entry.traits, truth, len(truth.sample.returns)),
             *(_unscored(entry, reading), scoring.levels, scoring.critical),
             view=self._view(scoring, reading),
             correlation=scoring.correlation,
+            cells=len(self._cells),
         )
         if scoring.pooled is not None and isinstance(answer, Bootstrap) and not answer.has_pvalue:
             own, drawn = (
@@ -275,11 +352,7 @@ class SampleEvaluator:
 
     def _sample(self, history: float) -> Sample:
         if history not in self._samples:
-            sample = self._unit
-            if history:
-                sample = self._process.with_history(self._streams, sample, history)
-            whole = self._paths == len(sample.returns)
-            self._samples[history] = sample if whole else sample.paths(0, self._paths)
+            self._samples[history] = stacked([behind(history) for behind in self._cells])
         return self._samples[history]
 
     def _returns(self, entry: Entry, reading: _Input) -> Floats:

@@ -96,6 +96,11 @@ class Entry:
         return "rng" in self.asks
 
     @cached_property
+    def reads_stacks(self) -> bool:
+        """Whether several cells' days in one call surely get the answers that they get apart."""
+        return not (self.code or self.asks & {"rng", "truth"} or self.traits.kind == "model")
+
+    @cached_property
     def design(self) -> str:
         """A digest of what is computed. The label counts only where it keys a random stream."""
         label = self.label if self.randomised else ""

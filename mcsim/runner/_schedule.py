@@ -50,7 +50,7 @@ class Series:
     @property
     def labels(self) -> set[str]:
         """Of its entry and of any baseline."""
-        return {one.entry.label for one in (self.scoring, self.scoring.rival) if one}
+        return {entry.label for entry in self.scoring.entries}
 
 
 @dataclass(eq=False)
@@ -117,14 +117,11 @@ class Stage:
 
     def add(self, design: Design, scoring: Scoring, place: Place | None = None) -> Series:
         """The series for this scoring. It is new unless another cell has an equal one."""
-        key, code = [self._common, design.id], design.code + self._metrics_code
-        for one in filter(None, (scoring, scoring.rival)):
-            entry, arrays = one.entry, (one.critical, one.pooled, one.correlation)
+        code = design.code + self._metrics_code
+        for entry in scoring.entries:
             # Two functions of a user's may differ in what they read, so each label stands alone.
             code += self.signatures[entry.label] + (entry.code and entry.code + entry.label)
-            key += [entry.design, repr(one.levels), "departs" * (one.event is True)]
-            key += ["" if array is None else array.tobytes().hex() for array in arrays]
-        name = digest(*key, code)
+        name = digest(self._common, design.id, scoring.key, code)
         if name not in self.series:
             self.series[name] = Series(name, scoring, has_users_code=bool(code))
             design.series.append(self.series[name])
@@ -178,8 +175,9 @@ def stages(experiment: Experiment, settings: Settings) -> Iterator[Stage]:
     pass over those for the errors of paired differences, and the pooling of bootstrap draws.
     """
     cells, metrics = experiment.cells, list(experiment.metrics.values())
+    shared_scoring = functools.cache(Scoring)
     scorings = {
-        (number, entry.label): Scoring(
+        (number, entry.label): shared_scoring(
             entry, cell.event_of(entry), entry.levels or experiment.levels
         )
         for number, cell in enumerate(cells)

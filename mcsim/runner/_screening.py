@@ -29,7 +29,7 @@ from mcsim._core.streams import Streams
 from mcsim._core.traits import name_of, traits_of
 from mcsim.metrics import Metric, Trial, Truth, TruthView
 from mcsim.runner._answers import ask
-from mcsim.runner._blocks import SampleEvaluator, Scoring, prefiltered
+from mcsim.runner._blocks import SampleEvaluator, Scoring, prefiltered, samples_behind
 from mcsim.runner._experiment import Entry, Experiment, Settings, unit_of
 from mcsim.runner._identity import code_of, describe, digest, users_functions
 from mcsim.runner._shipping import Sender
@@ -333,7 +333,8 @@ def _few_paths(process: Simulator, days: int) -> int:
 
 def _evaluator(process: Simulator, paths: int, days: int) -> SampleEvaluator:
     streams = Streams(0, scope=("screening",))
-    return SampleEvaluator(process, streams, process.simulate(streams, paths, days), paths)
+    unit = process.simulate(streams, paths, days)
+    return SampleEvaluator(process, streams, [samples_behind(process, streams, unit, paths)])
 
 
 def _check_repeats(compute: Callable[[], Floats]) -> None:

@@ -59,7 +59,7 @@ def test_the_tally_kernel_against_numpy(per_path):
     y, n = np.where(used, values, 0).sum(axis=1), used.sum(axis=1)
     y, n = (y / np.maximum(n, 1), np.sign(n)) if per_path else (y, n)
     expected = [(n > 0).sum(), y.sum(), n.sum(), y @ y, n @ n, y @ n, used.sum()]
-    found = tally(Outcomes(values, counted), per_path)
+    found = tally([Outcomes(values, counted)], per_path=per_path)
     np.testing.assert_allclose(found[:8], [*expected, counted.sum() - used.sum()])
 
 
