@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from mcsim._core.checks import Bools, Floats, Ints
-from mcsim._core.jit import summing_kernel
+from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 
@@ -46,6 +46,31 @@ class JumpEvents(NamedTuple):
     def interval(self, intervals: int) -> Ints:
         """The interval of each jump, in a day of this many."""
         return (self.time * intervals).astype(np.int64)
+
+    def added_to(self, values: Floats) -> Floats:
+        """Add each size to its place in `values`, which are `(path, day, asset, interval)`."""
+        _add_events(values, *map(frozen, self))  # one type, so one compilation
+        return values
+
+    def scaled(self, factors: Floats) -> "JumpEvents":
+        """With each size times its factor in `(path, day, asset)`."""
+        return self._replace(size=_scale_events(factors, *map(frozen, (*self[:3], self.size))))
+
+
+@kernel
+def _scale_events(factors: Floats, path: Ints, day: Ints, asset: Ints, size: Floats) -> Floats:
+    scaled = np.empty(size.size)
+    for i in range(size.size):
+        scaled[i] = size[i] * factors[path[i], day[i], asset[i]]
+    return scaled
+
+
+@kernel
+def _add_events(
+    values: Floats, path: Ints, day: Ints, asset: Ints, time: Floats, size: Floats
+) -> None:
+    for i in range(size.size):
+        values[path[i], day[i], asset[i], int(time[i] * values.shape[3])] += size[i]
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,10 +3,11 @@
 import hashlib
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 _T = TypeVar("_T")
 _CACHE_BYTES = 200_000_000
@@ -37,6 +38,22 @@ class _Cache:
         return value
 
 
+class _Generator(np.random.Generator):
+    cells = 1  # in the stack for which it draws
+
+
+def random_words(rng: np.random.Generator, rows: int, words: int) -> NDArray[np.uint64]:
+    """Random bits. In a stack of cells, each cell's rows get those that they would get alone."""
+    cells = getattr(rng, "cells", 1)
+    return np.tile(rng.integers(2**64, size=(rows // cells, words), dtype=np.uint64), (cells, 1))
+
+
+def draws_only_words(test: _T) -> _T:
+    """Mark a test whose one draw is `random_words`, so that the runner may stack its cells."""
+    vars(test)["draws_only_words"] = True
+    return test
+
+
 @dataclass(frozen=True)
 class Streams:
     """The randomness of one unit of replications.
@@ -55,14 +72,16 @@ class Streams:
         key = (self.unit, int.from_bytes(digest, "little"))
         return np.random.SeedSequence(self.seed, spawn_key=key)
 
-    def rng(self, name: str) -> np.random.Generator:
-        """A generator at the start of the named stream."""
+    def rng(self, name: str, cells: int = 1) -> np.random.Generator:
+        """A generator at the start of the named stream. Only `random_words` heeds `cells`."""
         # SFC64 is the fastest of NumPy's bit generators, and drawing is most of a run.
-        return np.random.Generator(np.random.SFC64(self.seeds(name)))
+        rng = _Generator(np.random.SFC64(self.seeds(name)))
+        rng.cells = cells
+        return rng
 
     def within(self, name: str) -> "Streams":
         """Streams independent of these, such as those of a warm-up."""
-        return replace(self, scope=(*self.scope, name))
+        return Streams(self.seed, self.unit, (*self.scope, name), self._cache)
 
     def cached(self, key: Any, compute: Callable[[], _T]) -> _T:
         """Share a result between cells. `key` must hold all that it depends on but the streams."""

@@ -4,7 +4,8 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 from scipy import special
@@ -167,6 +168,18 @@ class Jumps(Source):
         members = self.members(assets)
         if members.size == 0:
             return JumpEvents.none(), np.zeros(calendar.shape[:2])
+        copies = members.size if self.timing == "shared" else 1
+        # Cells that differ only in the jumps' sizes share their times.
+        key = (self.arrivals, self.timing, self.assets, assets, calendar[:4])
+        arrive = partial(self._arrive, streams, calendar, members)
+        *at, intensity = arrive() if self.reads_variance else streams.cached(key, arrive)
+        repeats = copies if self.same_size else 1
+        size = self.size.draw(streams.rng(sizes), at[0].size // repeats).repeat(repeats)
+        events = JumpEvents._make([*at, size * self.scale_by_asset(assets)[at[2]]])
+        return events if events.size.all() else events.where(events.size != 0), intensity
+
+    def _arrive(self, streams: Streams, calendar: Calendar, members: Ints) -> tuple[Any, ...]:
+        """The path, day, asset and time of each jump; and the intensity."""
         together = self.timing == "shared"
         calendar = _for_clocks(calendar, members[:1] if together else members)
         arrived = self.arrivals.draw(streams.rng("arrivals"), calendar)
@@ -174,20 +187,10 @@ class Jumps(Source):
             arrived = _moved_apart(streams.rng("collisions"), arrived, calendar)
         path, day, clock = np.unravel_index(arrived.slot, calendar.shape)
         copies = members.size if together else 1
-        draws = 1 if self.same_size else copies
-        size = self.size.draw(streams.rng(sizes), path.size * draws).repeat(copies // draws)
         asset = np.tile(members, path.size) if together else members[clock]
         time = (arrived.step + 0.5) / calendar.steps
-        events = JumpEvents(
-            path.repeat(copies),
-            day.repeat(copies),
-            asset,
-            time.repeat(copies),
-            size * self.scale_by_asset(assets)[asset],
-        )
-        if not events.size.all():
-            events = events.where(events.size != 0)
-        return events, arrived.intensity.sum(axis=-1)
+        columns = (path.repeat(copies), day.repeat(copies), asset, time.repeat(copies))
+        return *map(frozen, columns), arrived.intensity.sum(axis=-1)
 
 
 def _spread_out(events: JumpEvents, pieces: int, steps: int) -> JumpEvents:

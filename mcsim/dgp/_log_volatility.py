@@ -221,8 +221,8 @@ class _FactorSimulator:
         if run.assets > 1:
             return Diffusion(*_integrate(run, sd, self._with_price_shocks(streams, run, shape)))
         returns, variance, _ = _integrate(run, sd, self._alone(streams, run, shape))
-        returns *= max(self.leverage[:, 0], key=abs)
-        add_own_shocks(streams, returns, variance, max(1 - (self.leverage**2).sum(), 0.0))
+        weight, share = max(self.leverage[:, 0], key=abs), max(1 - (self.leverage**2).sum(), 0.0)
+        add_own_shocks(streams, returns, weight, variance, share)
         return Diffusion(plan.in_order(returns), plan.in_order(variance))
 
     def _with_price_shocks(
@@ -457,7 +457,7 @@ class RoughVolatility(Volatility):
         step_sd = self.daily_sd(plan.assets) / np.sqrt(plan.steps)
         returns, variance, cross = _integrate(plan, step_sd, self._tiles(streams, plan))
         if plan.assets == 1:
-            add_own_shocks(streams, returns, variance, 1.0)
+            add_own_shocks(streams, returns, 0.0, variance, 1.0)
         return Diffusion(returns, variance, cross)
 
     def _tiles(self, streams: Streams, plan: SimulationPlan) -> Iterator[Tile]:

@@ -21,6 +21,7 @@ from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Calendar, FixedCount
 from mcsim.dgp._bursts import Burst
 from mcsim.dgp._correlation import Correlation, check_correlation
+from mcsim.dgp._draws import tiles
 from mcsim.dgp._frictions import Friction, FunctionFriction, observe
 from mcsim.dgp._jumps import FunctionJumps, Jumps, Source
 from mcsim.dgp._parts import Part, Real, errors_of, is_function, set_field, whole_number
@@ -205,13 +206,13 @@ class Process(Part):
             if isinstance(source, Jumps) and source.variance_size is not None
         )
 
-    @property
+    @cached_property
     def _resolution(self) -> int:
         """Returns simulated a day: those delivered, unless a friction needs every step."""
         fine = any(friction.grid == "steps" for friction in self._frictions.values())
         return self.price_steps if fine else self.intervals
 
-    @property
+    @cached_property
     def values_per_day(self) -> int:
         """The size of a day's working arrays, from which the runner sizes its blocks."""
         weight = self._model.step_weight
@@ -339,10 +340,7 @@ class Process(Part):
         returns, variance, traded = continuous.returns, continuous.variance, None
         events, intensity = self._jumps(streams, plan, continuous)
         if events.size.size:
-            returns = returns.copy()
-            day = (events.path * plan.days + events.day) * plan.assets + events.asset
-            at = day * plan.intervals + events.interval(plan.intervals)
-            np.add.at(returns.reshape(-1), at, events.size)
+            returns = events.added_to(returns.copy())
         if self.frictions:
             by_day = (-1, *plan.shape[2:])
             returns, traded = observe(
@@ -393,13 +391,16 @@ class Process(Part):
                 np.multiply.at(variance, at, factor)
         for at, drift, _ in effects:
             np.add.at(returns, at, drift * self._model.daily_sd(plan.assets)[at[2]])
-        if self.variance_premium:
-            returns += self.variance_premium * _known(variance, "variance_premium")
         if callable(self.drift):
             drift = FunctionOfTime(self.drift, "drift").values(plan.timing_steps)
             returns += coarsen(drift, n) / plan.timing_steps
-        elif self.drift:
-            returns += self.drift / n
+        constant = 0.0 if callable(self.drift) else self.drift / n
+        if self.variance_premium:
+            known = np.broadcast_to(_known(variance, "variance_premium"), plan.shape)
+            for cut in tiles(plan.shape):
+                returns[cut] += self.variance_premium * known[cut] + constant
+        elif constant:
+            returns += constant
         _check_finite("volatility: the returns", returns)
         covariance = _covariance(plan, variance, diffusion)
         found = {"variance_jump": [diffusion.jumps], "drift_burst": []}
@@ -430,13 +431,11 @@ class Process(Part):
                 if source.unit == "own_sd":
                     variance = _known(continuous.variance, "unit=own_sd")
                     sd = np.sqrt(coarsen(variance, 1) * (plan.intervals / variance.shape[-1]))
-                    at = (events.path * plan.days + events.day) * plan.assets + events.asset
-                    sd = np.broadcast_to(sd[..., 0], plan.shape[:3]).take(at)
-                    events = events._replace(size=events.size * sd)
+                    events = events.scaled(np.full(plan.shape[:3], sd[..., 0]))
                 elif source.unit != "plain":
                     sd = self._model.daily_sd(plan.assets)
                     sd = sd / np.sqrt(self.intervals) if source.unit == "interval_sd" else sd
-                    events = events._replace(size=events.size * sd[events.asset])
+                    events = events.scaled(np.full(plan.shape[:3], sd))
                 _check_finite("the sizes", events.size)
             drawn.append(events)
             intensity += rate

@@ -236,9 +236,9 @@ class SquareRootVariance(Volatility):
         if plan.ends_at:  # forwards, V makes the opposite move under the same drift
             drift = self.kappa * (self.theta / plan.intervals - level)
             noise = -noise - 2 * drift / self.sigma
-        level /= self.days_per_year
-        noise *= self.leverage / np.sqrt(self.days_per_year)
-        add_own_shocks(streams, noise, level, 1 - self.leverage**2)
+        level *= 1 / self.days_per_year
+        weight = self.leverage / math.sqrt(self.days_per_year)
+        add_own_shocks(streams, noise, weight, level, 1 - self.leverage**2)
         return Diffusion(plan.in_order(noise), plan.in_order(level), jumps=jumps)
 
     def _step_by_step(self, streams: Streams, plan: SimulationPlan) -> Diffusion:

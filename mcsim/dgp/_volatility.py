@@ -155,20 +155,23 @@ def volatility_products(variance: Floats) -> Floats:
 
 
 @kernel
-def _add_own(returns: Floats, variance: Floats, own: Floats, share: float) -> None:
+def _add_own(returns: Floats, weight: float, variance: Floats, own: Floats, share: float) -> None:
     for i in range(returns.size):
-        returns[i] += np.sqrt(share * variance[i]) * own[i]
+        returns[i] = weight * returns[i] + np.sqrt(share * variance[i]) * own[i]
 
 
-def add_own_shocks(streams: Streams, returns: Floats, variance: Floats, share: float) -> None:
+def add_own_shocks(
+    streams: Streams, returns: Floats, weight: float, variance: Floats, share: float
+) -> None:
     """Add the `share` of one asset's return variance that is not tied to its volatility's shocks.
 
-    Given the path of the variance, all such shocks in one return add up to a single normal.
+    The `returns` come in as the part that is tied to them, over its `weight`. Given the path of the
+    variance, all other shocks in one return add up to a single normal.
     """
     returns, variance, done = returns.reshape(-1), variance.reshape(-1), 0
     for own in normals_by_tile(streams, "price", returns.shape):
         cut = slice(done, done + own.size)
-        _add_own(returns[cut], variance[cut], own, share)
+        _add_own(returns[cut], weight, variance[cut], own, share)
         done += own.size
 
 

@@ -15,6 +15,7 @@ from mcsim._core.checks import (
     check_count,
     check_number,
 )
+from mcsim._core.streams import draws_only_words, random_words
 from mcsim._core.traits import declare
 from mcsim.jumps._results import VariationResult, variation_result
 from mcsim.measures import multipower_variation
@@ -104,6 +105,7 @@ def _ratio_variance(p: float, k: int) -> float:
 
 
 @declare(title="PZ", assets="one", source="Podolskij and Ziggel (2010)", advisable=True)
+@draws_only_words
 def pz(
     returns: ArrayLike,
     *,
@@ -164,5 +166,4 @@ def pz_given_sums(returns: Floats, sums: SplitSums, tau: float) -> VariationResu
 def flip_coins(returns: Floats, rng: Seed) -> Bits:
     """One random bit for each return, packed in a row of words for each day."""
     n = returns.shape[-1]
-    shape = (returns.size // n, -(-n // 64))
-    return np.random.default_rng(rng).integers(2**64, size=shape, dtype=np.uint64)
+    return random_words(np.random.default_rng(rng), returns.size // n, -(-n // 64))

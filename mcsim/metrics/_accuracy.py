@@ -123,13 +123,13 @@ class TimingError(MeanOfOutcomes):
             return None
         days, events = trial.truth.days, trial.truth.events
         path, day, interval = np.nonzero(trial.by_interval(flagged) * days[..., None])
-        # Days lie three apart on one axis, so that the nearest jump is one of the same day.
+        # Complex numbers sort by the day and then by its time, and a difference rounds neither.
         slot = path * days.shape[1] + day
-        moments = 3 * slot + (interval + 0.5) / flagged.shape[-1]
-        jumps = np.sort(3 * (events.path * days.shape[1] + events.day) + events.time)
-        jumps = np.concatenate([[-np.inf], jumps, [np.inf]])
+        moments = slot + 1j * (interval + 0.5) / flagged.shape[-1]
+        jumps = np.sort(events.path * days.shape[1] + events.day + 1j * events.time)
         after = np.searchsorted(jumps, moments)
-        distance = np.minimum(jumps[after] - moments, moments - jumps[after - 1])
+        gaps = jumps.take([after - 1, after], mode="clip") - moments
+        distance = np.where(gaps.real == 0, np.abs(gaps.imag), np.inf).min(axis=0)
         total, flags = (
             np.bincount(slot, weights, days.size).reshape(days.shape)
             for weights in (distance, None)

@@ -86,10 +86,9 @@ class Truth:
         return self._daily_sum(1)
 
     def _daily_sum(self, power: int) -> Floats:
-        own = self.sample.jumps.where(self.sample.jumps.asset == self._asset)
-        total = np.zeros(self.sample.returns.shape[:2])
-        np.add.at(total, (own.path, own.day), own.size**power)
-        return total
+        sample = self.sample
+        jumps, total = sample.jumps, np.zeros((*sample.returns.shape[:2], sample.assets, 1))
+        return jumps._replace(size=jumps.size**power).added_to(total)[:, :, self._asset, 0]
 
     def value(self, estimand: Estimand, intervals: int) -> Floats | None:
         """What a measure estimates, `(path, day, ...)`, or None where the process does not know it.
@@ -127,8 +126,7 @@ def jump_returns(sample: Sample, intervals: int, events: JumpEvents | None = Non
     """The sum of the jumps, or of other `events`, in each return, at this many returns a day."""
     jumps = sample.jumps if events is None else events
     total = np.zeros((*sample.returns.shape[:2], sample.assets, intervals))
-    np.add.at(total, (jumps.path, jumps.day, jumps.asset, jumps.interval(intervals)), jumps.size)
-    return total.reshape(*sample.returns.shape[:-1], intervals)
+    return jumps.added_to(total).reshape(*sample.returns.shape[:-1], intervals)
 
 
 class TruthView:

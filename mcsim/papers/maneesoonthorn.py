@@ -23,6 +23,7 @@ from mcsim._core.checks import Bools, Floats, Seed, as_returns, check_level, che
 from mcsim._core.jit import summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
+from mcsim._core.streams import draws_only_words
 from mcsim._core.traits import declare
 from mcsim.jumps.building_blocks import (
     TAU,
@@ -137,6 +138,7 @@ def asj(returns: ArrayLike) -> TestResult:
 
 
 @declare(title="PZ", assets="one", source=f"{_PAPER}, equation (11)")
+@draws_only_words
 def pz(returns: ArrayLike, *, power: float = 2, rng: Seed = None) -> TestResult:
     """PZ as published: truncated at 2.3 √BV M^(-0.4), with a size that is nearly always 0.
 

@@ -2,8 +2,8 @@
 
 Small cells that have the same tests are **stacked**: their samples become the paths of one, so that
 each test and metric is called once for them all. That changes no number, since a shipped test's
-answer for a day never depends on the other rows. A test that draws, or that is the user's, is
-called for each cell.
+answer for a day never depends on the other rows. A test that is the user's, or that draws more
+than coins, is called for each cell.
 """
 
 import hashlib
@@ -323,7 +323,8 @@ class SampleEvaluator:
         if self._fits(entry):
             try:
                 returns, extras = self._inputs(scoring, reading)
-                rng = self._streams.rng(f"battery.{entry.label}") if entry.randomised else None
+                name, cells = f"battery.{entry.label}", len(self._cells)
+                rng = self._streams.rng(name, cells) if entry.randomised else None
                 return ask(entry, returns, rng, **extras)
             except TooFewReturnsError:
                 if not self._lenient or entry.traits.kind == "model":

@@ -98,7 +98,8 @@ class Entry:
     @cached_property
     def reads_stacks(self) -> bool:
         """Whether several cells' days in one call surely get the answers that they get apart."""
-        return not (self.code or self.asks & {"rng", "truth"} or self.traits.kind == "model")
+        draws = self.randomised and not hasattr(self.function, "draws_only_words")
+        return not (self.code or draws or "truth" in self.asks or self.traits.kind == "model")
 
     @cached_property
     def design(self) -> str:

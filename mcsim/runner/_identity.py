@@ -15,7 +15,7 @@ import sysconfig
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import fields, is_dataclass
+from dataclasses import fields
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -27,6 +27,8 @@ import numpy as np
 from mcsim.runner._scripts import Script
 
 PACKAGE = Path(__file__).resolve().parents[1]
+_NUMBERS = (int, float, np.number)
+_PLAIN = (type(None), str, *_NUMBERS)
 
 
 def digest(*parts: str) -> str:
@@ -38,10 +40,15 @@ def describe(value: Any) -> str:
 
     A user's function or object is only named here; `code_of` tells its versions apart.
     """
-    if value is None or isinstance(value, str | bool):
+    if value is None or isinstance(value, (str, bool)):
         return repr(value)
-    if isinstance(value, int | float | np.number):
+    if isinstance(value, _NUMBERS):
         return repr(float(value) + 0.0)
+    if _is_part(value):
+        # A grid's cells share most of their parts, and a frozen part's text cannot change.
+        if "_description" not in vars(value):
+            vars(value)["_description"] = _name(type(value)) + describe(_state(value))
+        return str(vars(value)["_description"])
     if isinstance(value, np.ndarray):
         return describe(value.tolist())
     if isinstance(value, list | tuple):
@@ -52,11 +59,6 @@ def describe(value: Any) -> str:
         return describe((value.func, value.args, value.keywords))
     if hasattr(value, "__qualname__"):
         return _name(value)
-    if _is_part(value):
-        # A grid's cells share most of their parts, and a frozen part's text cannot change.
-        if "_description" not in vars(value):
-            vars(value)["_description"] = _name(type(value)) + describe(_state(value))
-        return str(vars(value)["_description"])
     return _name(type(value))
 
 
@@ -120,7 +122,7 @@ def code_of(value: Any) -> str:
     waiting = [value]
     while waiting:
         item = waiting.pop()
-        if item is None or isinstance(item, str | int | float | np.number):
+        if isinstance(item, _PLAIN):
             notes.append(repr(item))
         elif isinstance(item, list | tuple | Mapping):
             if isinstance(item, tuple) or id(item) not in seen:
@@ -141,21 +143,23 @@ def code_of(value: Any) -> str:
 
 def _is_shipped(value: Any) -> bool:
     """Whether it holds only plain values and mcsim's own code. A part remembers the answer."""
-    if value is None or isinstance(value, str | int | float | np.number):
+    if isinstance(value, _PLAIN):
         return True
-    if isinstance(value, list | tuple | Mapping):
+    if _is_part(value):
+        if "_is_shipped" not in vars(value):
+            vars(value)["_is_shipped"] = _is_shipped(_state(value))
+        return bool(vars(value)["_is_shipped"])
+    if isinstance(value, (list, tuple, Mapping)):
         return all(map(_is_shipped, value.values() if isinstance(value, Mapping) else value))
     if isinstance(value, functools.partial):
         return _is_shipped((value.func, value.args, value.keywords))
-    if not _is_part(value):
-        return _home(value).startswith("mcsim.")
-    if "_is_shipped" not in vars(value):
-        vars(value)["_is_shipped"] = _is_shipped(_state(value))
-    return bool(vars(value)["_is_shipped"])
+    return _home(value).startswith("mcsim.")
 
 
 def _is_part(value: Any) -> bool:
-    return is_dataclass(value) and type(value).__module__.startswith("mcsim.")
+    return hasattr(kind := type(value), "__dataclass_fields__") and kind.__module__.startswith(
+        "mcsim."
+    )
 
 
 def _state(part: Any) -> dict[str, Any]:

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from mcsim import InputError, dgp
+from mcsim._core.sample import JumpEvents
 from mcsim.dgp import Calendar
 
 UNIT = dgp.FixedSize(1)
@@ -21,6 +22,15 @@ def counts(sample):
 
 def assert_mean(by_path, expected):
     assert abs(by_path.mean() - expected) < 4 * stats.sem(by_path)
+
+
+def test_the_kernels_that_scale_and_add_events_against_numpy():
+    rng = np.random.default_rng(0)
+    at = tuple(rng.integers(3, size=(3, 200)))
+    events, factors = JumpEvents(*at, rng.random(200), rng.normal(size=200)), rng.random((3, 3, 3))
+    expected = np.ones((3, 3, 3, 7))
+    np.add.at(expected, (*at, events.interval(7)), events.size * factors[at])
+    np.testing.assert_array_equal(events.scaled(factors).added_to(np.ones((3, 3, 3, 7))), expected)
 
 
 def test_jumps_land_in_the_returns_where_the_truth_says():

@@ -70,6 +70,24 @@ def test_other_cells_and_tests_change_nothing(serial):
     assert_identical(serial.sel(common), other.sel(common))
 
 
+@pytest.mark.parametrize(
+    "design",
+    [
+        "battery=five_minute dgp=heston baseline=lm +dgp.frictions.stale={_target_:mcsim.dgp."
+        "StalePrices,share:0.1} metrics=[rejection_rate,paired_adjusted_difference,mse,"
+        "interval_false_alarm_rate,timing_error]",
+        "battery=variances metrics=[bias]",
+        "battery=cojumps dgp.assets=2 dgp.correlation=0.5 metrics=[rejection_rate,dj,mean]",
+    ],
+)
+def test_a_cell_in_a_stack_has_the_numbers_that_it_has_alone(design):
+    stacked, alone = (
+        mcsim.run("power_curve", f"{design} runner=serial", **SMALL | few).sel(jump_size=[0.6])
+        for few in ({"jump_size": sizes, "replications": 101} for sizes in ([0, 1, 0.6], [0.6]))
+    )
+    assert_identical(stacked, alone)
+
+
 def test_another_seed_changes_the_draws_and_global_state_is_untouched(serial):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     other = mcsim.run("power_curve", seed=1, **WITH_SUMS)
