@@ -132,7 +132,7 @@ def show_table(args: argparse.Namespace) -> None:
     keys = ("rows", "columns", "caption", "label", "digits", "percent", "errors")
     options = {key: getattr(args, key) for key in keys} | printing(args)
     emit(table(dataset, format, select=selection(args), **options), args)
-    for note in caveats(dataset) if format == "csv" else []:
+    for note in caveats(dataset, format) if format == "csv" else []:
         print(note, file=sys.stderr)
 
 
@@ -151,13 +151,12 @@ def add_published(parser: argparse.ArgumentParser) -> None:
 
 
 def show_compare(args: argparse.Namespace) -> None:
-    from mcsim.report import closing_notes, compare, comparison_text
+    from mcsim.report import Comparison
 
-    frame = compare(args.file, select=selection(args), published=args.published)
-    format = text_format(args)
-    emit(comparison_text(frame, format), args)
+    comparison, format = Comparison(args.file, selection(args), args.published), text_format(args)
+    emit(comparison.table(format).text(format), args)
     if format == "csv" or args.output:
-        print(*closing_notes(frame), sep="\n", file=sys.stderr)
+        print(*comparison.table("csv").notes, sep="\n", file=sys.stderr)
 
 
 _RANK_EXAMPLES = """examples:
@@ -173,11 +172,11 @@ def rank_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def show_rank(args: argparse.Namespace) -> None:
-    from mcsim.report import rank, ranking_text
+    from mcsim.report import League
 
-    frame, format = rank(args.file, select=selection(args)), text_format(args)
-    emit(ranking_text(frame, format), args)
-    for note in frame.attrs["notes"] if format == "csv" else []:
+    league, format = League(args.file, selection(args)), text_format(args)
+    emit(league.table(format).text(format), args)
+    for note in league.notes if format == "csv" else []:
         print(note, file=sys.stderr)
 
 

@@ -1,6 +1,11 @@
-"""`compare`: a result beside the cells that a paper printed, as a frame and as people read it."""
+"""`compare` and `scoreboard`: results beside the cells that their papers printed.
+
+The result's presenter gives the verdicts. `Comparison` adds the reasons, and puts it all in words.
+"""
 
 import json
+from collections import Counter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,14 +13,13 @@ import xarray as xr
 
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
-from mcsim.report._formats import render
-from mcsim.report._matching import Axes, Scores, check_fit
-from mcsim.report._presenter import Table, presenter_of
-from mcsim.report._published import Published, read_published, source_of
-from mcsim.report._select import Result, Selection, has_scores, narrow, opened, rate_metrics
+from mcsim.report import _select
+from mcsim.report._formats import Table
+from mcsim.report._presenter import presenter_of
+from mcsim.report._published import Match, published_of, read_published, shipped_tables, source_of
+from mcsim.report._select import Result, Results, Selection, has_scores
 from mcsim.report._text import number_formats, rounded
-from mcsim.report._verdicts import VERDICTS
-from mcsim.report._view import printed_view, variant_notes, view_of
+from mcsim.report._view import View, variant_notes
 from mcsim.store import altered, config_of
 
 RULES = (
@@ -27,6 +31,9 @@ RULES = (
 )
 _VALUES = ("published", "estimate", "lower", "upper", "published_lower", "published_upper")
 _INTERVALS = {"": "95% HPD", "hpd_": "95% HPD", "published_": "Published HPD"}  # by prefix
+_VERDICTS = ["agree", "inconclusive", "close", "differ", "not_run"]  # as the scoreboard's columns
+_COUNTS = ["cells", *_VERDICTS, "shown", "inferred", "unexplained", "pools", "pools_agree"]
+_TEXTBOOK = "_textbook"  # the suffix of an experiment that reruns a table without its variants
 
 
 def compare(
@@ -53,20 +60,123 @@ def compare(
         where a useless answer would pass too. A reason's basis is `shown`, `inferred` or `absent`.
         `attrs["notes"]` holds the caveats, and `attrs["pooled"]` the checks on weak cells' means.
     """
-    dataset = narrow(with_published(opened(result), published), select)
-    if not has_published(dataset):
-        raise InputError(
-            f"{dataset.attrs.get('experiment', 'this result')} has no published cells; "
-            "name a table with --published, as in mine.csv or maneesoonthorn/table2"
+    comparison = Comparison(result, select, published)
+    frame = comparison.frame.reset_index(drop=True)
+    frame.attrs = {"notes": comparison.notes, "pooled": comparison.pools}
+    return frame
+
+
+class Comparison:
+    """What `compare` finds. `frame` is indexed by the cells' lines in the published file."""
+
+    def __init__(
+        self, result: Result, select: Selection | None = None, published: PathLike | None = None
+    ) -> None:
+        dataset = _select.narrow(with_published(_select.opened(result), published), select)
+        if (table := published_of(dataset)) is None or not has_published(dataset):
+            raise InputError(
+                f"{dataset.attrs.get('experiment', 'this result')} has no published cells; "
+                "name a table with --published, as in mine.csv or maneesoonthorn/table2"
+            )
+        frame = presenter_of(dataset).compare(table, select or {})
+        self.dataset, self.published, self.pools = dataset, table, frame.attrs.pop("pooled", [])
+        self.notes = [f"Compared with the {table.version}.", *variant_notes(dataset)]
+        self.notes += frame.attrs.pop("notes")
+
+        cells = table.cells.loc[frame.index]
+        reason = (cells["reason"] + " " + cells["shown"]).str.strip().replace("", "unexplained")
+        basis = np.select(
+            [cells["shown"] != "", cells["reason"] != ""], ["shown", "inferred"], "absent"
         )
-    table = read_published(config_of(dataset)["published"])
-    departure = _departure_from(dataset, table)
-    frame = presenter_of(dataset).compare(table, departure, select or {})
-    variants = variant_notes(dataset, name=printed_view(dataset).test)
-    notes = [f"Compared with the {table.version}.", *variants, *frame.attrs["notes"]]
-    if departure:
-        notes += [f"Note that {departure}, so the known reasons for differences are not shown."]
-    frame.attrs |= {"notes": notes, "view": vars(view_of(dataset))}
+        printed = {f"battery.{at.get('test')}" for at in table.at.values()}
+        keys = [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
+        if keys and table.is_shipped:
+            reason, basis = (
+                f"the run departs from the paper's design ({', '.join(keys)})",
+                np.array("inferred"),
+            )
+            self.notes += [
+                f"Note that {reason}, so the known reasons for differences are not shown."
+            ]
+        is_miss = frame["verdict"].isin(["close", "differs"])
+        self.frame = frame.assign(reason=frame["reason"].mask(is_miss, reason))
+        self.frame.insert(list(frame).index("reason") + 1, "basis", np.where(is_miss, basis, ""))
+
+    def reasons(self) -> pd.Series:
+        """Each row's reason, after the word that says how well it is known."""
+        marks = self.frame["basis"].map({"shown": "Shown: ", "inferred": "Inferred: "}).fillna("")
+        return marks + self.frame["reason"]
+
+    def score(self) -> dict[str, Any]:
+        """The result's row of the scoreboard."""
+        words, frame = (
+            {"differs": "differ", "not run": "not_run", "absent": "unexplained"},
+            self.frame,
+        )
+        counts = Counter(words.get(word, word) for word in (*frame["verdict"], *frame["basis"]))
+        pools = [pool["verdict"] for pool in self.pools]
+        counts.update(cells=len(frame), pools=len(pools), pools_agree=pools.count("agree"))
+        reasons = self.reasons()[frame["basis"] != ""].value_counts()
+        why = "\n".join(f"{count} × {' '.join(text.split())}" for text, count in reasons.items())
+        name = self.dataset.attrs.get("experiment", "") + " (altered design)" * bool(
+            altered(self.dataset)
+        )
+        return {"table": name, **{column: counts[column] for column in _COUNTS}, "why": why}
+
+    def count(self) -> str:
+        """As in `150 cells: 120 agree, 22 close, 8 differ`."""
+        score, always = self.score(), ["agree", "close", "differ"]
+        shown = always + [key for key in ("inconclusive", "not_run") if score[key]]
+        return f"{score['cells']} cells: " + ", ".join(
+            f"{score[k]} {k.replace('_', ' ')}" for k in shown
+        )
+
+    def pooled_notes(self) -> list[str]:
+        view = View(self.dataset)
+        return [
+            f"The mean of {cells} weak cells ({view.test(test)}, {view.brief(metric)}"
+            f"{f' at {alpha:g}' if alpha else ''}) is {estimate:.3g}, and {published:.3g} as "
+            f"published (z = {z:z.1f}): {verdict}."
+            for test, metric, alpha, cells, published, estimate, z, verdict in map(
+                dict.values, self.pools
+            )
+        ]
+
+    def table(self, format: str) -> Table:
+        """With rounded numbers, and the reasons as footnotes; for CSV, as it is."""
+        frame, notes = self.frame, [*self.notes, *self.pooled_notes(), self.count()]
+        if format == "csv":
+            return Table(frame, notes)
+        shown = frame.astype(object).drop(columns="basis")
+        for _, group in frame.groupby(frame.get("metric", frame.get("parameter", frame.index * 0))):
+            value, error = number_formats(group["mcse"], group["estimate"], 4)
+            forms = {name: value for name in _VALUES if name in frame} | {"mcse": error, "z": ".1f"}
+            for column, form in forms.items():
+                shown.loc[group.index, column] = rounded(group[column], form)
+        known = [text for text in self.reasons().unique() if text not in ("", "unexplained")]
+        marks = {reason: f"[{number}]" for number, reason in enumerate(known, 1)}
+        if format == "latex" and any(frame["basis"] == "absent"):
+            marks = {"Unexplained.": "[?]"} | marks
+        notes = [*(f"{mark} {reason}" for reason, mark in marks.items()), *notes]
+        shown["reason"] = self.reasons().replace(marks)
+        if format == "latex":  # to fit a page: the reasons as marks, and the factors as row labels
+            shown["verdict"] += " " + shown.pop("reason").replace("unexplained", "[?]")
+            # A posterior is judged by its intervals alone.
+            shown = shown.drop(columns=["mcse", "z"] if "published_lower" in shown else [])
+        if format != "text":
+            shown = View(self.dataset).named(with_intervals(shown))
+        factors = list(shown)[: list(frame).index("published")]
+        return Table(shown.set_index(factors) if format == "latex" and factors else shown, notes)
+
+
+def with_intervals(frame: pd.DataFrame) -> pd.DataFrame:
+    """A posterior's rounded frame, with the two ends of each interval in one column."""
+    for prefix, heading in _INTERVALS.items():
+        if {lower := f"{prefix}lower", upper := f"{prefix}upper"} <= set(frame):
+            ends = ("[" + frame[lower] + ", " + frame[upper] + "]").replace("[, ]", "")
+            frame = (
+                frame.assign(**{lower: ends}).drop(columns=upper).rename(columns={lower: heading})
+            )
     return frame
 
 
@@ -82,18 +192,9 @@ def with_published(dataset: xr.Dataset, published: PathLike | None) -> xr.Datase
     presenter_of(dataset).refuse(published=published)
     table = read_published(source := source_of(published))
     if has_scores(dataset) and not table.is_shipped:
-        check_fit(table, Axes.of(dataset), rate_metrics(dataset))
+        Match.of(table, dataset).check(_select.rate_metrics(dataset))
     config = config_of(dataset) | {"published": source}
     return dataset.assign_attrs(config=json.dumps(config, ensure_ascii=False))
-
-
-def _departure_from(dataset: xr.Dataset, table: Published) -> str:
-    """How the run changes the design behind a shipped table's cells, if it does."""
-    printed = {f"battery.{cell.at.get('test')}" for cell in table.cells}
-    keys = [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
-    if not (keys and table.is_shipped):
-        return ""
-    return f"the run departs from the paper's design ({', '.join(keys)})"
 
 
 def beside_published(dataset: xr.Dataset, published: bool | PathLike) -> xr.Dataset:
@@ -103,103 +204,61 @@ def beside_published(dataset: xr.Dataset, published: bool | PathLike) -> xr.Data
     """
     if published is False or published is None:
         return dataset
-    dataset = with_published(dataset, None if published is True else published)
-    verdicts = compare(dataset)["verdict"]
+    comparison = Comparison(dataset, published=None if published is True else published)
+    dataset, table = comparison.dataset, comparison.published
     if not has_scores(dataset):
         return dataset
-    table, scores = read_published(config_of(dataset)["published"]), Scores(dataset)
-    dims, estimate = dataset["estimate"].dims, dataset["estimate"].values
-    values, decimals = np.full(estimate.shape, np.nan), np.zeros(estimate.shape, int)
-    judged = np.full(estimate.shape, "", object)
-    for cell, verdict in zip(table.cells, verdicts, strict=True):
-        if (score := scores.at(cell)) is None:
-            continue
-        place, at = scores.axes.place(cell), np.zeros(estimate.shape, bool)
-        at[tuple(place.get(str(dim), slice(None)) for dim in dims)] = True
-        # A cell that leaves a dimension open stands for the score that `compare` set beside it.
-        at &= np.isnan(estimate) if np.isnan(score.estimate) else estimate == score.estimate
-        values[at], decimals[at], judged[at] = cell.value, cell.decimals, verdict
-    if np.isnan(values).all():
+    if not (found := Match.of(table, dataset).scores(dataset)):
         raise InputError("the result has none of the published cells; select other values")
+    lines = xr.zeros_like(dataset["estimate"], int)  # no cell is on line 0
+    for line, scores in found.items():
+        lines.values.flat[scores] = line
+
+    def spread(column: pd.Series, blank: Any) -> xr.DataArray:
+        return lines.copy(
+            data=np.reshape(
+                column.reindex(lines.values.ravel(), fill_value=blank).to_numpy(), lines.shape
+            )
+        )
+
     return dataset.assign(
-        published=(dims, values, {"version": table.version}),
-        published_decimals=(dims, decimals),
-        published_verdict=(dims, judged),
+        published=spread(table.cells["published"], np.nan).assign_attrs(version=table.version),
+        published_decimals=spread(table.cells["decimals"], 0),
+        published_verdict=spread(comparison.frame["verdict"], ""),
     )
 
 
-def count_verdicts(frame: pd.DataFrame) -> str:
-    """As in `150 cells: 120 agree, 22 close, 8 differ`."""
-    counts = frame["verdict"].value_counts()
-    parts = [
-        f"{counts.get(verdict, 0)} {verdict.replace('differs', 'differ')}"
-        for verdict in VERDICTS
-        if verdict in VERDICTS[:3] or verdict in counts
-    ]
-    return f"{len(frame)} cells: {', '.join(parts)}"
+def scoreboard(results: Results) -> pd.DataFrame:
+    """For each published table, how many cells agree, are close and differ, and why.
+
+    Parameters
+    ----------
+    results
+        A folder, a result, or a list of either. Results without published cells are passed over.
+
+    Returns
+    -------
+    DataFrame
+        `table` and its `cells`, which are counted under `agree`, `close`, `differ`, `not_run` or
+        `inconclusive`. The close and differing cells are counted again by their reason: `shown`,
+        `inferred` or `unexplained`. `pools` counts the checks on the means of weak cells, and
+        `pools_agree` those that agree. `why` has the reasons with their counts, one on each line.
+    """
+    rows = [Comparison(own).score() for own in filter(has_published, _select.each_result(results))]
+    return pd.DataFrame(rows, columns=["table", *_COUNTS, "why"])
 
 
-def reasons_of(frame: pd.DataFrame) -> pd.Series:
-    """Each row's reason, after the word that says how well it is known."""
-    marks = frame["basis"].map({"shown": "Shown: ", "inferred": "Inferred: "}).fillna("")
-    return marks + frame["reason"]
+def with_total(board: pd.DataFrame) -> pd.DataFrame:
+    """The scoreboard's counts for reading, and a last row that adds them up."""
+    counts = board.set_index("table")[_COUNTS].rename(columns=lambda c: c.replace("_", " "))
+    return pd.concat([counts, counts.sum().to_frame("all").T]).rename_axis("table")
 
 
-def closing_notes(frame: pd.DataFrame) -> list[str]:
-    return [*frame.attrs.get("notes", []), *pooled_notes(frame), count_verdicts(frame)]
-
-
-def pooled_notes(frame: pd.DataFrame) -> list[str]:
-    notes, view = [], printed_view(frame)
-    for pool in frame.attrs.get("pooled", []):
-        level = f" at {pool['alpha']:g}" if pool["alpha"] else ""
-        where = f"{view.test(pool['test'])}, {view.brief(pool['metric'])}{level}"
-        notes += [
-            f"The mean of {pool['cells']} weak cells ({where}) is "
-            f"{pool['estimate']:.3g}, and {pool['published']:.3g} as published "
-            f"(z = {pool['z']:z.1f}): {pool['verdict']}."
-        ]
-    return notes
-
-
-def comparison_table(frame: pd.DataFrame, format: str) -> Table:
-    """A comparison with rounded numbers, and its reasons as footnotes."""
-    shown = frame.astype(object).drop(columns="basis")
-    groups = frame.get("metric", frame.get("parameter", np.zeros(len(frame))))
-    for _, group in frame.groupby(groups):
-        value, error = number_formats(group["mcse"], group["estimate"], 4)
-        forms = {name: value for name in _VALUES if name in frame} | {"mcse": error, "z": ".1f"}
-        for column, form in forms.items():
-            shown.loc[group.index, column] = rounded(group[column], form)
-    reasons = reasons_of(frame)
-    known = [text for text in reasons.unique() if text not in ("", "unexplained")]
-    marks = {reason: f"[{number}]" for number, reason in enumerate(known, 1)}
-    shown["reason"] = [marks.get(reason, reason) for reason in reasons]
-    notes = [*(f"{mark} {reason}" for reason, mark in marks.items()), *closing_notes(frame)]
-    if format == "latex":  # to fit a page: the reasons as marks, and the factors as row labels
-        if "published_lower" in shown:  # a posterior is judged by its intervals alone
-            shown = shown.drop(columns=["mcse", "z"])
-        notes = ["[?] Unexplained."] * any(reasons == "unexplained") + notes
-        shown["verdict"] += " " + shown.pop("reason").replace("unexplained", "[?]")
-    if format != "text":
-        shown = printed_view(frame).named(
-            with_intervals(shown) if "published_lower" in shown else shown
-        )
-    factors = list(shown)[: list(frame).index("published")]
-    return Table(shown.set_index(factors) if format == "latex" and factors else shown, notes)
-
-
-def with_intervals(frame: pd.DataFrame) -> pd.DataFrame:
-    """A posterior's rounded frame, with the two ends of each interval in one column."""
-    for prefix, heading in _INTERVALS.items():
-        if (lower := f"{prefix}lower") in frame:
-            ends = "[" + frame[lower] + ", " + frame[upper := f"{prefix}upper"] + "]"
-            frame = frame.assign(**{lower: ends.replace("[, ]", "")}).drop(columns=upper)
-            frame = frame.rename(columns={lower: heading})
-    return frame
-
-
-def comparison_text(frame: pd.DataFrame, format: str = "text") -> str:
-    """What `mcsim compare` prints for the frame that `compare` gave."""
-    table = Table(frame) if format == "csv" else comparison_table(frame, format)
-    return render(table.frame, format, notes=table.notes)
+def textbook_board(results: list[xr.Dataset]) -> pd.DataFrame:
+    """Each `<table>_textbook` against the cells of `<table>`."""
+    tables = {table + _TEXTBOOK: table for table in shipped_tables()}
+    return pd.DataFrame(
+        Comparison(dataset, published=tables[name]).score() | {"table": name}
+        for dataset in results
+        if (name := dataset.attrs.get("experiment")) in tables
+    )

@@ -1,36 +1,27 @@
 """A result's design in words: its process, what varies, and the size of the run."""
 
 import itertools
+import math
 import re
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from mcsim.report._select import dimensions, has_scores
-from mcsim.report._text import spell
-from mcsim.report._view import PARAMETERS, WORDS, View, printed_view
+from mcsim.report._text import span, spell
+from mcsim.report._view import PARAMETERS, WORDS, View
 from mcsim.store import config_of, followed, reached
 
-_PLACES = {
-    "volatility": "Volatility",
-    "pattern": "Intraday pattern",
-    "correlation": "Correlation",
-    "drift": "Drift a day",
-    "variance_premium": "Variance premium",
-    "jumps": "Jumps",
-    "bursts": "Bursts",
-    "frictions": "Frictions",
-}
-_BY_NAME = ("jumps", "bursts", "frictions")
+_BY_NAME = ("jumps", "bursts", "frictions")  # the places that hold several parts, each with a name
 _MOST_CASES, _MOST_LISTED = 40, 12
 Design = list[tuple[str, list[str]]]
 
 
 def design_in_words(dataset: xr.Dataset) -> Design:
     """Headings, each with its lines: the process, what varies, and the size of the run."""
-    config, view = config_of(dataset), printed_view(dataset)
-    dims = dimensions(dataset) if has_scores(dataset) else []
-    grid = {dim: dataset[dim].values.tolist() for dim in dims}
+    config, view = config_of(dataset), View(dataset)
+    grid = {dim: dataset[dim].values.tolist() for dim in dimensions(dataset) if has_scores(dataset)}
     design = _process(config, grid, view) if isinstance(config.get("dgp"), dict) else []
     lists = {"test": "Tests", "alpha": "Levels", "metric": "Metrics"}
     for dim, values in grid.items():
@@ -38,62 +29,50 @@ def design_in_words(dataset: xr.Dataset) -> Design:
         if len(names) > _MOST_LISTED and not isinstance(values[0], str):
             names = [f"{len(names):,} values from {names[0]} to {names[-1]}"]
         design.append((lists.get(dim, view.label(dim)), ["; ".join(names)]))
-    if "replications" in dataset and dataset["replications"].max() > 0:
-        counts = dataset["replications"].where(dataset["replications"] > 0)
-        span = " to ".join(dict.fromkeys(f"{n:,.0f}" for n in (counts.min(), counts.max())))
+    if (counts := np.ravel(dataset.get("replications", 0))).any():
         days = _varying_named(config.get("days", 1), config, {dim: view.short(dim) for dim in grid})
         each = "one day" if days == 1 else f"{_in_words(days)} days"
-        design.append(("Replications", [f"{span} in each cell, of {each} each"]))
-    if seed := spell(dataset.attrs.get("seed", "")):
-        design.append(("Seed", [seed]))
-    return design
+        design.append(
+            ("Replications", [f"{span(counts[counts > 0])} in each cell, of {each} each"])
+        )
+    return design + [("Seed", [seed := spell(dataset.attrs.get("seed", ""))])] * bool(seed)
 
 
 def _process(config: dict[str, Any], grid: dict[str, list[Any]], view: View) -> Design:
-    process = config["dgp"]
-    day = {key: process.get(key) for key in ("assets", "intervals", "steps")}
-    places = {"day": day} | {key: process.get(key) for key in _PLACES}
+    """For each place in the process, a line for each group of named cases that are alike there."""
+    process = config["dgp"] | {
+        "day": [config["dgp"].get(k) for k in ("assets", "intervals", "steps")]
+    }
     design, names = [], {dim: view.short(dim) for dim in grid}
-    for place, node in places.items():
+    held = {dim: values[0] for dim, values in grid.items() if len(values) == 1}
+    for place, heading in WORDS["places"].items():
         # Named cases are spelt out. A number that varies keeps its dimension's name.
-        keys = reached(node, config)
-        held = {dim: own[0] for dim, own in grid.items() if dim in keys and len(own) == 1}
-        cases = [dim for dim in grid if dim in keys - held.keys() and isinstance(grid[dim][0], str)]
-        points = list(itertools.product(*(grid[dim] for dim in cases)))
-        if len(points) > _MOST_CASES:
-            cases, points = [], [()]
+        keys = reached(node := process.get(place), config) - held.keys()
+        cases = [dim for dim in grid if dim in keys and isinstance(grid[dim][0], str)]
+        cases = cases if math.prod(len(grid[dim]) for dim in cases) <= _MOST_CASES else []
         alike: dict[str, list[str]] = {}
-        for point in points:
-            at = dict(zip(cases, point, strict=True))
-            words = _place(place, _varying_named(followed(node, config, held | at), config, names))
+        for point in itertools.product(*(grid[dim] for dim in cases)):
+            own = followed(node, config, held | dict(zip(cases, point, strict=True)))
+            words = _place(place, _varying_named(own, config, names))
             alike.setdefault(words, []).append(" and ".join(map(view.value, cases, point)))
-        if isinstance(node, str) and reached(node, {}) in [
-            {dim} for dim in grid.keys() - cases - held.keys()
-        ]:
-            continue  # the dimension's own line says it all
-        if lines := _lines(alike):
-            design.append((_PLACES.get(place, "A day"), lines))
-        elif place == "jumps":
-            design.append(("Jumps", ["None"]))
+        # Cases that are more than half go last, unnamed.
+        most = max(3, sum(map(len, alike.values())) / 2)
+        lines = [
+            f"{'Otherwise' if len(group) > most else ', '.join(group)}: {words or 'none'}"
+            for words, group in sorted(alike.items(), key=lambda item: len(item[1]) > most)
+        ]
+        if len(alike) == 1:
+            lines = [words[0].upper() + words[1:]] if words else ["None"] * (place == "jumps")
+        if lines and lines != [f"‹{heading}›"]:  # for which the dimension's own line says it all
+            design.append((heading, lines))
     return design
-
-
-def _lines(alike: dict[str, list[str]]) -> list[str]:
-    """A line for the cases that are alike; those that are more than half go last, unnamed."""
-    if len(alike) == 1:
-        return [words[0].upper() + words[1:] for words in alike if words]
-    most = max(3, sum(map(len, alike.values())) / 2)
-    return [
-        f"{'Otherwise' if len(names) > most else ', '.join(names)}: {words or 'none'}"
-        for words, names in sorted(alike.items(), key=lambda item: len(item[1]) > most)
-    ]
 
 
 def _place(place: str, node: Any) -> str:
     if place == "day":
-        assets, steps = node["assets"] or 1, node["steps"]
-        words = f"{_in_words(node['intervals'] or 78)} returns of "
-        words += "one asset" if assets == 1 else f"{_in_words(assets)} assets"
+        assets, intervals, steps = node
+        words = f"{_in_words(intervals or 78)} returns of "
+        words += "one asset" if assets in (1, None) else f"{_in_words(assets)} assets"
         return words + f", simulated in {_in_words(steps)} steps" * bool(steps)
     if place in _BY_NAME and isinstance(node, dict):
         return "; and ".join(_in_words(own) for own in node.values() if not _is_idle(own))
@@ -177,6 +156,5 @@ def _varying_named(node: Any, config: dict[str, Any], names: dict[str, str]) -> 
     if not (keys := reached(node, {})):
         return node
     dims = [dim for dim in names if dim in reached(node, config)]
-    return (
-        f"‹{'by ' * (keys != set(dims))}{' and '.join(names[dim] for dim in dims) or 'a formula'}›"
-    )
+    words = " and ".join(names[dim] for dim in dims) or "a formula"
+    return f"‹{words}›" if keys == set(dims) else f"‹by {words}›"

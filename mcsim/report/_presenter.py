@@ -7,24 +7,22 @@ the tables, notes and figures that it gives. A new kind is a subclass and a line
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import pandas as pd
 import xarray as xr
 
-from mcsim._core.checks import check_choice, check_count, check_flag
+from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
-from mcsim.report._formats import render
-from mcsim.report._latex import escaped
+from mcsim.report._formats import Table
+from mcsim.report._published import Published
 from mcsim.report._select import Names, Selection, kind_of, narrow
-from mcsim.report._view import caveats, printed_view, title_of
+from mcsim.report._view import caveats, title_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from mcsim.report._published import Published
     from mcsim.report.figures._sheet import Sheet
 
 # By the attribute `kind`. Each is imported on use, so a package above this one can supply its own.
@@ -36,17 +34,7 @@ _PRESENTERS = {
 }
 
 
-@dataclass(frozen=True)
-class Table:
-    """A frame for `render`, and the notes below it. Without a title, it takes the result's."""
-
-    frame: pd.DataFrame
-    notes: Sequence[str] = ()
-    title: str = ""
-
-
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """The options of `table`. `chosen` holds the dimensions of which the user selected values."""
 
     rows: Names | None = None
@@ -55,12 +43,6 @@ class Layout:
     percent: bool = False
     errors: bool = True
     chosen: Sequence[str] = ()
-
-    def __post_init__(self) -> None:
-        if self.digits is not None:
-            check_count("digits", self.digits, at_least=0, at_most=15)
-        check_flag("percent", self.percent)
-        check_flag("errors", self.errors)
 
 
 class Presenter:
@@ -77,7 +59,7 @@ class Presenter:
 
     def notes(self) -> list[str]:
         """What a reader must know before trusting the numbers, such as an altered design."""
-        return caveats(self.dataset, name=printed_view(self.dataset).test)
+        return caveats(self.dataset)
 
     def tables(self, format: str, layout: Layout) -> list[Table]:
         """The tables for `text`, `markdown`, `latex` or `html`; for `csv`, one, unrounded."""
@@ -87,16 +69,12 @@ class Presenter:
         """The result's one figure, with constrained layout. A `suptitle` replaces the title."""
         raise NotImplementedError
 
-    def plots(self) -> list[dict[str, Any]]:
-        """The options of each figure on the result's page, for a kind that has several."""
+    def plots(self, asked: dict[str, Any] | None = None) -> list[dict[str, Any]]:
+        """The options of each figure on the result's page; given `plot`'s own, of that figure."""
         return [{}]
 
-    def completed(self, asked: dict[str, Any], select: Selection) -> dict[str, Any]:
-        """The options of the figure that `plot` draws, given those that the user asked for."""
-        return asked
-
     def figure(self, plot: dict[str, Any], select: Selection, sheet: Sheet) -> Figure:
-        """One of the figures, at the size and in the style of `sheet`."""
+        """One of the `plots`, at the size and in the style of `sheet`."""
         figure = type(self)(narrow(self.dataset, select)).draw()
         title = figure.get_suptitle().replace(r"\$", "$") or self.title()
         return sheet.finish(figure, title, "", self.notes())
@@ -109,8 +87,8 @@ class Presenter:
         """Tables that answer the experiment's question, and so go first on its page."""
         return []
 
-    def compare(self, table: Published, departure: str, select: Selection) -> pd.DataFrame:
-        """The rows of `mcsim.compare`, for a kind that has the option `published`."""
+    def compare(self, table: Published, select: Selection) -> pd.DataFrame:
+        """For a kind with the option `published`: the verdicts, by the cells' lines in the file."""
         raise NotImplementedError
 
     def refuse(self, **given: Any) -> None:
@@ -130,18 +108,3 @@ def presenter_of(dataset: xr.Dataset) -> Presenter:
     kind = check_choice("kind", kind_of(dataset), _PRESENTERS)
     presenter: Presenter = resolve_name(_PRESENTERS[kind])(dataset)
     return presenter
-
-
-def tables_text(tables: Sequence[Table], format: str) -> str:
-    """Several tables as text, Markdown or LaTeX, each under its title as a heading."""
-    heading = {
-        "text": "{}\n\n",
-        "markdown": "### {}\n\n",
-        "latex": "\\paragraph{{{}}}\\mbox{{}}\n\n",
-    }
-    form = heading[check_choice("format", format, heading)]
-    return "\n".join(
-        form.format(escaped(table.title) if format == "latex" else table.title)
-        + render(table.frame, format, notes=table.notes)
-        for table in tables
-    )

@@ -4,42 +4,32 @@ The rule itself is in `_standings`.
 """
 
 from collections import Counter
-from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
-from scipy import special
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
 from mcsim._core.intervals import Z95
 from mcsim._core.text import counted, first_few
-from mcsim.report._formats import render
-from mcsim.report._presenter import Table
-from mcsim.report._select import (
-    INCONCLUSIVE,
-    Result,
-    Selection,
-    applies,
-    grid_dimensions,
-    kind_of,
-    metrics_named,
-    narrow,
-    opened,
-)
+from mcsim.report import _select
+from mcsim.report._formats import Table
+from mcsim.report._select import Result, Selection, any_by_test, applies, metrics_named
 from mcsim.report._standings import TOLERANCE, WORST, Rates, keeps_level, standings
 from mcsim.report._text import rounded, spell
-from mcsim.report._view import View, caveats, printed_view, title_of, view_for, view_of
+from mcsim.report._view import View, caveats, title_of
 
 RAW, ADJUSTED = "rejection_rate", "size_adjusted_power"
 
 _VARIABLES = ["estimate", "mcse", "lower", "upper", "n_trials", "n_undefined", "size_verdict"]
-_COLUMNS = [
-    *("test", "rank", "worst_size", "keeps_level", "mean_power", "worst_at", "nulls"),
-    *("score", "score_mcse", "undefined", "fails"),
-]
 _MOST_NAMED = 12
+_OF_STATISTICS = (
+    "Such a statistic is judged at a critical value simulated under each null in turn, so it keeps "
+    "the level by construction. Real prices supply no such value: this is the best that it could "
+    "do, and not a usable test's rank."
+)
 
 
 def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
@@ -80,118 +70,187 @@ def rank(result: Result, *, select: Selection | None = None) -> pd.DataFrame:
     0   lm     1            1
     1  bns     2            1
     """
-    return league_of(narrow(opened(result), select)).table()
+    return League(result, select).frame()
 
 
-@dataclass(frozen=True)
 class League:
     """The tests that can be ranked against each other, at one level.
 
     `raw` holds their rejection rates, over the grid and then `test`. `is_null` and `is_alternative`
-    have the grid's shape, and the arrays after them have a row for each cell that those mark.
+    have the grid's shape, and `sizes` and `powers` have a row for each cell that those mark.
+    `powers` are the lesser of the raw and the `adjusted` ones. `matching` is as for `standings`.
     """
 
-    raw: xr.Dataset
-    is_null: Bools
-    is_alternative: Bools
-    matching: Floats  # as for `standings`
-    sizes: Rates  # an undefined day may be a false alarm, and so counts as one
-    powers: Rates  # the lesser of raw and size-adjusted; an undefined day is a miss
-    adjusted: Floats
-    statistics: list[str]  # the tests with no p-value
-    notes: list[str]
+    def __init__(self, result: Result, select: Selection | None = None) -> None:
+        dataset = _select.narrow(_select.opened(result), select)
+        if (kind := _select.kind_of(dataset)) != "experiment":
+            raise InputError(f"a {kind} cannot be ranked; give the result of mcsim run")
+        if not (metrics_named(dataset, RAW) or _statistics(dataset).any()):
+            raise InputError(
+                f"a ranking needs the metric {RAW}; run with 'metrics=[{RAW},{ADJUSTED}]'"
+            )
+        self.alpha = min(dataset["alpha"].values.tolist(), key=lambda level: abs(level - 0.05))
+        dataset = dataset.sel(alpha=self.alpha).transpose(
+            *_select.grid_dimensions(dataset), "test", ...
+        )
+        # A statistic's own critical values are the simulated ones.
+        is_own = dataset["metric"].isin(metrics_named(dataset, RAW)) | _statistics(dataset)
+        own = dataset[_VARIABLES].where(is_own).fillna({"n_trials": 0, "n_undefined": 0})
+        raw = _metric(own, metrics_named(dataset, RAW, ADJUSTED))
+        ranked, self.notes = _contenders(dataset, raw)
+        dataset, raw = dataset.isel(test=ranked), raw.isel(test=ranked)
+        self.raw, self.tests = raw, raw["test"].values
+        self.is_null, self.is_alternative = self._designs()
+        self.statistics = self.tests[_statistics(dataset)].tolist()
+        if self.statistics:
+            self.notes += [f"No p-value: {', '.join(self.statistics)}. {_OF_STATISTICS}"]
+        # Each alternative matches the nulls that differ from it in the fewest dimensions.
+        distance = (np.argwhere(self.is_alternative)[:, None] != np.argwhere(self.is_null)).sum(-1)
+        nearest = distance == distance.min(axis=1, keepdims=True)
+        self.matching = nearest / nearest.sum(axis=1, keepdims=True)
+        # An undefined day may be a false alarm, and so counts as one. Otherwise it is a miss.
+        self.sizes = _counted(raw, self.is_null, undefined_as=1)
+        powers = _counted(raw, self.is_alternative)
+        self.adjusted = self._adjusted(dataset, powers)
+        self.powers = Rates(
+            *np.where(powers.estimate < self.adjusted.estimate, powers, self.adjusted)
+        )
+        verdicts = raw["size_verdict"].values[self.is_null]
+        if unsure := (verdicts == _select.INCONCLUSIVE).sum():
+            self.notes += [
+                f"{unsure} of the {verdicts.size} sizes are inconclusive; raise replications."
+            ]
+        self.notes += caveats(raw)
 
-    @property
-    def alpha(self) -> float:
-        return float(self.raw["alpha"].item())
+    def _designs(self) -> tuple[Bools, Bools]:
+        """The nulls and the alternatives. A cell counts only if every test was run on it."""
+        is_null, is_alternative = (np.asarray(cells.any(axis=-1)) for cells in _roles(self.raw))
+        is_missing = ~applies(self.raw) & (is_null | is_alternative)[..., None]
+        is_whole, remedy = (
+            ~is_missing.values.any(axis=-1),
+            "add one to the grid, as in 'jump_size=[0,0.5]'",
+        )
+        if lacking := first_few(self.tests[any_by_test(is_missing)].tolist()):
+            cells = counted((~is_whole).sum(), "cell")
+            self.notes += [f"Left out for all tests: {cells} without {lacking}."]
+            remedy = f"run {lacking} on every cell, or select the other tests"
+        is_null, is_alternative = is_null & is_whole, is_alternative & is_whole & ~is_null
+        if not is_null.any():
+            raise InputError(f"a ranking needs a null, where every test's rate is a size; {remedy}")
+        if not is_alternative.any():
+            raise InputError(
+                f"a ranking needs an alternative, where the rates are powers; {remedy}"
+            )
+        return is_null, is_alternative
+
+    def _adjusted(self, dataset: xr.Dataset, powers: Rates) -> Rates:
+        """The size-adjusted powers. Where the result lacks one, it is worked out roughly.
+
+        The statistic under jumps is then taken to be a shifted normal, and the test's size to be
+        that on the least favourable of the matching nulls.
+        """
+
+        def at_level(sizes: Floats) -> Floats:
+            size = np.array([sizes[row > 0].max(axis=0) for row in self.matching])
+            power_z, size_z = scipy.special.ndtri(np.clip([powers.estimate, size], 1e-6, 1 - 1e-6))
+            shifted = scipy.special.ndtr(power_z - size_z + scipy.special.ndtri(self.alpha))
+            return np.where(size > self.alpha, shifted, powers.estimate)
+
+        size, error = _counted(self.raw, self.is_null)
+        power, is_rough = at_level(size), powers.estimate > 0
+        adjusted = Rates(power, np.hypot(powers.mcse, power - at_level(size + error)))
+        if labels := metrics_named(dataset, ADJUSTED):
+            simulated = _metric(dataset, labels)
+            is_simulated = simulated["estimate"].notnull().values[self.is_alternative]
+            adjusted = Rates(
+                *np.where(is_simulated, _counted(simulated, self.is_alternative), adjusted)
+            )
+            is_rough &= ~is_simulated
+        if rough := first_few(self.tests[is_rough.any(axis=0)].tolist()):
+            self.notes += [f"Without {ADJUSTED}, power is roughly adjusted by probits: {rough}."]
+        return adjusted
 
     def names(self, cells: Bools, view: View) -> np.ndarray:
         """Each of these cells in words, by the dimensions in which they differ."""
-        places = np.argwhere(cells)
-        differ = [axis for axis in range(cells.ndim) if np.ptp(places[:, axis])]
-        axes = differ or [axis for axis in range(cells.ndim) if cells.shape[axis] > 1]
-        words = [
-            [view.setting(dim, value) for value in self.raw[dim].values.tolist()]
-            for dim in grid_dimensions(self.raw)
-        ]
-        return np.array([", ".join(words[axis][cell[axis]] for axis in axes) for cell in places])
+        dims = np.array(_select.grid_dimensions(self.raw))
+        values = pd.DataFrame(
+            {d: self.raw[d].values[at] for d, at in zip(dims, cells.nonzero(), strict=True)}
+        )
+        shown = values[dims[values.nunique() > 1 if len(values) > 1 else np.array(cells.shape) > 1]]
+        return np.array(
+            [", ".join(map(view.setting, shown, row)) for row in shown.itertuples(False)]
+        )
 
-    def table(self) -> pd.DataFrame:
-        """The frame that `rank` returns."""
-        raw, view = self.raw, view_of(self.raw)
-        tests, names = raw["test"].values.tolist(), self.names(self.is_null, view)
-        frame = standings(tests, self.sizes, self.powers, self.alpha, self.matching, _copies(raw))
-        rates, kept = raw["estimate"].values[self.is_null], keeps_level(self.sizes, self.alpha)
-        worst = np.fmax.reduce(rates, axis=0)
-        details = {
+    def frame(self, format: str = "text") -> pd.DataFrame:
+        """The frame that `rank` returns, with the nulls named as in this format."""
+        raw, names = self.raw, self.names(self.is_null, View(self.raw, format))
+        # How often each test's scores repeat, as along a swept option that it does not read.
+        copies, every = np.ones(len(self.tests)), raw["estimate"].fillna(0)
+        for dim in _select.grid_dimensions(raw):
+            copies[~any_by_test(every.diff(dim) != 0)] *= raw.sizes[dim]
+        ranks = standings(
+            self.tests.tolist(), self.sizes, self.powers, self.alpha, self.matching, copies
+        )
+        worst = np.fmax.reduce(rates := raw["estimate"].values[self.is_null], axis=0)
+        columns = {
+            "rank": ranks["rank"],
             "worst_size": worst,
-            "mean_power": self.adjusted.mean(axis=0),
+            "keeps_level": ranks["keeps_level"],
+            "mean_power": self.adjusted.estimate.mean(axis=0),
             "worst_at": np.where(np.isnan(worst), "", names[np.nan_to_num(rates).argmax(axis=0)]),
             "nulls": len(names),
+            **ranks[["score", "score_mcse"]],
             "undefined": 1 - _defined_share(raw)[self.is_null | self.is_alternative].mean(axis=0),
-            "fails": ["; ".join(names[~own]) for own in kept.T],
+            "fails": ["; ".join(names[~own]) for own in keeps_level(self.sizes, self.alpha).T],
         }
-        frame = frame.assign(**pd.DataFrame(details, tests)).reset_index()[_COLUMNS]
-        printed = printed_view(raw)
-        frame.attrs = {
-            "title": title_of(raw),
-            "alpha": self.alpha,
-            "statistics": self.statistics,
-            "notes": [*self.notes, *caveats(raw, name=printed.test)],
-            "view": vars(view),
-            "printed": dict(
-                zip(names.tolist(), self.names(self.is_null, printed).tolist(), strict=True)
-            ),
-        }
+        frame = pd.DataFrame(columns, self.tests).loc[ranks.index].reset_index(names="test")
+        frame.attrs = {"alpha": self.alpha, "statistics": self.statistics, "notes": self.notes}
         return frame
 
-
-def league_of(dataset: xr.Dataset) -> League:
-    if kind_of(dataset) != "experiment":
-        raise InputError(f"a {kind_of(dataset)} cannot be ranked; give the result of mcsim run")
-    if not (metrics_named(dataset, RAW) or _statistics(dataset).any()):
-        raise InputError(f"a ranking needs the metric {RAW}; run with 'metrics=[{RAW},{ADJUSTED}]'")
-    alpha = min(dataset["alpha"].values.tolist(), key=lambda level: abs(level - 0.05))
-    dataset = dataset.sel(alpha=alpha).transpose(*grid_dimensions(dataset), "test", ...)
-    ranked, notes = _contenders(dataset)
-    dataset = dataset.isel(test=np.flatnonzero(ranked))
-    raw = _rejection_rates(dataset)
-    is_null, is_alternative, more = _designs(raw)
-    if statistics := raw["test"].values[_statistics(dataset).values].tolist():
-        more += [
-            f"No p-value: {', '.join(statistics)}. Such a statistic is judged at a critical value "
-            "simulated under each null in turn, so it keeps the level by construction. Real prices "
-            "supply no such value: this is the best that it could do, and not a usable test's rank."
+    def table(self, format: str) -> Table:
+        """The ranking with rounded numbers, and its notes; for CSV, as it is."""
+        frame, view = self.frame(format), View(self.raw, format)
+        if format == "csv":
+            return Table(frame, self.notes)
+        kept = frame["keeps_level"].astype(str) + " of " + frame["nulls"].astype(str)
+        is_given = frame["test"].isin(self.statistics) & (frame["fails"] == "")
+        shown = frame[["rank", "test"]].assign(
+            score=rounded(frame["score"], ".3f") + " (" + rounded(frame["score_mcse"], ".3f") + ")",
+            keeps_level=kept.mask(is_given, "by construction"),
+            **{name: rounded(frame[name], ".3f") for name in ("mean_power", "worst_size")},
+            worst_at=frame["worst_at"],
+        )
+        alpha, half, none = (spell(times * self.alpha) for times in (1, TOLERANCE, WORST))
+        notes = [
+            f"A test keeps the level {alpha} unless its size is shown to exceed {half}, or "
+            f"comes out above {none}. {view.label('mean_power')} is size-adjusted.",
+            f"A size earns full credit up to {alpha}, half at {half} and none from {none}. "
+            "The score is the mean power (the lesser of raw and size-adjusted), weighted by the "
+            "credit on the matching nulls, times the mean credit on all nulls.",
+            "Scores within Monte Carlo error share a rank.",
         ]
-    matching = _matching(is_null, is_alternative)
-    sizes, powers = _counted(raw, is_null, undefined_as=1), _counted(raw, is_alternative)
-
-    # Where a test lacks the size-adjusted power, its size on the least favourable null gives one.
-    adjusted = _shifted(powers, _counted(raw, is_null), matching, alpha)
-    is_rough = powers.estimate > 0
-    if labels := metrics_named(dataset, ADJUSTED):
-        simulated = _metric(dataset, labels)
-        is_simulated = simulated["estimate"].notnull().values[is_alternative]
-        adjusted = _where(is_simulated, _counted(simulated, is_alternative), adjusted)
-        is_rough &= ~is_simulated
-    if rough := raw["test"].values[is_rough.any(axis=0)].tolist():
-        more += [f"Without {ADJUSTED}, power is roughly adjusted by probits: {first_few(rough)}."]
-    if unsure := int((raw["size_verdict"] == INCONCLUSIVE).values[is_null].sum()):
-        more += [
-            f"{unsure} of the {sizes.estimate.size} sizes are inconclusive; raise replications."
-        ]
-    usable = _where(powers.estimate < adjusted.estimate, powers, adjusted)
-    return League(
-        raw,
-        is_null,
-        is_alternative,
-        matching,
-        sizes,
-        usable,
-        adjusted.estimate,
-        statistics,
-        notes + more,
-    )
+        for row in frame[(frame["nulls"] > 1) & (frame["fails"] != "")].itertuples():
+            failed = row.nulls - row.keeps_level
+            where = (
+                f": {row.fails}"
+                if failed <= _MOST_NAMED
+                else f" {failed} nulls, which the CSV names"
+            )
+            notes += [f"{view.test(row.test)} fails on{where}."]
+        notes += self.notes
+        undefined = frame["undefined"][frame["undefined"] > 0]
+        shares = rounded(undefined, ".1%").mask(undefined < 0.001, "<0.1%")
+        if len(shares) and format == "latex":  # a further column would not fit the page
+            named = frame["test"][shares.index].map(view.test) + " " + shares
+            notes += [f"Days undefined: {', '.join(named)}."]
+        elif len(shares):
+            shown["undefined"] = shares
+        shown = (
+            view.named(shown).set_index(view.short("test"))
+            if format == "latex"
+            else view.named(shown)
+        )
+        return Table(shown, notes, title_of(self.raw))
 
 
 def _metric(dataset: xr.Dataset, labels: list[str]) -> xr.Dataset:
@@ -202,26 +261,15 @@ def _metric(dataset: xr.Dataset, labels: list[str]) -> xr.Dataset:
 
 def _statistics(dataset: xr.Dataset) -> xr.DataArray:
     """Which tests have no p-value. Only their size-adjusted rates have a verdict, under a null."""
-    judged = dataset["size_verdict"].sel(metric=metrics_named(dataset, ADJUSTED)).notnull()
-    return judged.any(set(judged.dims) - {"test"})
+    verdicts = dataset["size_verdict"].sel(metric=metrics_named(dataset, ADJUSTED))
+    return xr.DataArray(any_by_test(verdicts.notnull()), dims="test")
 
 
-def _rejection_rates(dataset: xr.Dataset) -> xr.Dataset:
-    """Each test's rate at its own critical values, which for a statistic are the simulated ones."""
-    counts = dataset["metric"].isin(metrics_named(dataset, RAW)) | _statistics(dataset)
-    kept = dataset[_VARIABLES].where(counts).fillna({"n_trials": 0, "n_undefined": 0})
-    return _metric(kept.assign_attrs(dataset.attrs), metrics_named(dataset, RAW, ADJUSTED))
-
-
-def _contenders(dataset: xr.Dataset) -> tuple[Bools, list[str]]:
+def _contenders(dataset: xr.Dataset, raw: xr.Dataset) -> tuple[Bools, list[str]]:
     """The largest group of tests that share a null hypothesis, and notes on those left out."""
-    raw, tests = _rejection_rates(dataset), dataset["test"].values
-    adjusted = applies(dataset.sel(metric=metrics_named(dataset, ADJUSTED)))
-    has_raw, has_adjusted, is_oracle = (
-        marks.any(set(marks.dims) - {"test"}).values
-        for marks in (applies(raw), adjusted, dataset.get("is_oracle", dataset["test"] == ""))
-    )
-    honest = has_raw & ~is_oracle
+    tests, has_raw = dataset["test"].values, any_by_test(applies(raw))
+    has_adjusted = any_by_test(applies(dataset.sel(metric=metrics_named(dataset, ADJUSTED))))
+    honest = has_raw & ~any_by_test(dataset.get("is_oracle", dataset["test"] == ""))
     # Two tests clash if some cell is a null for one and an alternative for the other.
     is_size, is_power = (cells.reshape(-1, len(tests)).T for cells in _roles(raw))
     clash = is_size @ is_power.T
@@ -232,14 +280,14 @@ def _contenders(dataset: xr.Dataset) -> tuple[Bools, list[str]]:
     groups = Counter(map(tuple, agree[has_both if has_both.any() else speaks].tolist()))
     ranked = np.array(groups.most_common(1)[0][0]) if groups else honest  # of equals, the first
     reasons = {
-        "are handed the truth": has_raw & is_oracle,
-        "test another null hypothesis": honest & ~ranked,
-        f"were run without {RAW}": has_adjusted & ~has_raw,
+        "are handed the truth": tests[has_raw & ~honest],
+        "test another null hypothesis": tests[honest & ~ranked],
+        f"were run without {RAW}": tests[has_adjusted & ~has_raw],
     }
     return ranked, [
-        f"Not ranked, since they {reason}: {', '.join(tests[which])}."
-        for reason, which in reasons.items()
-        if which.any()
+        f"Not ranked, since they {why}: {', '.join(who)}."
+        for why, who in reasons.items()
+        if len(who)
     ]
 
 
@@ -247,31 +295,6 @@ def _roles(raw: xr.Dataset) -> tuple[Bools, Bools]:
     """Where each test's rate is a size, and where it is a power."""
     has_rate, is_size = raw["n_trials"].values > 0, raw["size_verdict"].notnull().values
     return has_rate & is_size, has_rate & ~is_size
-
-
-def _designs(raw: xr.Dataset) -> tuple[Bools, Bools, list[str]]:
-    """The nulls and the alternatives. A cell counts only if every test was run on it."""
-    is_null, is_alternative = (np.asarray(cells.any(axis=-1)) for cells in _roles(raw))
-    is_missing = ~applies(raw).values & (is_null | is_alternative)[..., None]
-    is_whole, notes = ~is_missing.any(axis=-1), []
-    remedy = "add one to the grid, as in 'jump_size=[0,0.5]'"
-    if lacking := raw["test"].values[is_missing.any(axis=tuple(range(is_null.ndim)))].tolist():
-        names = first_few(lacking)
-        notes = [f"Left out for all tests: {counted((~is_whole).sum(), 'cell')} without {names}."]
-        remedy = f"run {names} on every cell, or select the other tests"
-    is_null, is_alternative = is_null & is_whole, is_alternative & is_whole & ~is_null
-    if not is_null.any():
-        raise InputError(f"a ranking needs a null, where every test's rate is a size; {remedy}")
-    if not is_alternative.any():
-        raise InputError(f"a ranking needs an alternative, where the rates are powers; {remedy}")
-    return is_null, is_alternative, notes
-
-
-def _matching(is_null: Bools, is_alternative: Bools) -> Floats:
-    """For each alternative, equal weights on the nulls that differ from it in fewest dimensions."""
-    distance = (np.argwhere(is_alternative)[:, None] != np.argwhere(is_null)).sum(axis=-1)
-    nearest = distance == distance.min(axis=1, keepdims=True)
-    return np.asarray(nearest / nearest.sum(axis=1, keepdims=True))
 
 
 def _defined_share(scores: xr.Dataset) -> Floats:
@@ -288,85 +311,3 @@ def _counted(scores: xr.Dataset, cells: Bools, undefined_as: int = 0) -> Rates:
     of_share = (rate - undefined_as) * np.sqrt(share * (1 - share) / days)
     error = np.hypot(share * np.nan_to_num(mcse.values), of_share)
     return Rates((rate * share + undefined_as * (1 - share))[cells], error[cells])
-
-
-def _shifted(powers: Rates, sizes: Rates, matching: Floats, alpha: float) -> Rates:
-    """An oversized test's power at the level, if its statistic under jumps is a shifted normal."""
-
-    def at_level(size: Floats) -> Floats:
-        power_z, size_z = (
-            special.ndtri(np.clip(p, 1e-6, 1 - 1e-6)) for p in (powers.estimate, size)
-        )
-        shifted = special.ndtr(power_z - size_z + special.ndtri(alpha))
-        return np.where(size > alpha, shifted, powers.estimate)
-
-    power, lower = (
-        at_level(np.array([size[row > 0].max(axis=0) for row in matching]))
-        for size in (sizes.estimate, sizes.estimate + sizes.mcse)
-    )
-    return Rates(power, np.hypot(powers.mcse, power - lower))
-
-
-def _where(condition: Bools, first: Rates, second: Rates) -> Rates:
-    return Rates(*np.where(condition, astuple(first), astuple(second)))
-
-
-def _copies(raw: xr.Dataset) -> Floats:
-    """How often each test's scores repeat, as along a swept option that it does not read."""
-    copies, rates = np.ones(raw.sizes["test"]), raw["estimate"].fillna(0).values
-    for axis, size in enumerate(rates.shape[:-1]):
-        copies[~np.ptp(rates, axis=axis).reshape(-1, len(copies)).any(axis=0)] *= size
-    return copies
-
-
-def ranking_table(frame: pd.DataFrame, format: str) -> Table:
-    """A ranking with rounded numbers, and its notes. All formats but text have printed names."""
-    view, printed = view_for(frame, format), frame.attrs["printed"] if format != "text" else {}
-
-    def designs(names: str) -> str:
-        return "; ".join(printed.get(name, name) for name in names.split("; "))
-
-    kept = frame["keeps_level"].astype(str) + " of " + frame["nulls"].astype(str)
-    is_given = frame["test"].isin(frame.attrs["statistics"]) & (frame["fails"] == "")
-    shown = frame[["rank", "test"]].assign(
-        score=rounded(frame["score"], ".3f") + " (" + rounded(frame["score_mcse"], ".3f") + ")",
-        keeps_level=kept.mask(is_given, "by construction"),
-        mean_power=rounded(frame["mean_power"], ".3f"),
-        worst_size=rounded(frame["worst_size"], ".3f"),
-        worst_at=frame["worst_at"].map(designs),
-    )
-    alpha, (half, none) = (
-        frame.attrs["alpha"],
-        (spell(n * frame.attrs["alpha"]) for n in (TOLERANCE, WORST)),
-    )
-    notes = [
-        f"A test keeps the level {spell(alpha)} unless its size is shown to exceed {half}, or "
-        f"comes out above {none}. {view.label('mean_power')} is size-adjusted.",
-        f"A size earns full credit up to {spell(alpha)}, half at {half} and none from {none}. "
-        "The score is the mean power (the lesser of raw and size-adjusted), weighted by the credit "
-        "on the matching nulls, times the mean credit on all nulls.",
-        "Scores within Monte Carlo error share a rank.",
-    ]
-    notes += [
-        f"{view.test(row.test)} fails on: {designs(row.fails)}."
-        if failed <= _MOST_NAMED
-        else f"{view.test(row.test)} fails on {failed} nulls, which the CSV names."
-        for row in frame.itertuples()
-        if row.nulls > 1 and (failed := row.nulls - row.keeps_level)
-    ]
-    notes += frame.attrs["notes"]
-    undefined = frame["undefined"][frame["undefined"] > 0]
-    shares = rounded(undefined, ".1%").mask(undefined < 0.001, "<0.1%")
-    if len(shares) and format == "latex":  # a further column would not fit the page
-        named = frame["test"][shares.index].map(view.test) + " " + shares
-        notes += [f"Days undefined: {', '.join(named)}."]
-    elif len(shares):
-        shown["undefined"] = shares
-    shown = view.named(shown)
-    return Table(shown.set_index(view.short("test")) if format == "latex" else shown, notes)
-
-
-def ranking_text(frame: pd.DataFrame, format: str = "text") -> str:
-    """What `mcsim rank` prints for the frame that `rank` gave."""
-    table = Table(frame) if format == "csv" else ranking_table(frame, format)
-    return render(table.frame, format, title=frame.attrs["title"], notes=table.notes)

@@ -1,25 +1,20 @@
-"""The presenter of an experiment's scores, and of a solution's."""
+"""The presenter of an experiment's scores, and of a solution's.
 
-from __future__ import annotations
+`figures` is imported on use, so that a table need not wait for matplotlib.
+"""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from mcsim.report._pivot import pivot, tidy
-from mcsim.report._presenter import Layout, Presenter, Table
+from mcsim.report._formats import Table
+from mcsim.report._pivot import pivot, score_rows
+from mcsim.report._presenter import Layout, Presenter
 from mcsim.report._published import Published
-from mcsim.report._rank import rank, ranking_table
-from mcsim.report._select import Selection, metrics_named, narrow, narrow_by_default
+from mcsim.report._rank import League
+from mcsim.report._select import Selection, metrics_named, narrow_by_default, without_record
 from mcsim.report._verdicts import compare_scores
-from mcsim.report._view import caveats, view_for
-from mcsim.report.figures._compose import figure_of
-from mcsim.report.figures._kinds import completed, default_plots, kind_named, without_record
-from mcsim.report.figures._sheet import Sheet
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mcsim.report._view import View, caveats
 
 _ONLY_RECORD = (
     "The metric record keeps each answer and has no score. The answers are in the result's "
@@ -34,45 +29,40 @@ class ScoresPresenter(Presenter):
     )
 
     def tables(self, format: str, layout: Layout) -> list[Table]:
-        dataset, view = self.dataset, view_for(self.dataset, format)
+        dataset, view = without_record(self.dataset), View(self.dataset, format)
         if format == "csv":
-            return [Table(tidy(dataset).drop(columns="published_decimals", errors="ignore"))]
-        shown = narrow_by_default(
-            dataset := without_record(dataset), view.select, but=layout.chosen
-        )
+            frame = score_rows(self.dataset).drop(columns="published_decimals", errors="ignore")
+            return [Table(frame)]
+        shown = narrow_by_default(dataset, view.select, but=layout.chosen)
         if metrics_named(shown, "record"):  # which is then the only metric
             counts = shown["replications"].to_series().reset_index()
-            return [Table(view.named(counts), [_ONLY_RECORD, *caveats(shown, name=view.test)])]
-        frame, notes = pivot(shown, view, layout, format)
-        if hidden := [str(dim) for dim in dataset.sizes if shown.sizes[dim] < dataset.sizes[dim]]:
-            notes += [
-                f"The result holds further values of {' and '.join(map(view.short, hidden))}."
-            ]
-        return [Table(frame, [*notes, *caveats(shown, name=view.test)])]
+            return [Table(view.named(counts), [_ONLY_RECORD, *caveats(shown, format)])]
+        frame, notes = pivot(shown, layout, format)
+        hidden = [view.short(str(dim)) for dim, n in shown.sizes.items() if n < dataset.sizes[dim]]
+        notes += [f"The result holds further values of {' and '.join(hidden)}."] * bool(hidden)
+        return [Table(frame, notes + caveats(shown, format))]
 
-    def plots(self) -> list[dict[str, Any]]:
-        return default_plots(self.dataset)
+    def plots(self, asked: dict[str, Any] | None = None) -> list[dict[str, Any]]:
+        from mcsim.report.figures._compose import completed, default_plots
 
-    def figure(self, plot: dict[str, Any], select: Selection, sheet: Sheet) -> Figure:
+        return default_plots(self.dataset) if asked is None else [completed(self.dataset, asked)]
+
+    def figure(self, plot: dict[str, Any], select: Selection, sheet: Any) -> Any:
+        from mcsim.report.figures._compose import figure_of
+
         return figure_of(self.dataset, plot, select, sheet)
-
-    def completed(self, asked: dict[str, Any], select: Selection) -> dict[str, Any]:
-        return completed(narrow(self.dataset, select), asked)
 
     def rankings(self, format: str) -> list[Table]:
         """The ranking behind each league that the view draws."""
-        view, tables = view_for(self.dataset, format), []
-        for plot in filter(lambda plot: kind_named(plot["kind"]).is_league, self.plots()):
-            dataset = narrow_by_default(self.dataset, select := plot.get("select", {}))
-            held = [dim for dim in select if dataset.sizes.get(dim) == 1]
-            title = ", ".join(
-                ["Ranking", *(view.setting(dim, dataset[dim].item()) for dim in held)]
-            )
-            tables.append(replace(ranking_table(rank(dataset), format), title=title))
+        view, tables = View(self.dataset, format), []
+        for select in (own.get("select", {}) for own in view.plots if own.get("kind") == "league"):
+            dataset = narrow_by_default(self.dataset, select)
+            held = view.settings(dataset, [dim for dim in select if dim in dataset.dims])
+            tables += [League(dataset).table(format)._replace(title=", ".join(["Ranking", *held]))]
         return tables
 
-    def compare(self, table: Published, departure: str, select: Selection) -> pd.DataFrame:
-        return compare_scores(self.dataset, table, departure, list(select))
+    def compare(self, table: Published, select: Selection) -> pd.DataFrame:
+        return compare_scores(self.dataset, table, select)
 
 
 class SolutionPresenter(ScoresPresenter):

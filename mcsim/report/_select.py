@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from mcsim._core.checks import Bools
 from mcsim._core.errors import InputError, McsimWarning, suggest
 from mcsim._core.files import PathLike, as_path
 from mcsim._core.text import as_typed, in_reading_order
@@ -23,6 +25,7 @@ Selection = Mapping[str, Any]
 Names = str | Sequence[str]
 
 INCONCLUSIVE = 2  # the `size_verdict` where the interval holds both the level and twice the level
+SIZE_VERDICTS = {-1: "undersized", 0: "correct", 1: "oversized", INCONCLUSIVE: "inconclusive"}
 
 
 def opened(result: Result) -> xr.Dataset:
@@ -109,6 +112,12 @@ def rate_metrics(dataset: xr.Dataset) -> list[str]:
     return list(labels[dataset["is_rate"].values.ravel()].tolist()) if "is_rate" in dataset else []
 
 
+def without_record(dataset: xr.Dataset) -> xr.Dataset:
+    """The metrics that are scores, if there are any. `record` keeps answers, and has no value."""
+    record = metrics_named(dataset, "record")
+    return dataset.drop_sel(metric=record) if 0 < len(record) < dataset.sizes["metric"] else dataset
+
+
 def is_numeric(dataset: xr.Dataset, dim: str) -> bool:
     return dataset[dim].dtype.kind in "fiu"
 
@@ -124,6 +133,22 @@ def applies(dataset: xr.Dataset) -> xr.DataArray:
     return xr.DataArray(found, dataset["estimate"].coords)
 
 
+def any_by_test(marks: xr.DataArray) -> Bools:
+    """For each test, whether any of its marks is true."""
+    return marks.any(set(marks.dims) - {"test"}).values
+
+
+def tidy(dataset: xr.Dataset, *names: str) -> pd.DataFrame:
+    """A row for each score that applies: its dimensions, then those of the variables that exist.
+
+    The index is the score's place in the flattened array `estimate`.
+    """
+    dims, present = dimensions(dataset), [name for name in names if name in dataset]
+    sizes, kept = dataset["estimate"].sizes, np.flatnonzero(applies(dataset).transpose(*dims))
+    own = {name: dataset.variables[name].set_dims(sizes).values for name in dims + present}
+    return pd.DataFrame({name: values.flat[kept] for name, values in own.items()}, kept)
+
+
 def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
@@ -137,29 +162,26 @@ def same(first: Any, second: Any) -> bool:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
+    value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, str):
         return {"true": 1, "false": 0}.get(value.lower(), as_typed(value))
     return value
 
 
-def position(dataset: xr.Dataset, dim: str, wanted: Any) -> int | None:
-    """Where `wanted` lies along a dimension, if it does."""
-    values = dataset[dim].values
-    if values.dtype.kind == "M":
-        found = [at for at, day in enumerate(values) if str(day)[:10] == str(wanted)[:10]]
-    else:
-        found = [at for at, value in enumerate(values.tolist()) if same(value, wanted)]
-    exact = [at for at in found if values[at].item() == _plain(wanted)] if len(found) > 1 else []
-    return next(iter(exact + found), None)
+def position(values: Any, wanted: Any) -> int | None:
+    """Where `wanted` lies among a dimension's values, if it does. An exact match goes first."""
+    if (values := np.asarray(values)).dtype.kind == "M":
+        values, wanted = values.astype("datetime64[D]").astype(str), str(wanted)[:10]
+    found = [
+        (own != _plain(wanted), at) for at, own in enumerate(values.tolist()) if same(own, wanted)
+    ]
+    return min(found)[1] if found else None
 
 
 def check_dimensions(option: str, names: Names, dataset: xr.Dataset) -> list[str]:
     """The dimensions that an option names, as a list or with commas between them."""
-    names = [name.strip() for name in names.split(",")] if isinstance(names, str) else list(names)
-    names = [name for name in names if name]
-    known = dimensions(dataset)
+    names = [name.strip() for name in names.split(",")] if isinstance(names, str) else names
+    names, known = list(filter(None, names)), dimensions(dataset)
     for name in names:
         if name not in known:
             raise InputError(f"{option}={name} is not a dimension; {suggest(str(name), known)}")
@@ -172,9 +194,9 @@ def narrow(dataset: xr.Dataset, select: Selection | None) -> xr.Dataset:
     """Keep the selected values, in the order given. No dimension is dropped."""
     if select is not None and not isinstance(select, Mapping):
         raise InputError(f"select={select!r} must be a mapping, as in {{'alpha': 0.05}}")
-    for dim in check_dimensions("select", list(select or {}), dataset):
-        wanted = listed((select or {})[dim])
-        if not wanted:
+    check_dimensions("select", list(select or {}), dataset)
+    for dim, given in (select or {}).items():
+        if not (wanted := listed(given)):
             raise InputError(f"select {dim}=[] leaves nothing; name a value")
         places = [_required(dataset, dim, value) for value in wanted]
         dataset = dataset.isel({dim: list(dict.fromkeys(places))})
@@ -182,18 +204,18 @@ def narrow(dataset: xr.Dataset, select: Selection | None) -> xr.Dataset:
 
 
 def narrow_by_default(
-    dataset: xr.Dataset, select: Selection, *, but: Iterable[str] = ()
+    dataset: xr.Dataset, select: Selection, *, but: Iterable[Any] = ()
 ) -> xr.Dataset:
     """Apply a stored selection as far as it fits, since an override may have changed the grid."""
     for dim in set(select) & set(dimensions(dataset)) - set(but):
-        places = [position(dataset, dim, value) for value in listed(select[dim])]
+        places = [position(dataset[dim], value) for value in listed(select[dim])]
         if found := [place for place in dict.fromkeys(places) if place is not None]:
             dataset = dataset.isel({dim: found})
     return dataset
 
 
 def _required(dataset: xr.Dataset, dim: str, wanted: Any) -> int:
-    if (place := position(dataset, dim, wanted)) is not None:
+    if (place := position(dataset[dim], wanted)) is not None:
         return place
     values, number = dataset[dim].values, _plain(wanted)
     if is_numeric(dataset, dim) and isinstance(number, Real):

@@ -1,8 +1,7 @@
 """The rule that ranks tests, on plain arrays of sizes and powers. See docs/which-test.md."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,8 +20,7 @@ _ON_ONE_NULL = 0.38  # between alternatives that match the same null
 _WITH_ITS_NULL = 0.13
 
 
-@dataclass(frozen=True)
-class Rates:
+class Rates(NamedTuple):
     """Rejection rates and their standard errors, both `(design, test)` and without NaN."""
 
     estimate: Floats
@@ -81,9 +79,10 @@ def standings(
     # The delta method: the score's slope in each cell's credit or power, times that cell's error.
     by_credit = earned / nulls + trust * (matching.T @ powers.estimate) / alternatives
     by_power = trust * matched / alternatives
-    mcse = _error_of_score(
-        by_credit * _credit_error(sizes, alpha), by_power * powers.mcse, matching, copies
-    )
+    # A credit's error is taken over a standard error each way, since its slope at the estimate may
+    # be zero. At the bends of `credit` it is then wide on average, but a narrower one misses often.
+    low, high = (credit(sizes.estimate + step, alpha) for step in (sizes.mcse, -sizes.mcse))
+    mcse = _error_of_score(by_credit * (high - low) / 2, by_power * powers.mcse, matching, copies)
     columns = {
         "score": trust * earned,
         "score_mcse": mcse,
@@ -94,13 +93,6 @@ def standings(
     frame = frame.sort_values(["score", "worst_size"], ascending=[False, True])
     frame.insert(0, "rank", _places(frame["score"].to_numpy(), frame["score_mcse"].to_numpy()))
     return frame
-
-
-def _credit_error(sizes: Rates, alpha: float) -> Floats:
-    """Over a standard error each way, since the slope at the estimate itself may be zero."""
-    return (
-        credit(sizes.estimate - sizes.mcse, alpha) - credit(sizes.estimate + sizes.mcse, alpha)
-    ) / 2
 
 
 def _error_of_score(nulls: Floats, alternatives: Floats, matching: Floats, copies: Any) -> Floats:

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from mcsim._core.checks import check_choice
+from mcsim._core.checks import check_choice, check_count, check_flag
 from mcsim._core.files import PathLike
 from mcsim.report._compare import beside_published
-from mcsim.report._formats import FORMATS, render
-from mcsim.report._presenter import Layout, presenter_of, refuse, tables_text
+from mcsim.report._formats import FORMATS, render, tables_text
+from mcsim.report._presenter import Layout, presenter_of, refuse
 from mcsim.report._select import Names, Result, Selection, narrow, opened
 from mcsim.report._text import marked
 from mcsim.report._view import with_names
@@ -62,6 +62,8 @@ def table(
     ['jump_size', 'test', 'alpha', 'metric', 'estimate', 'mcse']
     """
     check_choice("format", format, FORMATS)
+    digits = None if digits is None else check_count("digits", digits, at_least=0, at_most=15)
+    percent, errors = check_flag("percent", percent), check_flag("errors", errors)
     dataset = beside_published(narrow(with_names(opened(result), names, math), select), published)
     presenter = presenter_of(dataset)
     given = {"rows": rows, "columns": columns, "digits": digits, "percent": percent}
@@ -81,13 +83,9 @@ def table(
         caption = "" if tables[0].title else presenter.title()
     elif math:
         caption = marked(caption)
-    return "\n".join(
-        render(
-            own.frame,
-            format,
-            title=". ".join(filter(None, [caption, own.title])),
-            notes=own.notes,
-            label=f"{label}-{number}" if label and number > 1 else label,
-        )
-        for number, own in enumerate(tables, 1)
-    )
+    texts = []
+    for number, (frame, notes, title) in enumerate(tables, 1):
+        title = ". ".join(filter(None, [caption, title]))
+        own = f"{label}-{number}" if label and number > 1 else label
+        texts.append(render(frame, format, title=title, notes=notes, label=own))
+    return "\n".join(texts)

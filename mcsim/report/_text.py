@@ -29,17 +29,24 @@ _FOLDERS = re.compile(rf"""(?<![^\s'"=\[(,])(?:/|[A-Za-z]:[/\\]+)(?:{_WORD}(?: {
 
 def spell(value: Any) -> str:
     """A value on one line, as a person would write it."""
+    if isinstance(value, str):
+        return _CONTROL.sub(" ", value)
     if isinstance(value, bool | np.bool_):
         return str(bool(value)).lower()
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float | np.floating):
         return f"{value:.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value:z.6g}"
-    return _CONTROL.sub(" ", str(value))
+    return spell(str(value))
 
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
+
+
+def span(counts: Any) -> str:
+    """As in `1,000`, or `1,000 to 4,000` if the counts differ."""
+    return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (counts.min(), counts.max())))
 
 
 def rounded(values: pd.Series, forms: str | Iterable[str]) -> pd.Series:

@@ -105,6 +105,18 @@ cases:
   ticks: Tick size
   all: All
 
+# The places in a process, in the order of a page's account of the design.
+places:
+  day: A day
+  volatility: Volatility
+  pattern: Intraday pattern
+  correlation: Correlation
+  drift: Drift a day
+  variance_premium: Variance premium
+  jumps: Jumps
+  bursts: Bursts
+  frictions: Frictions
+
 # Parts of a process, for a page's account of the design. A stretch in brackets is left out if the
 # config lacks its option. Options that a phrase does not use follow it in parentheses.
 parts:

@@ -162,7 +162,7 @@ def test_the_scoreboard_counts_a_folder_and_says_what_it_left_out(judged, power,
 def test_every_shipped_table_has_a_reading_and_distinct_cells(name):
     published = read_published(name)
     assert not published.factors.duplicated().any()
-    assert all(cell.replications for cell in published.cells)
+    assert published.cells["replications"].notna().all()
     assert "expect" not in published.factors
 
 

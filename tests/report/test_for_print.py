@@ -1,7 +1,7 @@
 import re
 
-import numpy as np
 import pytest
+from closed_form import run_z
 
 import mcsim
 from mcsim.cli import main
@@ -48,25 +48,17 @@ def test_each_published_value_stands_beside_its_own_score(make, paper):
     assert lines[2].endswith("0.5,agree")
 
 
-@pytest.mark.parametrize(
-    ("dim", "config", "times"),
-    [
-        ("h", {"battery": {"a": {"h": "${twice}"}, "b": {}}, "twice": "${calc:2 * h}"}, 1),
-        ("battery.a.h", {"battery": {"a": {"h": [1, 2, 3]}, "b": {}}}, 1),
-        ("h", {"battery": {"a": {"h": "${h}"}, "b": {"test": "${battery.a}"}}}, 3),
-        ("h", {"battery": {"a": {"h": "${h}"}, "b": {}}, "dgp": {"size": "${h}"}}, 3),
-    ],
-)
-@pytest.mark.parametrize("columns", ["test", "swept", None])
-def test_a_test_that_does_not_read_a_swept_option_appears_once(make, dim, config, times, columns):
-    coords = {dim: [1, 2, 3], "test": ["a", "b"], "alpha": [0.01], "metric": ["dj"]}
-    columns = dim if columns == "swept" else columns
-    result = make(coords, np.array([0.25, 0.75])[:, None, None], **config)
-    text = mcsim.table(result, columns=columns)
-    assert (text.count("0.250"), text.count("0.750")) == (3, times)
-    assert mcsim.table(result, "csv").count(",0.75,") == 3
-    result["estimate"][0, 1] = 0.5  # whatever the config says, unequal scores are all shown
-    assert mcsim.table(result, columns=columns).count("0.750") == 2
+def test_a_test_that_does_not_read_a_swept_option_appears_once():
+    """Every jump is found, so equal scores cannot tell which test reads the option."""
+    stretched = "+battery.wide={_target_:closed_form.z_test,stretch:${stretch}}"
+    result = run_z(stretched, "+stretch=[1,2,3]", jump_size=[20, 30], levels=0.05, replications=9)
+    for columns in ("test", "stretch", None):
+        text = mcsim.table(result, columns=columns)
+        assert text.count("1.0000 ") == 2 * (3 + 1)
+        assert re.findall(".* does not affect .*", text) == ["stretch does not affect z."]
+    assert len(mcsim.table(result, "csv").splitlines()) == 1 + 2 * (3 + 3)
+    result["estimate"].loc[{"test": "z", "stretch": 1, "jump_size": 20}] = 0.5
+    assert mcsim.table(result).count("1.0000 ") == 2 * (3 + 3) - 1  # unequal scores are all shown
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from report.drawn_lines import entries_of
 
 import mcsim
 from mcsim._core.files import shipped
-from mcsim.report import comparison_text, html, ranking_text
+from mcsim.report import Comparison, League, html
 from mcsim.store import config_of
 
 REFERENCE = shipped("conf").parent / "results" / "reference"
@@ -41,11 +41,11 @@ def test_titles_come_from_the_result(make):
 def test_comparisons_and_rankings_have_printed_names(make, paper, power):
     paper("test,value minrv,0.50")
     coords = {"test": ["minrv"], "alpha": [0.01], "metric": ["dj"]}
-    frame = mcsim.compare(make(coords, 0.51, published="paper/table1"))
-    assert "| MinRV |" in comparison_text(frame, "markdown")
-    assert "\nminrv," in comparison_text(frame, "csv")
-    assert "\nBNS &" in ranking_text(mcsim.rank(power), "latex")
-    assert "\nbns," in ranking_text(mcsim.rank(power), "csv")
+    comparison = Comparison(make(coords, 0.51, published="paper/table1"))
+    assert "| MinRV |" in comparison.table("markdown").text("markdown")
+    assert "\nminrv," in comparison.table("csv").text("csv")
+    assert "\nBNS &" in League(power).table("latex").text("latex")
+    assert "\nbns," in League(power).table("csv").text("csv")
 
 
 @pytest.mark.filterwarnings("ignore::mcsim.McsimWarning")
@@ -55,7 +55,7 @@ def test_a_posteriors_parameters_are_symbols():
     mean = fits["estimate"].sel(parameter="delta0_p", test="medrv").item()
     text = mcsim.table(fits, "markdown", select=select, digits=6)
     assert re.search(rf"\| δ₀ \| MedRV \| [\d.]+ \| {mean:.6f} \|", text)
-    cells = comparison_text(mcsim.compare(fits, select=select), "markdown")
+    cells = Comparison(fits, select).table("markdown").text("markdown")
     assert re.findall(r"\n\| (\S+) \| (\w+) \| [\d.]", cells) == [
         ("δ₀", "MedRV"),
         (r"$\sigma_{BV}$", "MedRV"),

@@ -8,7 +8,7 @@ import pytest
 from closed_form import coin_test, half_day_z_test, run_z, z_power, z_test
 
 import mcsim
-from mcsim.report import Rates, ranking_text, standings
+from mcsim.report import League, Rates, standings
 
 GRID = ["+vol=[1,1.5]", "dgp.volatility.sigma=${calc:vol/100}", "dgp.intervals=8"]
 BOTH = ["rejection_rate", "size_adjusted_power"]
@@ -140,7 +140,7 @@ def test_a_statistic_is_ranked_by_its_size_adjusted_power(result):
     bare["size_verdict"].loc[{"test": "eager", "jump_size": 0, "metric": BOTH[1]}] = 0
     table = mcsim.rank(bare)
     assert table.set_index("test")["rank"][["z", "eager"]].tolist() == [1, 1]
-    text = mcsim.report.ranking_text(table)
+    text = League(bare).table("text").text("text")
     assert [line.split()[1] for line in text.splitlines() if "  by construction" in line] == [
         "eager"
     ]
@@ -197,7 +197,7 @@ def test_names_reach_the_latex_and_the_note_on_many_failures(make):
     coords = {"n": range(13), "shift": [0, 1], "test": ["a"], "alpha": [0.05], "metric": BOTH}
     result = make(coords, 0.9, view={"labels": {"test": "Rule", "a": "Eager"}})
     result["size_verdict"][:, 0] = 1
-    text = ranking_text(mcsim.rank(result), "latex")
+    text = League(result).table("latex").text("latex")
     assert "Rule & " in text
     assert "Eager fails on 13 nulls" in text
 

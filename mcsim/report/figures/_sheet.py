@@ -1,23 +1,22 @@
 """What makes a figure fit a page: its style, size, title, legend, note and limits."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib import style
+from matplotlib.colors import ListedColormap, to_rgba, to_rgba_array
+from matplotlib.figure import Figure
+from matplotlib.ticker import FixedLocator
 
 from mcsim._core.checks import check_choice, check_number
 from mcsim._core.errors import InputError
 from mcsim.report._select import listed
-from mcsim.report.figures._panel import wrapped
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from mcsim.report.figures._kind import wrapped
 
 Limits = Sequence[float | None]
 _NOTE_LINE, _TITLE_LINE = 0.125, 0.17  # inches
@@ -42,20 +41,18 @@ class Sheet:
             raise InputError(f"size={self.size} must be a width, or a width and a height")
         for inches in [] if self.size is None else listed(self.size):
             check_number("size, in inches,", inches, at_least=1.5, at_most=40)
-        for name, limits in (("xlim", self.xlim), ("ylim", self.ylim)):
-            if limits is None:
-                continue
-            ends = [check_number(name, end) for end in listed(limits) if end is not None]
+        for name, limits in self._limits.items():
+            ends = [check_number(f"{name}lim", end) for end in listed(limits) if end is not None]
             if len(listed(limits)) != 2 or ends != sorted(set(ends)):
-                raise InputError(f"{name}={limits} must be two limits, the lower first")
+                raise InputError(f"{name}lim={limits} must be two limits, the lower first")
 
-    @contextmanager
-    def styled(self) -> Iterator[None]:
+    @property
+    def _limits(self) -> dict[str, Limits]:
+        return {name: own for name, own in (("x", self.xlim), ("y", self.ylim)) if own is not None}
+
+    def styled(self) -> AbstractContextManager[None]:
         """The context in which a figure is to be drawn and finished."""
-        from matplotlib import style
-
-        with style.context([Path(__file__).with_name(name) for name in _STYLES[self.style]]):
-            yield
+        return style.context([Path(__file__).with_name(name) for name in _STYLES[self.style]])
 
     def width(self, usual: float) -> float:
         return usual if self.size is None else float(listed(self.size)[0])
@@ -80,27 +77,23 @@ class Sheet:
         figure.set_size_inches(width, given[1] if len(given) == 2 else height)
         if note:
             _add_note(figure, note, below / figure.get_figheight())
-        self._set_limits(figure)
+        for ax in (ax for ax in figure.axes if ax.get_label() != "<colorbar>"):
+            for name, limits in self._limits.items():
+                _set_limits(ax, name, limits)
         figure.findobj()  # this makes the ticks, which would otherwise miss the style
         if self.style == "journal":
             _drain_colours(figure)
         return figure
 
-    def _set_limits(self, figure: Figure) -> None:
-        for ax in figure.axes:
-            for name, limits in (("x", self.xlim), ("y", self.ylim)):
-                if limits is None or ax.get_label() == "<colorbar>":
-                    continue
-                axis = getattr(ax, f"{name}axis")
-                # A user would give an axis's values, and these ticks stand at 0, 1, 2 and so on.
-                if type(axis.get_major_locator()).__name__ == "FixedLocator":
-                    raise InputError(f"{name}lim does not apply to an axis of cases; use select")
-                if axis.get_scale() == "log" and any(e is not None and e <= 0 for e in limits):
-                    raise InputError(f"{name}lim={limits} must be positive on a logarithmic axis")
-                backwards = axis.get_inverted()
-                axis.set_inverted(False)
-                ax.set(**{f"{name}lim": tuple(limits)})
-                axis.set_inverted(backwards)
+
+def _set_limits(ax: Any, name: str, limits: Limits) -> None:
+    axis = getattr(ax, f"{name}axis")
+    # A user would give an axis's values, and these ticks stand at 0, 1, 2 and so on.
+    if isinstance(axis.get_major_locator(), FixedLocator):
+        raise InputError(f"{name}lim does not apply to an axis of cases; use select")
+    if axis.get_scale() == "log" and any(end is not None and end <= 0 for end in limits):
+        raise InputError(f"{name}lim={limits} must be positive on a logarithmic axis")
+    getattr(ax, f"set_{name}bound")(*limits)  # which keeps the axis's direction
 
 
 def _gather_legends(figure: Figure, width: float) -> float:
@@ -132,7 +125,6 @@ def _add_note(figure: Figure, note: str, share: float) -> None:
 
 def _drain_colours(figure: Figure) -> None:
     """Greys in place of the colours that were asked for by name, which no style sheet reaches."""
-    from matplotlib.colors import ListedColormap, to_rgba, to_rgba_array
 
     def grey(colours: Any, lightest: float = 0.8) -> Any:
         """A grey stays as it is. A colour darkens, so as to print as a thin line."""

@@ -6,6 +6,13 @@ const rounded = (number, digits) => Number(number?.toPrecision(digits));
 const folded = (text) => text.match(/\S.{0,13}(?=\s|$)|\S+/g)?.map(plain).join("<br>") ?? "";
 const titled = (text) => ({ title: { text: plain(text) }, automargin: true });
 
+// Plotly's names for the markers and dashes of `figures/_kind.py`.
+const SYMBOLS = {
+  o: "circle", s: "square", "^": "triangle-up", D: "diamond", v: "triangle-down", P: "cross", "<": "triangle-left",
+  X: "x", ">": "triangle-right", "*": "star", p: "pentagon", h: "hexagon", d: "diamond-tall",
+};
+const DASHES = ["solid", "dash", "dashdot", "dot"];
+
 // The menus of the dimensions that are held at one value. Figures that hold the same share them.
 function controls(dims, at, figures) {
   const row = Object.assign(document.createElement("div"), { className: "controls" });
@@ -48,7 +55,7 @@ class Figure {
   }
 
   get score() {
-    return this.dims.metric?.names[this.at.metric] ?? this.result.score;
+    return this.dims.metric?.names[this.at.metric] ?? "Posterior mean";
   }
 
   // The places along a dimension, in the order of its numbers if it has any.
@@ -71,7 +78,7 @@ class Figure {
       const [estimate, mcse, lower, upper, verdicts] = ["estimate", "mcse", "lower", "upper", "size_verdict"]
         .map((array) => this.along(array, x, at, places));
       hasSize ||= verdicts.some((verdict) => verdict !== null);
-      const look = lines ? lines.looks[line % lines.looks.length] : { color: "#0072b2" };
+      const look = lines ? lines.looks[line % lines.looks.length] : { color: "#0072b2", marker: "o" };
       const shift = isDots ? (0.7 * (line - (names.length - 1) / 2)) / names.length : 0;
       const gap = (ends) => ends.map((end, n) => (end === null ? null : Math.abs(end - estimate[n])));
       return {
@@ -82,8 +89,8 @@ class Figure {
         [cases]: places.map((place, n) => (isScaled ? x.numbers[place] : n + shift)),
         [scores]: estimate,
         [`error_${scores}`]: { array: gap(upper), arrayminus: gap(lower), thickness: 1, width: 0 },
-        marker: { color: look.color, symbol: look.symbol, size: 7 },
-        line: { color: look.color, dash: look.dash, width: 1.5 },
+        marker: { color: look.color, symbol: SYMBOLS[look.marker] + (look.fillstyle === "none" ? "-open" : ""), size: 7 },
+        line: { color: look.color, dash: DASHES[look.linestyle], width: 1.5 },
         hoverinfo: "text",
         hovertext: places.map((place, n) => [
           name,
