@@ -169,17 +169,15 @@ def _keep_published(setup: Setup) -> None:
     inner = {"test": design.labels, "alpha": design.levels, "metric": list(design.metrics)}
     if not any(metric.uses_levels for metric in design.metrics.values()):
         del inner["alpha"]
-    axes = report.Axes({**design.grid, **inner})
-    report.check_fit(
-        table, axes, [label for label, metric in design.metrics.items() if metric.is_rate]
-    )
-    for dim, values in axes.values.items():
-        if len(values) > 1 and any(dim not in axes.entries(cell) for cell in table.cells):
+    match = report.Match(table, {**design.grid, **inner})
+    match.check([label for label, metric in design.metrics.items() if metric.is_rate])
+    for dim, values in match.axes.items():
+        if len(values) > 1 and any(dim not in own for own in match.entries.values()):
             lack = f"{table.name} has no column {dim}, over which this run varies"
             if dim not in ("alpha", "metric"):  # these may not apply to the printed scores
                 raise InputError(f"{lack}; add it")
             warnings.warn(f"{lack}; compare may need --select", McsimWarning, stacklevel=2)
-    if all(map(axes.lacking, table.cells)):
+    if all(match.lacking.values()):
         warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)
 
 

@@ -14,11 +14,9 @@ from mcsim.report import (
     View,
     drawn,
     percent,
-    printed_view,
     render,
     spell,
     tables_text,
-    view_for,
 )
 from mcsim.store import config_of
 
@@ -141,13 +139,13 @@ def detection_text(detection: xr.Dataset, format: str = "text", show: str | None
         return tables_text(shown(detection, format), format)
     frame = TABLES[check_choice("show", show or "days", TABLES)](detection)
     if format != "csv" and show not in ("days", "jumps"):
-        frame = _tidied(frame, view_for(detection, format))
+        frame = _tidied(frame, View(detection, format))
     return render(frame, format, notes=notes(detection))
 
 
 def shown(detection: xr.Dataset, format: str) -> list[Table]:
     """The tables that the papers print, with the notes below the first."""
-    config, view = config_of(detection), view_for(detection, format)
+    config, view = config_of(detection), View(detection, format)
     level = f"at the {percent(config['alpha'])} level"
     level += f", {config['correction']} over days" if config["correction"] else ""
     level += ", simulated null" if config["null"] else ", textbook p-values"
@@ -239,7 +237,7 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
         axes[-1].set_xticks(positions, ends[ticks].strftime("%H:%M"))
         axes[-1].set_xlabel(dates[0])
     first = f"; the first {panels} of {assets} assets" if panels < assets else ""
-    locator = drawn(printed_view(detection).test(config["locate"]))
+    locator = drawn(View(detection).test(config["locate"]))
     locator = "the advised test" if config["locate"] == ADVISED else locator
     figure.suptitle(f"Jumps found by {locator} at the {percent(config['alpha'])} level{first}")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3,

@@ -13,7 +13,6 @@ from mcsim import InputError, McsimWarning
 from mcsim._core.intervals import Z95
 from mcsim.inference import PARAMETERS, import_arviz, jump_dynamics, summarise_draws
 from mcsim.inference.dynamics import _dynamics
-from mcsim.report._posterior import figure, table_frame
 from mcsim.store import provenance
 
 pytestmark = pytest.mark.filterwarnings(
@@ -35,6 +34,10 @@ def table4(tmp_path_factory):
     path = tmp_path_factory.mktemp("posterior") / "table4.nc"
     mcsim.run("maneesoonthorn/table4", chain=[0, 1], draws=100, thin=1, burn_in=150, output=path)
     return path
+
+
+def table_frame(result):
+    return pd.read_csv(io.StringIO(mcsim.table(result, "csv")))
 
 
 def made_up(record, truth=None, published=None):
@@ -167,7 +170,7 @@ def test_a_posterior_is_judged_by_both_intervals(mean, sd, verdict):
 
 
 def test_the_figure_has_a_panel_for_each_parameter(table4):
-    page = figure(mcsim.load(table4).sel(test="bns", parameter=["mu", "beta", "q0"]))
+    page = mcsim.plot(mcsim.load(table4).sel(test="bns", parameter=["mu", "beta", "q0"]))
     page.savefig(io.BytesIO())
     assert [axes.get_title() for axes in page.axes] == ["μ", "β", "q₀"]
 
