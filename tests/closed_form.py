@@ -1,7 +1,5 @@
 """A z-test on the day's return, whose power is known exactly, and experiments built on it."""
 
-import dataclasses
-
 import numpy as np
 import xarray as xr
 from scipy import special, stats
@@ -51,8 +49,15 @@ def over_seeds(seeds, *overrides, tests=None):
     """The same experiment under many seeds, composed once."""
     words = ["dgp.intervals=2", "runner=serial", "runner.progress=false", "levels=0.05", *overrides]
     setup = Request.of("power_curve", [*Z_ONLY, *words], {}, tests=tests).set_up()
-    runs = (dataclasses.replace(setup.experiment, seed=seed) for seed in range(seeds))
-    return xr.concat([execute(run, setup.settings, title="") for run in runs], "seed").squeeze()
+    results = []
+    for seed in range(seeds):
+        vars(setup.experiment)["seed"] = seed  # a copy would have its functions probed again
+        results.append(execute(setup.experiment, setup.settings, title=""))
+    stacked = {
+        name: (("seed", *first.dims), [result.variables[name].values for result in results])
+        for name, first in results[0].items()
+    }
+    return xr.Dataset(stacked, results[0].coords).squeeze()
 
 
 def assert_covers(result, truth):

@@ -34,10 +34,11 @@ def rate_interval(
         independent = (trials <= replications) & (implied >= 0.99 * (trials - 1))
         count = np.where(independent, trials, clustered)
         count = np.where(np.isnan(mcse), np.minimum(trials, 1), np.where(mcse > 0, count, trials))
-        hits = rate * count
-        lower = np.where(rate == 0, 0.0, special.betaincinv(hits, count - hits + 1, 0.025))
-        upper = np.where(rate == 1, 1.0, special.betaincinv(hits + 1, count - hits, 0.975))
-    return lower, upper
+    # betaincinv is slow, and a large grid repeats its counts.
+    pairs, where = np.unique(rate * count + 1j * count, return_inverse=True)
+    hits, misses, where = pairs.real, pairs.imag - pairs.real, where.reshape(count.shape)
+    lower = np.where(rate == 0, 0.0, special.betaincinv(hits, misses + 1, 0.025)[where])
+    return lower, np.where(rate == 1, 1.0, special.betaincinv(hits + 1, misses, 0.975)[where])
 
 
 def size_verdict(lower: Floats, upper: Floats, alpha: Floats) -> Floats:

@@ -19,24 +19,3 @@ from mcsim.metrics._rates import PairedDifference
 from mcsim.metrics._record import Record
 from mcsim.metrics._sketch import tail_probability
 from mcsim.metrics._truth import Truth, TruthView, jump_returns
-
-__all__ = [
-    "LEAST_EXCEEDANCES",
-    "METRICS",
-    "Bias",
-    "FunctionMetric",
-    "Metric",
-    "NullAgreement",
-    "NullEvidence",
-    "PairedDifference",
-    "PooledDraws",
-    "Record",
-    "Trial",
-    "Truth",
-    "TruthView",
-    "critical_values",
-    "evidence_of",
-    "jump_returns",
-    "power_envelope",
-    "tail_probability",
-]

@@ -52,36 +52,35 @@ def assemble(experiment: Experiment, stage: Stage) -> xr.Dataset:
     grid = [len(axis) for axis in experiment.grid.values()]
     by_test = [*experiment.grid, "test"]
     process_id, test_id, code_id = design_ids(experiment, stage)
-    dataset = xr.Dataset(
-        {
-            name: ([*by_test, "alpha", "metric"], array.reshape(*grid, len(labels), *shape[1:]))
-            for name, array in values.items()
-        },
-        coords={
-            **experiment.grid,
-            "test": labels,
-            "alpha": list(experiment.levels),
-            "metric": list(metrics),
-        },
-    )
-    dataset["replications"] = by_test, replications.reshape(*grid, -1)
-    dataset["process_id"] = list(experiment.grid), process_id.reshape(grid)
-    dataset["test_id"] = by_test, test_id.reshape(*grid, -1)
-    dataset["code_id"] = by_test, code_id.reshape(*grid, -1)
-    dataset["is_rate"] = "metric", [metric.is_rate for metric in metrics.values()]
-    if oracles := {e.label for cell in experiment.cells for e in cell.entries if "truth" in e.asks}:
-        dataset["is_oracle"] = "test", [label in oracles for label in labels]
+    if not (values["shared_mcse"] > 0).any():
+        del values["shared_mcse"]
+    variables: dict[str, Any] = {
+        name: ([*by_test, "alpha", "metric"], array.reshape(*grid, len(labels), *shape[1:]))
+        for name, array in values.items()
+    }
+    variables |= {
+        "replications": (by_test, replications.reshape(*grid, -1)),
+        "process_id": (list(experiment.grid), process_id.reshape(grid)),
+        "test_id": (by_test, test_id.reshape(*grid, -1)),
+        "code_id": (by_test, code_id.reshape(*grid, -1)),
+        "is_rate": ("metric", [metric.is_rate for metric in metrics.values()]),
+    }
+    coords = {**experiment.grid, "test": labels, "alpha": list(experiment.levels)}
+    coords["metric"] = list(metrics)
+    entries = dict.fromkeys(entry for cell in experiment.cells for entry in cell.entries)
+    if oracles := {entry.label for entry in entries if "truth" in entry.asks}:
+        variables["is_oracle"] = "test", [label in oracles for label in labels]
     for index, metric in enumerate(metrics.values()):
         if isinstance(metric, Record):
             record, axes = _records(by_row, rows, index)
-            record = record.reshape(*grid, len(labels), *record.shape[1:])
-            dataset["record"] = [*by_test, *axes], record
-            dataset.coords.update({axis: values for axis, values in axes.items() if values})
+            variables["record"] = (
+                [*by_test, *axes],
+                record.reshape(*grid, len(labels), *record.shape[1:]),
+            )
+            coords |= {axis: values for axis, values in axes.items() if values}
+    dataset = xr.Dataset(variables, coords)
     if not any(metric.uses_levels for metric in metrics.values()):
         dataset = dataset.isel(alpha=0, drop=True)
-    if not (dataset["shared_mcse"] > 0).any():
-        del dataset["shared_mcse"]
-    entries = dict.fromkeys(entry for cell in experiment.cells for entry in cell.entries)
     facts = {label: metric.facts(label) for label, metric in metrics.items()}
     texts = {
         "metrics": json.dumps(facts, ensure_ascii=False),

@@ -58,7 +58,7 @@ def execute(
     checkpoints.tidy()
     dataset = assemble(experiment, stage)
     dataset.encoding["code_changed"] = bool(changed)
-    if not (dataset["n_trials"] + dataset["n_undefined"]).any():
+    if not (dataset["n_trials"].values.any() or dataset["n_undefined"].values.any()):
         raise InputError(
             f"metrics={list(experiment.metrics)} apply to nothing in this battery and process; "
             "`mcsim list metrics` shows those for tests and those for measures"
@@ -262,8 +262,9 @@ def _warn_of_silence(dataset: xr.Dataset, unfit: str) -> None:
         if unfit == "undefined"
         else "if it looks back, declare its warmup"
     )
-    totals = dataset[["n_trials", "n_undefined"]].sum(set(dataset["n_trials"].dims) - {"test"})
-    for label in totals["test"].values[(totals["n_trials"] == 0) & (totals["n_undefined"] > 0)]:
+    counts = (dataset.variables[name] for name in ("n_trials", "n_undefined"))
+    defined, undefined = (one.any(set(one.dims) - {"test"}).values for one in counts)
+    for label in dataset["test"].values[undefined & ~defined]:
         warnings.warn(
             f"battery.{label} is undefined in every cell; {hint}",
             McsimWarning,

@@ -419,6 +419,7 @@ def _probe(
     function: Callable[..., Any], options: Any, entry: Entry | None, shapes: list[Any]
 ) -> str:
     """Its answers to six digits, which processors agree on; empty if it gives none that repeat."""
+    entry = entry and replace(entry, options=options)
 
     def answer(*arguments: Any) -> str:
         rng = _seeded()
@@ -430,7 +431,7 @@ def _probe(
             given = function(*arguments, **handed | options)
         else:
             returns, truth = _made_up_days(entry, *arguments)
-            given = ask(replace(entry, options=options), returns, rng, truth=truth)
+            given = ask(entry, returns, rng, truth=truth)
         values = _numbers_in(given[0] if isinstance(given, tuple) else given)
         return " ".join(f"{value:.6g}" for value in values.ravel())
 

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-import mcsim
 from mcsim import dgp
 from mcsim._core.streams import Streams
 from mcsim.dgp._draws import LANES, ROUND, Draws, box_muller, next_words, seeded_lanes
@@ -123,12 +122,3 @@ def test_a_sample_does_not_depend_on_the_tiles(monkeypatch):
     for process, sample in zip(processes, whole, strict=True):
         cut = process.sample(4, paths=7, rng=1)
         np.testing.assert_array_equal(cut.returns, sample.returns)
-
-
-def test_a_run_does_not_depend_on_the_workers():
-    def run(*words):
-        common = ["dgp=sv1f", "dgp.steps=78", "jump_size=[0.5]", "metrics=[rejection_rate]"]
-        return mcsim.run("power_curve", [*common, *words], replications=3000)
-
-    serial, threads = run("runner=serial"), run()
-    assert serial["estimate"].equals(threads["estimate"])

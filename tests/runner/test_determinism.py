@@ -10,7 +10,8 @@ from closed_form import assert_identical, coin_test, run_z, z_test
 import mcsim
 
 SMALL = {"jump_size": [0, 0.5], "replications": 2500, "null_days": 2000}
-WITH_SUMS = SMALL | {"metrics": ["rejection_rate", "size_adjusted_power", "mse", "mean"]}
+WITH_SUMS = SMALL | {"dgp": "sv1f", "dgp.steps": 78}
+WITH_SUMS |= {"metrics": ["rejection_rate", "size_adjusted_power", "mse", "mean"]}
 
 
 @pytest.fixture(scope="module")

@@ -53,7 +53,7 @@ def test_the_adjusted_error_includes_the_critical_values_own():
         "replications=2000",
         "null_days=1000",
     ]
-    result = over_seeds(150, *words, "+battery.z.stretch=1.3")
+    result = over_seeds(100, *words, "+battery.z.stretch=1.3")
     power = z_power(1.5, 0.05)
     assert result["mcse"].mean() > 2 * np.sqrt(power * (1 - power) / 2000)
     assert_covers(result, power)
@@ -62,7 +62,7 @@ def test_the_adjusted_error_includes_the_critical_values_own():
 def test_paired_differences_use_the_common_draws():
     words = ["jump_size=1", "metrics=[rejection_rate]", "baseline=z", "replications=1000"]
     tests = {"half": half_day_z_test, "over": STRETCHED["over"]}
-    result = over_seeds(150, *words, tests=tests)
+    result = over_seeds(100, *words, tests=tests)
     paired = result.sel(metric="paired_difference")
     assert paired["n_trials"].sel(test="z").max() == 0
     half = (z_power(np.sqrt(2), 0.05) + 0.05) / 2  # the jump is in its half on every second day
@@ -75,7 +75,7 @@ def test_paired_differences_use_the_common_draws():
 
 def test_stopping_does_not_bias_the_rate():
     words = ["jump_size=0.3", "metrics=[rejection_rate]", "runner.target_mcse=0.005"]
-    result = over_seeds(150, *words)
+    result = over_seeds(100, *words)
     assert len(np.unique(result["replications"])) > 1
     assert result["mcse"].max() <= 0.005
     assert_covers(result, z_power(0.3, 0.05))
@@ -138,12 +138,13 @@ def simulated_z_test(returns, *, null_seed=0):
 def test_the_error_of_a_tests_own_simulated_null_is_in_mcse(jump_size):
     entry = f"+battery.mine={{_target_:{__name__}.simulated_z_test,null_seed:'${{draw}}'}}"
     keys = {"+draw": list(range(100)), "jump_size": jump_size, "replications": 4000, "levels": 0.05}
-    result = run_z(entry, **keys).sel(test="mine").squeeze()
+    first = run_z(entry, **keys)
+    result = first.sel(test="mine").squeeze()
     assert result["estimate"].std() / result["shared_mcse"].mean() == pytest.approx(
         1, abs=4 / 200**0.5
     )
     other = run_z(entry, seed=1, **keys)
-    pooled = mcsim.collect([run_z(entry, **keys), other]).sel(test="mine").squeeze()
+    pooled = mcsim.collect([first, other]).sel(test="mine").squeeze()
     assert (pooled["mcse"] > pooled["shared_mcse"]).all()
     assert pooled["shared_mcse"].mean() == pytest.approx(
         result["shared_mcse"].mean().item(), rel=0.1

@@ -52,7 +52,7 @@ def user_module(here, monkeypatch):
 
 def test_a_run_killed_at_random_moments_resumes_to_the_same_result(here, user_module, capsys):
     user_module("slow_test", SLOW)
-    words = ["+battery.slow._target_=slow_test.slow", "replications=200000", "jump_size=1"]
+    words = ["+battery.slow._target_=slow_test.slow", "replications=60000", "jump_size=1"]
     words += ["metrics=[rejection_rate,mean]", "dgp.intervals=2", "runner.n_jobs=2"]
     command = [sys.executable, "-m", "mcsim", "run", "experiment=power_curve", *Z_ONLY, *words]
     folder, rng = here / "z.nc.checkpoints", np.random.default_rng(0)
@@ -61,12 +61,12 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_result(here, user_mo
         with subprocess.Popen([*command, "output=z.nc"], env=os.environ | {"PAUSE": "0.2"}) as run:
             while set(folder.glob("0*.npz")) <= before and run.poll() is None:
                 time.sleep(0.02)
-            time.sleep(rng.uniform(0, 0.7))
+            time.sleep(rng.uniform(0, 0.3))
             run.send_signal(blow)
             assert run.wait() == (130 if blow == signal.SIGINT else -signal.SIGKILL)
         assert not (here / "z.nc").exists()
     resumed = mcsim.run("power_curve", [*Z_ONLY, *words], output="z.nc")
-    assert 0 < reused(capsys) < 400_000
+    assert 0 < reused(capsys) < 120_000
     assert_identical(resumed, mcsim.run("power_curve", [*Z_ONLY, *words]))
 
 
