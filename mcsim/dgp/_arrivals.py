@@ -9,18 +9,9 @@ import numpy as np
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.fields import Flag, NonNegative, Positive, number, whole_number
 from mcsim._core.jit import kernel
-from mcsim.dgp._parts import (
-    Flag,
-    NonNegative,
-    Part,
-    PerAsset,
-    Positive,
-    by_asset,
-    number,
-    per_asset,
-    whole_number,
-)
+from mcsim.dgp._parts import Part, PerAsset, by_asset, per_asset
 
 # exp(-intensity) must not underflow when a count is drawn by inversion.
 _MAX_INTENSITY, _MAX_EXCITED = 500.0, 730.0

@@ -10,11 +10,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 
 from mcsim._core.checks import Floats
+from mcsim._core.fields import Real, number, set_field
 from mcsim._core.sample import JumpEvents
 from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Arrivals, Calendar, FixedCount
 from mcsim.dgp._jumps import Jumps
-from mcsim.dgp._parts import Part, Real, number, set_field
+from mcsim.dgp._parts import Part
 from mcsim.dgp._sizes import FixedSize
 
 _Duration = Annotated[float, number(above=0, at_most=1)]

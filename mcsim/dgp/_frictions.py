@@ -14,12 +14,12 @@ import numpy as np
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
+from mcsim._core.fields import Flag, number, one_of
 from mcsim._core.jit import kernel
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exp, fma, log
 from mcsim.dgp._draws import Draws, tiles
 from mcsim.dgp._parts import (
-    Flag,
     NonNegativePerAsset,
     Part,
     PerAsset,
@@ -27,8 +27,6 @@ from mcsim.dgp._parts import (
     UserFunction,
     by_asset,
     errors_of,
-    number,
-    one_of,
     per_asset,
 )
 from mcsim.dgp._patterns import Pattern, check_pattern

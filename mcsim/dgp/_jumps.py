@@ -12,6 +12,16 @@ from scipy import special
 
 from mcsim._core.checks import Floats, Ints, check_count
 from mcsim._core.errors import InputError
+from mcsim._core.fields import (
+    Flag,
+    Fraction,
+    NonNegative,
+    Positive,
+    Real,
+    number,
+    one_of,
+    set_field,
+)
 from mcsim._core.jit import kernel
 from mcsim._core.sample import JumpEvents
 from mcsim._core.sharing import frozen
@@ -19,22 +29,7 @@ from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exp, log, sin_pi
 from mcsim.dgp._arrivals import Arrivals, Arrived, Calendar
 from mcsim.dgp._draws import Draws, tiles
-from mcsim.dgp._parts import (
-    Flag,
-    Fraction,
-    NonNegative,
-    Part,
-    PerAsset,
-    Positive,
-    Real,
-    UserFunction,
-    by_asset,
-    number,
-    one_of,
-    per_asset,
-    set_field,
-    users_shape,
-)
+from mcsim.dgp._parts import Part, PerAsset, UserFunction, by_asset, per_asset, users_shape
 from mcsim.dgp._sizes import FixedSize, Size, check_size
 
 UNITS = ("plain", "daily_sd", "interval_sd", "own_sd")

@@ -12,38 +12,24 @@ field names its check in its annotation::
 """
 
 import inspect
-from abc import ABC
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
-from functools import cache, partial
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-from mcsim._core.checks import Floats, check_choice, check_count, check_flag, check_number
+from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
+from mcsim._core.fields import Check, Checked
 from mcsim._core.text import counted
 from mcsim._core.traits import name_of
 
 PerAsset = float | Sequence[float]
-Check = Callable[[str, Any], Any]  # from a field's name and value to the value that is stored
 
 
 class _ForEachAsset(tuple[float, ...]):
     """Marks a field whose length must equal the number of assets."""
-
-
-def number(**bounds: Any) -> Check:
-    return partial(check_number, **bounds)
-
-
-def whole_number(**bounds: Any) -> Check:
-    return partial(check_count, **bounds)
-
-
-def one_of(*choices: str) -> Check:
-    return partial(check_choice, choices=choices)
 
 
 def per_asset(**bounds: float) -> Check:
@@ -57,11 +43,6 @@ def per_asset(**bounds: float) -> Check:
     return check
 
 
-Real = Annotated[float, number()]
-Positive = Annotated[float, number(above=0)]
-NonNegative = Annotated[float, number(at_least=0)]
-Fraction = Annotated[float, number(at_least=0, at_most=1)]
-Flag = Annotated[bool, check_flag]
 PositivePerAsset = Annotated[PerAsset, per_asset(above=0)]
 NonNegativePerAsset = Annotated[PerAsset, per_asset(at_least=0)]
 
@@ -70,31 +51,10 @@ def by_asset(value: PerAsset, assets: int) -> Floats:
     return np.full(assets, value, dtype=np.float64)
 
 
-def set_field(part: object, name: str, value: Any) -> None:
-    """Store the checked form of a frozen dataclass's field."""
-    object.__setattr__(part, name, value)
-
-
-@cache
-def _checks(kind: Any) -> list[tuple[str, Check, bool]]:
-    """Each annotated field's name, its check, and whether it may be None."""
-    return [
-        (one.name, check, one.default is None)
-        for one in fields(kind)
-        for check in getattr(one.type, "__metadata__", ())
-    ]
-
-
-class Part(ABC):
+class Part(Checked):
     """The base of every part. Each kind of part names an `example`, for error messages."""
 
     example: ClassVar[str]
-
-    def __post_init__(self) -> None:
-        for name, check, optional in _checks(type(self)):
-            value = getattr(self, name)
-            if value is not None or not optional:
-                set_field(self, name, check(name, value))
 
     def check(self, name: str, assets: int) -> None:
         """Refuse what does not fit this many assets. `name` is the part's place in the process."""

@@ -10,7 +10,8 @@ import numpy as np
 
 from mcsim._core.checks import Floats, check_number
 from mcsim._core.errors import InputError
-from mcsim.dgp._parts import NonNegative, Part, Positive, Real, UserFunction, number, set_field
+from mcsim._core.fields import NonNegative, Positive, Real, number, set_field
+from mcsim.dgp._parts import Part, UserFunction
 
 
 class Pattern(Part):

@@ -15,6 +15,7 @@ import numpy as np
 
 from mcsim._core.checks import Floats, Seed, check_count, check_number
 from mcsim._core.errors import InputError
+from mcsim._core.fields import Real, set_field, whole_number
 from mcsim._core.sample import JumpEvents, Sample, coarsen
 from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
@@ -24,7 +25,7 @@ from mcsim.dgp._correlation import Correlation, check_correlation
 from mcsim.dgp._draws import tiles
 from mcsim.dgp._frictions import Friction, FunctionFriction, observe
 from mcsim.dgp._jumps import FunctionJumps, Jumps, Source
-from mcsim.dgp._parts import Part, Real, errors_of, is_function, set_field, whole_number
+from mcsim.dgp._parts import Part, errors_of, is_function
 from mcsim.dgp._patterns import FunctionOfTime, Pattern, check_pattern
 from mcsim.dgp._sizes import FixedSize
 from mcsim.dgp._volatility import (

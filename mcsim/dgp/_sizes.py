@@ -8,7 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim.dgp._parts import Fraction, NonNegative, Part, Real, UserFunction, number
+from mcsim._core.fields import Fraction, NonNegative, Real, number
+from mcsim.dgp._parts import Part, UserFunction
 
 
 class Size(Part):

@@ -21,6 +21,7 @@ from scipy import special
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.fields import NonNegative, Positive, number, one_of
 from mcsim._core.jit import inlined_kernel, kernel
 from mcsim._core.sample import JumpEvents, coarsen
 from mcsim._core.sharing import frozen
@@ -29,7 +30,6 @@ from mcsim._core.vector_math import fma
 from mcsim.dgp._arrivals import Calendar, StateDependent
 from mcsim.dgp._draws import normals_by_tile, shared_normals, tiles
 from mcsim.dgp._jumps import Jumps
-from mcsim.dgp._parts import NonNegative, Positive, number, one_of
 from mcsim.dgp._volatility import (
     STEPS_FOR_VARIANCE_JUMPS,
     Diffusion,

@@ -17,14 +17,7 @@ from mcsim._core.traits import name_of
 from mcsim.dgp._correlation import Correlation
 from mcsim.dgp._draws import Draws, normals_by_tile, shared_normals
 from mcsim.dgp._jumps import Jumps
-from mcsim.dgp._parts import (
-    Part,
-    PerAsset,
-    PositivePerAsset,
-    UserFunction,
-    by_asset,
-    users_shape,
-)
+from mcsim.dgp._parts import Part, PerAsset, PositivePerAsset, UserFunction, by_asset, users_shape
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsim._core.checks import Floats, check_flag, check_number
+from mcsim._core.checks import Floats
 from mcsim._core.estimate import Estimate
+from mcsim._core.fields import Flag, Positive
 from mcsim.metrics._metric import Summary, Trial
 from mcsim.metrics._tally import MeanOfOutcomes, Outcomes
 
@@ -28,11 +29,8 @@ class Bias(MeanOfOutcomes):
 
     name, title = "bias", "Bias"
     useless = np.nan
-    relative: bool = False
+    relative: Flag = False
     uses_levels = False
-
-    def __post_init__(self) -> None:
-        check_flag("relative", self.relative)
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         if (truth := trial.estimand) is None:
@@ -65,12 +63,8 @@ class SizeError(MeanOfOutcomes):
 
     name, title = "mse", "MSE of the jump's size"
     brief = "MSE"
-    scale: float = 1.0
-    per_path: bool = False
-
-    def __post_init__(self) -> None:
-        check_number("scale", self.scale, above=0)
-        check_flag("per_path", self.per_path)
+    scale: Positive = 1.0
+    per_path: Flag = False
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         size = trial.result.jump_size(level) if _sizes_one_jump(trial) and trial.result else None
@@ -86,11 +80,8 @@ class SignAccuracy(MeanOfOutcomes):
 
     name, title = "scd", "Jump signs found"
     brief = "SCD"
-    per_path: bool = False
+    per_path: Flag = False
     is_rate = True
-
-    def __post_init__(self) -> None:
-        check_flag("per_path", self.per_path)
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         sign = trial.result.jump_sign(level) if _sizes_one_jump(trial) and trial.result else None
@@ -108,10 +99,7 @@ class TimingError(MeanOfOutcomes):
     """
 
     name, title = "timing_error", "Timing error"
-    scale: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_number("scale", self.scale, above=0)
+    scale: Positive = 1.0
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         flagged = (
@@ -169,10 +157,7 @@ class IntervalLength(MeanOfOutcomes):
     """The mean length of that interval; if `relative`, as a share of each day's truth."""
 
     name, title = "interval_length", "Interval length"
-    relative: bool = False
-
-    def __post_init__(self) -> None:
-        check_flag("relative", self.relative)
+    relative: Flag = False
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         unit = trial.estimand if self.relative else 1.0

@@ -1,7 +1,7 @@
 """What every metric does: see a test's answers, score a block, merge scores, and summarise."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
 from mcsim._core.estimate import Estimate
+from mcsim._core.fields import Checked
 from mcsim._core.result import TestResult, toward
 from mcsim._core.sample import coarsen
 from mcsim._core.traits import Traits
@@ -160,7 +161,7 @@ class Summary(NamedTuple):
     own_mcse: Floats
 
 
-class Metric(ABC):
+class Metric(Checked):
     """A score is a flat array of floats, so that checkpoints need know nothing about it.
 
     A subclass says all that configs, tables and figures need of it:

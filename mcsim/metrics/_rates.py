@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy import special
 
-from mcsim._core.checks import Floats, check_choice, check_flag, check_level
+from mcsim._core.checks import Floats, check_level
+from mcsim._core.fields import Flag, one_of
 from mcsim._core.multiplicity import CORRECTIONS, corrected
 from mcsim.metrics._metric import Trial
 from mcsim.metrics._tally import MeanOfOutcomes, Outcomes
@@ -60,10 +62,7 @@ class DetectionRate(_Rate):
     name, title = "dj", "Jump days detected"
     brief = "DJ"
     counts = "days"
-    per_path: bool = False
-
-    def __post_init__(self) -> None:
-        check_flag("per_path", self.per_path)
+    per_path: Flag = False
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         found = _found(trial, level)
@@ -92,10 +91,7 @@ class SerialDependenceRate(_Rate):
 
     name, title = "sde", "Paths with dependent errors"
     brief = "SDE"
-    level: float = 0.05
-
-    def __post_init__(self) -> None:
-        check_level(self.level, "level")
+    level: Annotated[float, lambda name, value: check_level(value, name)] = 0.05
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         found = _found(trial, level)
@@ -148,10 +144,7 @@ class IntervalFalseAlarmRate(_Rate):
     name, title = "interval_false_alarm_rate", "False alarms per interval"
     brief = "False alarms"
     counts = "intervals"
-    over: str = "quiet"
-
-    def __post_init__(self) -> None:
-        check_choice("over", self.over, ("quiet", "all"))
+    over: Annotated[str, one_of("quiet", "all")] = "quiet"
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         if not trial.truth.is_timed or (rejected := trial.interval_rejections(level)) is None:
@@ -167,12 +160,8 @@ class FalseDiscoveryRate(MeanOfOutcomes):
     """The mean share of a path's rejected days that are false alarms; 0 if it has none."""
 
     name, title = "false_discovery_rate", "False discovery rate"
-    correction: str | None = None
+    correction: Annotated[str | None, one_of(*CORRECTIONS)] = None
     is_rate = True
-
-    def __post_init__(self) -> None:
-        if self.correction is not None:
-            check_choice("correction", self.correction, CORRECTIONS)
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
         if trial.result is None or not trial.is_daily:

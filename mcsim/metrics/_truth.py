@@ -171,7 +171,7 @@ class TruthView:
 
     @cached_property
     def jumps(self) -> Floats:
-        return self._by_return(jump_returns(self._truth.sample, self.intervals), 0.0)
+        return self._summed(self._truth.sample.jumps)
 
     @cached_property
     def variance(self) -> Floats:
@@ -185,17 +185,18 @@ class TruthView:
 
     @cached_property
     def variance_jumps(self) -> Floats:
-        sample = self._truth.sample
-        return self._by_return(jump_returns(sample, self.intervals, sample.variance_jumps), 0.0)
+        return self._summed(self._truth.sample.variance_jumps)
 
     @cached_property
     def drift_bursts(self) -> Floats:
-        sample = self._truth.sample
-        return self._by_return(jump_returns(sample, self.intervals, sample.drift_bursts), 0.0)
+        return self._summed(self._truth.sample.drift_bursts)
 
     def __getitem__(self, rows: Any) -> "TruthView":
         """The truth of these rows of the returns."""
         return self if rows is Ellipsis else _Rows(self, rows)
+
+    def _summed(self, events: JumpEvents) -> Floats:
+        return self._by_return(jump_returns(self._truth.sample, self.intervals, events), 0.0)
 
     def _by_return(self, values: Floats, fill: float) -> Floats:
         if self._asset is not None and values.ndim == 4:
@@ -214,12 +215,6 @@ class TruthView:
 
 class _Rows(TruthView):
     def __init__(self, whole: TruthView, rows: Any) -> None:
-        for name in (
-            "has_jump",
-            "integrated_variance",
-            "jumps",
-            "variance",
-            "variance_jumps",
-            "drift_bursts",
-        ):
-            setattr(self, name, getattr(whole, name)[rows])
+        for name, member in vars(TruthView).items():
+            if isinstance(member, cached_property):
+                setattr(self, name, getattr(whole, name)[rows])

@@ -23,7 +23,7 @@ from mcsim.runner._experiment import Experiment, Settings, check_feasible
 from mcsim.runner._identity import digest
 from mcsim.runner._schedule import Series, Stage, State, null_stage, stages
 from mcsim.runner._screening import screen
-from mcsim.runner._workers import Pool, pool
+from mcsim.runner._workers import Pool
 
 # Before stored work is reused, a user's code answers these days again, or this share of the run.
 _REPLAYED_DAYS, _REPLAYED_SHARE = 1000, 1 / 20
@@ -40,7 +40,7 @@ def execute(
     """Score every cell, with checkpoints in `folder` if one is given."""
     settings = screen(experiment, settings)
     changed: set[str] = set()
-    with pool(settings) as workers:
+    with Pool(settings) as workers:
         while True:
             checkpoints = Checkpoints(folder if settings.checkpoints else None)
             for path in checkpoints.damaged if not changed else ():
@@ -74,7 +74,7 @@ def simulate_nulls(experiment: Experiment, settings: Settings) -> dict[str, Floa
     check_feasible(experiment, settings)
     settings = screen(experiment, settings)
     stage, nulls = null_stage(experiment, settings)
-    with pool(settings) as workers:
+    with Pool(settings) as workers:
         _StageRun(stage, settings, workers, Checkpoints(None), set()).run(
             "simulating the null", False
         )

@@ -5,13 +5,14 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import joblib
 import numpy as np
 
-from mcsim._core.checks import check_assets, check_choice, check_count, check_flag, check_number
+from mcsim._core.checks import check_assets, check_count, check_flag
 from mcsim._core.errors import InputError
+from mcsim._core.fields import Checked, Flag, Positive, number, one_of, whole_number
 from mcsim._core.sample import Simulator
 from mcsim._core.traits import (
     Event,
@@ -26,7 +27,7 @@ from mcsim._core.traits import (
 from mcsim.metrics import LEAST_EXCEEDANCES, Metric, Record
 from mcsim.runner._identity import code_of, describe, digest
 
-MAX_REPLICATIONS = 10**12
+_Replications = Annotated[int, whole_number(at_least=2, at_most=10**12)]
 MAX_SCORES = 50_000_000
 # Changing the sizes of units changes every result's draws.
 _UNITS = (1000, 500, 200, 100, 40, 20, 8, 4, 2, 1)
@@ -228,7 +229,7 @@ class Cell:
 
 
 @dataclass(frozen=True, eq=False)
-class Experiment:
+class Experiment(Checked):
     """`cells` holds the product of `grid`, the last dimension changing fastest.
 
     `unfit` says what becomes of an entry that cannot read some cell's process.
@@ -243,10 +244,7 @@ class Experiment:
     seed: int = 0
     null_days: int = 50_000
     baseline: str | None = None
-    unfit: str = "error"
-
-    def __post_init__(self) -> None:
-        check_choice("unfit", self.unfit, ("error", "undefined"))
+    unfit: Annotated[str, one_of("error", "undefined")] = "error"
 
     @property
     def labels(self) -> list[str]:
@@ -258,43 +256,30 @@ class Experiment:
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(Checked):
     """The config group `runner`. Only `target_mcse` and its two bounds can change a result."""
 
-    backend: str = "auto"
-    n_jobs: int = -1
+    backend: Annotated[str, one_of("auto", "serial", "threads", "processes", "dask")] = "auto"
+    n_jobs: Annotated[int, whole_number(at_least=-1024, at_most=1024)] = -1
     address: str | None = None
-    progress: bool = True
-    checkpoints: bool = True
-    max_memory_gb: float = 8.0
-    target_mcse: float | None = None
-    min_replications: int = 200
-    max_replications: int = 1_000_000
+    progress: Flag = True
+    checkpoints: Flag = True
+    max_memory_gb: Positive = 8.0
+    target_mcse: Annotated[float | None, number(above=0)] = None
+    min_replications: _Replications = 200
+    max_replications: _Replications = 1_000_000
 
     def __post_init__(self) -> None:
-        check_choice("backend", self.backend, ("auto", "serial", "threads", "processes", "dask"))
-        check_flag("progress", self.progress)
-        check_flag("checkpoints", self.checkpoints)
-        check_number("max_memory_gb", self.max_memory_gb, above=0)
-        counts = {
-            "n_jobs": (-1024, 1024),
-            "min_replications": (2, MAX_REPLICATIONS),
-            "max_replications": (2, MAX_REPLICATIONS),
-        }
-        for name, (least, most) in counts.items():
-            value = check_count(name, getattr(self, name), at_least=least, at_most=most)
-            object.__setattr__(self, name, value)
+        super().__post_init__()
         if self.n_jobs == 0:
             raise InputError("n_jobs=0 must be a number of workers, or -1 for all cores")
         if self.address is not None and self.backend != "dask":
             raise InputError(f"address={self.address} needs runner=dask")
-        if self.target_mcse is not None:
-            check_number("target_mcse", self.target_mcse, above=0)
-            if self.min_replications > self.max_replications:
-                raise InputError(
-                    f"min_replications={self.min_replications} must be at most "
-                    f"max_replications={self.max_replications}"
-                )
+        if self.target_mcse is not None and self.min_replications > self.max_replications:
+            raise InputError(
+                f"min_replications={self.min_replications} must be at most "
+                f"max_replications={self.max_replications}"
+            )
 
     @property
     def workers(self) -> int:

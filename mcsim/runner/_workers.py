@@ -5,9 +5,9 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 import joblib
@@ -24,25 +24,27 @@ _In = TypeVar("_In")
 _Out = TypeVar("_Out")
 
 
-class Pool:
-    """Workers that stay up for all the stages of a run, and start only if there is work."""
+class Pool(ExitStack):
+    """Workers that stay up for all the stages of a run, and start only if there is work.
 
-    def __init__(self, settings: Settings, stack: ExitStack) -> None:
-        self._settings, self._stack = settings, stack
+    Use it in a `with` block, at whose end they stop.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self._settings = settings
 
     @functools.cached_property
     def _config(self) -> dict[str, Any]:
         settings = self._settings
-        self._stack.enter_context(threadpool_limits(1))
-        self._stack.enter_context(freed_memory_kept())
+        self.enter_context(threadpool_limits(1))
+        self.enter_context(freed_memory_kept())
         if settings.backend == "dask":
-            client = self._stack.enter_context(dask_client(settings.address, settings.workers))
+            client = self.enter_context(dask_client(settings.address, settings.workers))
             return {"backend": "dask", "client": client}
         if settings.backend == "processes" and settings.workers > 1:
             # joblib would keep its workers, and with them any module as it was first imported.
-            self._stack.callback(
-                lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True)
-            )
+            self.callback(lambda: get_reusable_executor(reuse=True).shutdown(kill_workers=True))
             return {"backend": "loky", "n_jobs": settings.workers, "inner_max_num_threads": 1}
         return {"backend": "threading", "n_jobs": settings.workers}
 
@@ -91,17 +93,11 @@ class Pool:
             ) from error
 
 
-@contextmanager
-def pool(settings: Settings) -> Iterator[Pool]:
-    with ExitStack() as stack:
-        yield Pool(settings, stack)
-
-
 def in_parallel(
     function: Callable[[_In], _Out], items: Iterable[_In], settings: Settings | None = None
 ) -> list[_Out]:
     """`function` of each item, in order, on the runner's workers."""
-    with pool(settings or Settings()) as workers:
+    with Pool(settings or Settings()) as workers:
         return workers.in_order(function, list(items))
 
 
