@@ -40,11 +40,11 @@ COMMANDS = {
     "simulate": ("_experiments.simulate", "write an experiment's samples with their truth"),
     "solve": ("_experiments.solve", "find the parameter value at which each test reaches a power"),
     # The user's prices
-    "advise": ("_advise.main", "say which test to trust on your own intraday prices, and apply it"),
-    "detect": ("_detect.main", "test your own intraday prices for jumps"),
-    "calibrate": ("_calibrate.main", "turn your own intraday prices into a process config"),
+    "advise": ("_market.advise", "say which test to trust on your intraday prices, and apply it"),
+    "detect": ("_market.detect", "test your own intraday prices for jumps"),
+    "calibrate": ("_market.calibrate", "turn your own intraday prices into a process config"),
     # After detection
-    "infer": ("_infer.main", "estimate the dynamics of jumps from a saved detection"),
+    "infer": ("_market.infer", "estimate the dynamics of jumps from a saved detection"),
     # The papers
     "reproduce": ("_experiments.reproduce", "regenerate the papers' results, or rerun a bundle"),
     "bundle": ("_experiments.bundle", "pack results with their code, for a referee"),

@@ -3,10 +3,10 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import timedelta
+from dataclasses import replace
+from functools import partial
 from itertools import compress, product
-from typing import Any, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,39 +14,40 @@ import xarray as xr
 
 from mcsim import dgp
 from mcsim._core.checks import Floats, check_count, check_level
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError
 from mcsim._core.multiplicity import corrected
+from mcsim._core.result import TestResult
 from mcsim._core.text import counted
-from mcsim.config import read_metrics
+from mcsim._core.traits import Tail
 from mcsim.market._battery import LARGE_PANEL, ROBUST, advisable, tried
-from mcsim.market._calibrate import fitted
-from mcsim.market._detect import run_tests
-from mcsim.market._detector import Detector, Found, side_by_side
-from mcsim.market._model import Model
-from mcsim.market._null import PATH_DAYS, Null, Preparation, lone_jumps
-from mcsim.market._returns import detection
+from mcsim.market._calibrate import Calibration, fitted
+from mcsim.market._detect import Detector, run_tests
+from mcsim.market._null import Preparation, experiment_on, lone_jumps
+from mcsim.market._returns import Found, detection, side_by_side
 from mcsim.market.views import ADVISED, ADVISED_COJUMP, COJUMPS
+from mcsim.metrics import LEAST_EXCEEDANCES, evidence_of
 from mcsim.prices import LOGGER, MINUTE, Sampled, Source, read_sampled, step_text
-from mcsim.report import ADJUSTED, RAW, Rates, keeps_level
-from mcsim.runner import Cell, Entry, Experiment, Settings, execute
+from mcsim.report import Rates, keeps_level
+from mcsim.runner import Entry, Settings, execute
 
 _AMPLE_DAYS = 100
 _LIVELY = 0.6  # the share of minutes in which a price must move
 _FEWEST_RETURNS, _MOST_STEPS = 20, 4
 _USUAL_STEP = 5 * MINUTE
-_FALSE_ALARMS = 80  # simulated in each case, for an error of about a ninth of the level
-_FEWEST_DAYS, _MOST_DAYS, _MOST_RETURNS = 1_000, 80_000, 1_500_000
-_NULL_DAYS = 2.5  # times those of a case
+_FALSE_ALARMS = 50  # simulated on each version of the fit
+_PATHS = 1_000  # as many as the runner draws at once. Each size of jump gets one day of each.
+_MOST_DAYS, _MOST_RETURNS = 100_000, 2_000_000  # of a version
+_MOST_RECORDS = 5_000_000  # of one run, for its memory's sake
 _JUMPS, _LARGEST_JUMP = 7, 2.5  # sizes, up to so many daily standard deviations
 _SURE = 0.8
 _FEEBLE = 0.5  # of the best power: it is easy to keep the level by finding nothing
 
 
-@dataclass(frozen=True)
-class Procedure:
+class Procedure(NamedTuple):
     """A test at a sampling step, with or without the pattern removed: a candidate for the advice.
 
     `reach` is the share of the days that it can judge, after those on which it only looks back.
+    `tail` is that of its results.
     """
 
     test: Entry
@@ -54,33 +55,22 @@ class Procedure:
     every: str
     reach: float
     is_randomised: bool
+    tail: Tail | None
 
 
-@dataclass(frozen=True)
-class NullCase:
+class NullCase(NamedTuple):
     """One way for the null to hold: the process that gives critical values, and `versions` of it.
 
     A jump test's null has one way, and a co-jump test's also those with jumps in too few assets.
+    The first version is the fit as it is.
     """
 
     critical: dgp.Process
     versions: Mapping[str, dgp.Process]
 
-    @property
-    def fit(self) -> dgp.Process:
-        return next(iter(self.versions.values()))
-
 
 def advise(
-    prices: Source | Sequence[Source],
-    *,
-    every: str | timedelta | None = None,
-    hours: str | None = None,
-    bar_stamps: str | None = None,
-    only: str | Sequence[str] | None = None,
-    alpha: float = 0.01,
-    seed: int = 0,
-    **reading: Any,
+    prices: Source | Sequence[Source], *, alpha: float = 0.01, seed: int = 0, **reading: Any
 ) -> xr.Dataset:
     """Find the jump test to trust on intraday prices, and apply it.
 
@@ -92,11 +82,9 @@ def advise(
 
     Parameters
     ----------
-    prices, hours, bar_stamps, only, **reading
-        As in `mcsim.detect`.
-    every
-        The shortest sampling step to try: by default "1min" if the prices mostly move that often,
-        and otherwise that of `detect`.
+    prices, **reading
+        As in `mcsim.detect`. But `every` is the shortest sampling step to try: by default "1min"
+        if the prices mostly move that often, and otherwise that of `detect`.
     alpha
         The level of each day's test.
     seed
@@ -116,41 +104,37 @@ def advise(
     ('day', 'asset')
     """
     alpha, seed = check_level(alpha), check_count("seed", seed, at_least=0)
-    sampled = read_sampled(
-        prices, every=every, hours=hours, bar_stamps=bar_stamps, only=only, **reading
-    )
-    if every is None:
+    if alpha < (least := LEAST_EXCEEDANCES / _MOST_DAYS):
+        raise InputError(
+            f"alpha={alpha:g} is too small to compare tests at; the least is {least:g}"
+        )
+    sampled = read_sampled(prices, **reading)
+    if reading.get("every") is None:
         sampled = _finest(sampled)
     LOGGER.info("fitting a process to the prices")
-    fit, assets = fitted(sampled), range(len(sampled.assets))
-    null, filtered = fit.null(sampled), Preparation(1, "of the null")
-    detector = Detector(sampled, alpha, seed, None, Preparation(), filtered, null)
-    variables, options = run_tests(detector, cojumps=False)
+    fit, assets, filtered = fitted(sampled), len(sampled.assets), Preparation(1, "of the null")
+    detector = Detector(sampled, fit.null(sampled), Preparation(), filtered, alpha, alpha, seed)
+    found, options = run_tests(detector, cojumps=False)
     if (days := np.isfinite(sampled.returns).any(axis=-1).sum(axis=0).min()) < _AMPLE_DAYS:
         sampled.notes.tell(
             f"{counted(days, 'day')} cannot show how often volatility bursts, so the stated rates "
             f"hold for the simulated prices and may be off on these; {_AMPLE_DAYS} days can"
         )
 
-    rankings, found = zip(*(_advice(detector, fit.model, a) for a in assets), strict=True)
-    together: Found = {}
-    if len(assets) > 1:
-        ranked, together = _advice(detector, fit.model, None)
-        rankings += (ranked,)
-    variables |= side_by_side(found, together)
-    for name, column in pd.concat(rankings).items():
-        variables[f"candidate_{name}"] = ("candidate", np.array(column.tolist()))
+    subjects = [*range(assets), None] if assets > 1 else [0]
+    rankings, advised = zip(*(_advice(detector, fit, asset) for asset in subjects), strict=True)
+    found |= side_by_side(advised[:assets]) | (advised[-1] if assets > 1 else {})
     options |= {
         "locate": ADVISED,
         "tests": [ADVISED, *options["tests"]],
-        "cojump_tests": [ADVISED_COJUMP] * (len(assets) > 1),
+        "cojump_tests": [ADVISED_COJUMP] * (assets > 1),
         "cojump_assets": _movers(sampled),
         "process": fit.text,
         "titles": options["titles"] | {ADVISED: "Advised", ADVISED_COJUMP: "Advised co-jump"},
-        "bar_stamps": bar_stamps,
-        "reading": reading,
     }
-    return detection(sampled, variables, "advise", options, seed).assign(fit.check.data_vars)
+    columns = pd.concat(rankings).add_prefix("candidate_").to_dict("list")
+    advice = detection(sampled, found, "advise", options, reading, seed).assign(fit.check.data_vars)
+    return advice.assign({name: ("candidate", values) for name, values in columns.items()})
 
 
 def _finest(sampled: Sampled) -> Sampled:
@@ -165,6 +149,8 @@ def _finest(sampled: Sampled) -> Sampled:
     covered = np.isfinite(sampled.returns).sum(axis=(0, 2)) * sampled.grid.step / MINUTE
     if finer.assets != sampled.assets or (moves < _LIVELY * covered).any():
         return sampled
+    for note in [note for note in finer.notes if note not in sampled.notes]:
+        LOGGER.info("%s", note)
     finer.notes.tell("steps from 1min up are tried; --every sets another shortest step")
     return finer
 
@@ -174,14 +160,14 @@ def _movers(sampled: Sampled) -> int:
     return len(sampled.assets) if len(sampled.assets) < LARGE_PANEL else 2
 
 
-def _advice(detector: Detector, model: Model, asset: int | None) -> tuple[pd.DataFrame, Found]:
+def _advice(detector: Detector, fit: Calibration, asset: int | None) -> tuple[pd.DataFrame, Found]:
     """The ranking for one asset, or with None for co-jumps, and what its winner finds."""
-    sampled, unfitted = detector.sampled, cast(Null, detector.null).unfitted
-    name, label, movers = COJUMPS, ADVISED_COJUMP, _movers(sampled)
+    sampled = detector.sampled
+    model, name, label, movers = fit.model, COJUMPS, ADVISED_COJUMP, _movers(sampled)
     if asset is not None:
         model, name, label, movers = model.alone(asset), sampled.assets[asset], ADVISED, 1
     tests = advisable(sampled.returns, movers)
-    if not (has_fit := not unfitted if asset is None else asset not in unfitted):
+    if not (has_fit := not fit.unfitted if asset is None else asset not in fit.unfitted):
         tests = [test for test in tests if test.label in ROBUST] or tests
     if not (field := _procedures(tests, sampled, has_pattern=has_fit)):
         raise InputError("the days have too few returns for any test; choose a shorter --every")
@@ -200,14 +186,11 @@ def _advice(detector: Detector, model: Model, asset: int | None) -> tuple[pd.Dat
     ranked = ranking(field, nulls, detector.alpha, detector.seed + 1)  # not the p-values' draws
 
     winner = field[ranked.index[0]]
-    entries = [replace(winner.test, label=label)]
-    detector = replace(detector, textbook=winner.preparation, tested=winner.preparation)
     # Enough days for the level of false-discovery control once it finds ten.
-    level = detector.alpha * min(10 / len(sampled.grid.days), 1)
-    detector = detector.simulated({asset: entries}, level)
-    found = (
-        detector.of_panel(entries) if asset is None else detector.of_asset(entries, asset, label)
-    )
+    least = detector.alpha * min(10 / len(sampled.grid.days), 1)
+    prepared = winner.preparation
+    detector = replace(detector, textbook=prepared, tested=prepared, least_pvalue=least)
+    found = detector.run([replace(winner.test, label=label)], asset, locator=label)
     found[f"{label}_adjusted"] = corrected(found[f"{label}_pvalue"], "fdr")
     return ranked.assign(asset=name), found
 
@@ -216,16 +199,13 @@ def _procedures(tests: Sequence[Entry], sampled: Sampled, *, has_pattern: bool) 
     """Each test at each step that it can read, and then with the pattern removed."""
     grid, found = sampled.grid, []
     for merged, test in product(_merges(sampled), tests):
-        intervals = len(grid.usual_ends) // merged
+        intervals, every = len(grid.usual_ends) // merged, step_text(merged * grid.step)
         first, second = (tried(test, len(sampled.assets), intervals, seed) for seed in (1, 2))
         if first is not None:
             varies = not np.array_equal(first.pvalue, second.pvalue, equal_nan=True)
             reach = max(1 - test.warmup(intervals) / len(grid.days), 0)
-            plain = Procedure(
-                test, Preparation(merged), step_text(merged * grid.step), reach, varies
-            )
-            filtered = replace(plain, preparation=Preparation(merged, "of the null"))
-            found += [plain, filtered] if has_pattern else [plain]
+            ways = [Preparation(merged), *[Preparation(merged, "of the null")] * has_pattern]
+            found += [Procedure(test, way, every, reach, varies, first.tail) for way in ways]
     return found
 
 
@@ -248,77 +228,78 @@ def ranking(
 
     Those that keep the level on every version come first, by their mean power, and the others
     follow by their worst size. Feeble ones come last.
+
+    The null and its versions are simulated from the same draws. A version's size is then the level
+    plus a small difference, which few days measure well.
     """
-    hardest = np.zeros(len(field), int)
-    if (
-        len(nulls) > 1
-    ):  # each procedure takes its critical values from the null that is worst for it
-        fits = [null.fit for null in nulls]
-        hardest = _rates(field, fits, fits[0], alpha, seed)[0].estimate.argmax(axis=0)
-    sizes = np.geomspace(3 / math.sqrt(nulls[0].fit.intervals), _LARGEST_JUMP, _JUMPS)
-    jumping = [_with_a_jump(nulls[0].fit, size) for size in sizes]
-    frames = []
-    for number in np.unique(hardest):
-        null, own = nulls[number], list(compress(field, hardest == number))
-        cases = [*null.versions.values(), *jumping]
-        rates, judged, raw = _rates(own, cases, null.critical, alpha, seed)
-        false = Rates(rates.estimate[:-_JUMPS], rates.mcse[:-_JUMPS])
-        powers = rates.estimate[-_JUMPS:] * judged[-_JUMPS:]  # an undefined day is a miss
-        columns = {
-            "test": [one.test.label for one in own],
-            "every": [one.every for one in own],
-            "periodicity": [bool(one.preparation.pattern) for one in own],
-            "is_randomised": [one.is_randomised for one in own],
-            "worst_size": false.estimate.max(axis=0),
-            "worst_at": np.array(list(null.versions))[false.estimate.argmax(axis=0)],
-            "keeps_level": keeps_level(false, alpha).all(axis=0),
-            "mean_power": powers.mean(axis=0) * [one.reach for one in own],
+    names, fit = list(nulls[0].versions), next(iter(nulls[0].versions.values()))
+    affordable = _MOST_RETURNS / (fit.intervals * fit.assets) * max(0.01 / alpha, 1)
+    days = max(min(_FALSE_ALARMS / alpha, affordable, _MOST_DAYS), LEAST_EXCEEDANCES / alpha)
+    entries = [
+        one.preparation.of_entry(replace(one.test, label=f"candidate{number}"), nulls[0].critical)
+        for number, one in enumerate(field)
+    ]
+    tails = {entry: one.tail for entry, one in zip(entries, field, strict=True)}
+    simulated = partial(_simulated, tails=tails, seed=seed)
+    sizes = np.geomspace(3 / math.sqrt(fit.intervals), _LARGEST_JUMP, _JUMPS)
+    # What the tests warn of on simulated prices shows in their scores, as does an undefined day.
+    with warnings.catch_warnings(action="ignore"):
+        # Each procedure takes its critical value from the null that is worst for it.
+        evidence = simulated([null.critical for null in nulls], entries, days)[0]
+        criticals = np.nanquantile(evidence, 1 - alpha, axis=-1, method="higher", keepdims=True)
+        hardest, critical = criticals[..., 0].argmax(axis=0), criticals.max(axis=0)
+        expected = evidence[hardest, np.arange(len(field))] > critical
+        found = np.empty((2, len(names), *expected.shape), np.float32)
+        for number in np.unique(hardest):
+            own, versions = hardest == number, list(nulls[number].versions.values())
+            found[:, :, own] = simulated(versions, list(compress(entries, own)), days)
+        jumping = simulated([_with_a_jump(fit, size) for size in sizes], entries, _PATHS)[0]
+    powers = (jumping > critical).mean(axis=-1)  # an undefined day is a miss
+    rejected, judged = found[0] > critical, np.isfinite(found[0]).sum(axis=-1).clip(1)
+    false, both = rejected.sum(axis=-1) / judged, (rejected & expected).sum(axis=-1) / judged
+    # The error is that of rejected − ratio × expected, since a critical value that is too low by
+    # chance raises both rates in proportion.
+    ratio = false / alpha
+    errors = np.sqrt((false + ratio**2 * alpha - 2 * ratio * both).clip(0) / judged)
+
+    frame = pd.DataFrame(
+        {
+            "test": [one.test.label for one in field],
+            "every": [one.every for one in field],
+            "periodicity": [bool(one.preparation.pattern) for one in field],
+            "is_randomised": [one.is_randomised for one in field],
+            "worst_size": false.max(axis=0),
+            "worst_at": np.array(names)[false.argmax(axis=0)],
+            "keeps_level": keeps_level(Rates(false, errors), alpha).all(axis=0),
+            "mean_power": powers.mean(axis=0) * [one.reach for one in field],
             "smallest_jump": [_surely_found(sizes, power) for power in powers.T],
-            "false_alarms": raw[0],
+            "false_alarms": (found[1, 0] <= alpha).sum(axis=-1) / judged[0],
         }
-        frames.append(pd.DataFrame(columns, np.flatnonzero(hardest == number)))
-    frame = pd.concat(frames)
+    )
     frame["is_feeble"] = frame["mean_power"] < _FEEBLE * frame["mean_power"].max()
     merit = np.where(frame["keeps_level"], -frame["mean_power"], frame["worst_size"])
     return frame.iloc[np.lexsort((merit, frame["is_feeble"]))]
 
 
-def _rates(
-    field: Sequence[Procedure],
-    cases: Sequence[dgp.Process],
-    null: dgp.Process,
-    alpha: float,
+def _simulated(
+    processes: list[dgp.Process],
+    entries: list[Entry],
+    days: float,
+    tails: Mapping[Entry, Any],
     seed: int,
-) -> tuple[Rates, Floats, Floats]:
-    """Run the experiment, with critical values from `null`.
-
-    It gives three things by `(case, procedure)`: the rejection rates, the share of days that were
-    judged, and the rates by the tests' own p-values.
-    """
-    entries = tuple(
-        one.preparation.of_entry(replace(one.test, label=f"candidate{number}"), null)
-        for number, one in enumerate(field)
-    )
-    affordable = _MOST_RETURNS / (null.intervals * null.assets) * max(0.01 / alpha, 1)
-    days = np.clip(min(_FALSE_ALARMS / alpha, affordable), _FEWEST_DAYS, _MOST_DAYS)
-    experiment = Experiment(
-        grid={"case": list(range(len(cases)))},
-        cells=tuple(Cell({"case": n}, case, entries, null) for n, case in enumerate(cases)),
-        metrics=read_metrics([RAW, ADJUSTED], None),
-        levels=(alpha,),
-        replications=max(math.ceil(days / PATH_DAYS), 2),
-        days=PATH_DAYS,
-        seed=seed,
-        null_days=math.ceil(_NULL_DAYS * days),
-    )
-    # What the tests warn of on simulated prices shows in their scores.
-    with warnings.catch_warnings(action="ignore", category=McsimWarning):
-        scores: xr.Dataset = execute(experiment, Settings(), title="ranking")
-    scores = scores.isel(alpha=0).transpose("case", "test", ...)
-    adjusted = scores.sel(metric=ADJUSTED)
-    judged = adjusted["n_trials"] / (adjusted["n_trials"] + adjusted["n_undefined"])
-    rates = Rates(*(np.nan_to_num(adjusted[name].values) for name in ("estimate", "mcse")))
-    return rates, np.nan_to_num(judged.values), scores["estimate"].sel(metric=RAW).values
+) -> Floats:
+    """Each day's evidence and p-value, `(2, process, entry, day)`."""
+    at_once, parts = max(int(_MOST_RECORDS / (len(entries) * days)), 1), []
+    for first in range(0, len(processes), at_once):
+        some = processes[first : first + at_once]
+        experiment = experiment_on(some, entries, "record", _PATHS, math.ceil(days / _PATHS), seed)
+        record = execute(experiment, Settings(), title="ranking")["record"].values
+        record = np.moveaxis(record.reshape(len(some), len(entries), -1, 2), -1, 0)
+        for place, entry in enumerate(entries):
+            result = TestResult(*record[:, :, place], tail=tails[entry])
+            record[0, :, place] = evidence_of(result)
+        parts.append(record.astype(np.float32))
+    return np.concatenate(parts, axis=1)
 
 
 def _with_a_jump(process: dgp.Process, size: float) -> dgp.Process:

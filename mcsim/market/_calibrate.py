@@ -5,12 +5,13 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import timedelta
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 import yaml
+from scipy.special import stdtrit
 
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError, TooFewReturnsError
@@ -25,7 +26,7 @@ from mcsim.market._model import AssetModel, Config, Model
 from mcsim.market._null import ASSETS_COMMENT, Null
 from mcsim.market._returns import by_time_of_day
 from mcsim.market._statistics import PATTERN_DAYS, ScaledReturns
-from mcsim.market.views import poor_features
+from mcsim.measures.building_blocks import merge_returns
 from mcsim.prices import DAY, Sampled, Source, clock_text, read_sampled, step_text
 
 _FEWEST_MOVES = 30
@@ -35,8 +36,9 @@ _FEWEST_SAMPLES, _MOST_SAMPLES, _RETURNS = 20, 50, 1_500_000
 _LEVEL = 0.01
 _CLIP = 4.0  # standard deviations: a jump says nothing of the pattern
 _PARTS = 6  # of the day
-# A feature is poorly matched beyond four standard deviations, if also by more than this much,
-# absolutely and relatively: in a long sample even a harmless miss is significant.
+_POOR_BY_CHANCE = 0.05  # that any feature of a right model lies significantly far from the data's
+# Such a feature is poorly matched if it is also missed by more than this much, absolutely and
+# relatively: in a long sample even a harmless miss is significant.
 _MATTERS = {
     "volatility": (0, 0.2),
     "persistence": (0.12, 0),
@@ -71,16 +73,12 @@ class Calibration:
                 "price moves; p-values come from a volatile stand-in with as many zero returns"
             )
         alone = [model.alone(asset).process() for asset in assets]
-        return Null(alone, [0] * len(assets), model.process(), assets, self.text, self.unfitted)
+        return Null(alone, assets, model.process(), self.text, self.unfitted)
 
 
 def calibrate(
     prices: Source | Sequence[Source],
     *,
-    every: str | timedelta | None = None,
-    hours: str | None = None,
-    bar_stamps: str | None = None,
-    only: str | Sequence[str] | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
     **reading: Any,
@@ -95,7 +93,7 @@ def calibrate(
 
     Parameters
     ----------
-    prices, every, hours, bar_stamps, only, **reading
+    prices, **reading
         As in `mcsim.detect`.
     output
         A file for the config, such as `my_conf/dgp/mine.yaml`.
@@ -114,7 +112,6 @@ def calibrate(
     >>> config["intervals"], round(config["frictions"]["stale"]["share"], 1)
     (78, 0.1)
     """
-    reading |= {"every": every, "hours": hours, "bar_stamps": bar_stamps, "only": only}
     return calibration(prices, output, overwrite, **reading).model.config()
 
 
@@ -155,19 +152,15 @@ def fitted(sampled: Sampled, fewest_days: int = PATTERN_DAYS) -> Calibration:
                 models.append(stand_in(own))
             else:
                 models.append(fit_asset(own, sampled.prices[:, place]))
-                checks[name] = _check(models[-1], own).expand_dims(asset=[name])
-                _note_findings(sampled, name, models[-1], own)
+                checks[name] = _check(models[-1], own)
+                _note_findings(sampled, name, models[-1], own, checks[name])
             report(len(models) / (len(sampled.assets) + 1))
         model = fit_panel(tuple(models), returns)
-    check, absent = xr.Dataset(), {"fit_poor": False}
+    check = xr.Dataset()
     if checks:
-        labels = dict.fromkeys(label for one in checks.values() for label in one["check"].values)
-        parts = [one.reindex(check=list(labels), fill_value=absent) for one in checks.values()]
-        check = xr.concat(parts, "asset").reindex(asset=sampled.assets, fill_value=absent)
-        for name, features in poor_features(check).items():
-            sampled.notes.warn(
-                f"the fit to {name} is poor in {features}, so p-values from it may be off"
-            )
+        frame = pd.concat(checks, names=["asset", "check"]).add_prefix("fit_")
+        check = frame.to_xarray().reindex(asset=sampled.assets, check=frame.index.unique("check"))
+        check["fit_poor"] = check["fit_poor"] == 1
     check.attrs["notes"] = "\n".join(sampled.notes)
     unfitted = [place for place, name in enumerate(sampled.assets) if name not in checks]
     return Calibration(model, _config_text(model, sampled), check, unfitted)
@@ -177,7 +170,9 @@ def _moves(returns: Floats) -> Floats:
     return (np.abs(returns) > 0).sum(axis=-1)
 
 
-def _note_findings(sampled: Sampled, name: str, model: AssetModel, returns: Floats) -> None:
+def _note_findings(
+    sampled: Sampled, name: str, model: AssetModel, returns: Floats, check: pd.DataFrame
+) -> None:
     grid, notes = sampled.grid, sampled.notes
     if news := [
         f"{clock_text(int(grid.usual_ends[interval]) % DAY)} on {counted(days, 'day')}"
@@ -192,6 +187,8 @@ def _note_findings(sampled: Sampled, name: str, model: AssetModel, returns: Floa
             f"the prices of {name} seldom move by more than a tick in {step_text(grid.step)}, so "
             "neither the fit nor its null can be trusted; choose a longer --every"
         )
+    if poor := first_few(check.index[check["poor"]].tolist(), separator="; "):
+        notes.warn(f"the fit to {name} is poor ({poor}), so p-values from it may be off")
 
 
 def _config_text(model: Model, sampled: Sampled) -> str:
@@ -208,88 +205,76 @@ def _config_text(model: Model, sampled: Sampled) -> str:
     return header + notes + config
 
 
-def _check(model: AssetModel, returns: Floats) -> xr.Dataset:
+def _check(model: AssetModel, returns: Floats) -> pd.DataFrame:
     """Features of one asset's returns `(day, interval)`, beside those of simulations as long."""
     days = len(returns)
     samples = int(np.clip(_RETURNS // returns.size, _FEWEST_SAMPLES, _MOST_SAMPLES))
     batch = int(np.clip(_RETURNS // returns.size, 1, samples))
-    seen = _features(returns[None], returns, model)
-    batches = [
+    values = pd.concat(
         _features(Model((model,)).simulate(batch, days, unit=unit + 1).returns, returns, model)
         for unit in range(-(-samples // batch))
-    ]
-    simulated = {check: np.concatenate([one[check] for one in batches]) for check in seen}
-    checks = [check for check in seen if np.isfinite(simulated[check]).sum() > 1]
-    data = np.array([seen[check][0] for check in checks])
-    values = [simulated[check] for check in checks]
-    mean, sd = np.nanmean(values, axis=1), np.nanstd(values, axis=1, ddof=1)
-    features, labels = zip(*checks, strict=True)
-    absolute, relative = np.transpose([_MATTERS[feature] for feature in features])
-    least = np.where(np.array(features) == "persistence", -1, 0)
-    # On a few days, a count can be the same in every simulation and still be unremarkable.
-    unusual = 4 * np.maximum(sd, np.isin(features, ["tails", "rejections"]) / days)
-    variables = {
-        "fit_data": data,
-        "fit_simulated": mean,
-        "fit_lower": np.maximum(mean - Z95 * sd, least),
-        "fit_upper": mean + Z95 * sd,
-        "fit_poor": np.abs(data - mean)
-        > np.maximum(unusual, np.maximum(absolute, relative * data)),
-    }
-    return xr.Dataset(
-        {name: ("check", values) for name, values in variables.items()},
-        {"check": [f"{a}: {b}" for a, b in zip(features, labels, strict=True)]},
     )
+    values = values.loc[:, values.count() > 1]
+    data = _features(returns[None], returns, model)[values.columns].iloc[0]
+    mean, sd, count = values.mean(), values.std(), values.count()
+    features = values.columns.str.split(":").str[0]
+    absolute, relative = np.transpose([_MATTERS[feature] for feature in features])
+    # Student's interval for one more sample, with Bonferroni's allowance for all the features.
+    reach = -stdtrit(count - 1, _POOR_BY_CHANCE / 2 / len(features)) * np.sqrt(1 + 1 / count)
+    # On a few days, a count can be the same in every simulation and still be unremarkable.
+    unusual = reach * np.maximum(sd, features.isin(["tails", "rejections"]) / days)
+    poor = (data - mean).abs() > np.max([unusual, absolute, relative * data], axis=0)
+    lower = np.maximum(mean - Z95 * sd, np.where(features == "persistence", -1, 0))
+    columns = {"data": data, "simulated": mean, "lower": lower, "upper": mean + Z95 * sd}
+    return pd.DataFrame(columns | {"poor": poor})
 
 
-def _features(paths: Floats, data: Floats, model: AssetModel) -> dict[tuple[str, str], Floats]:
-    """One value for each path, on the data's nearly complete days and with its gaps as zeros."""
+def _features(paths: Floats, data: Floats, model: AssetModel) -> pd.DataFrame:
+    """A row for each path, on the data's nearly complete days and with its gaps as zeros."""
     lengths = np.isfinite(data).sum(axis=1)
     kept = usable_days(data) & (lengths >= 0.95 * lengths.max())
     kept = kept if kept.any() else lengths > 0
     returns = frozen(np.nan_to_num(paths[:, kept] + 0 * data[kept]))
     with warnings.catch_warnings(action="ignore"), sharing():  # what is undefined is left out
         found = [*_of_volatility(returns, model), *_of_frictions(returns), *_rejections(returns)]
-    return {(feature, label): values for feature, label, values in found}
+    return pd.DataFrame(dict(found))
 
 
-def _of_volatility(returns: Floats, model: AssetModel) -> Iterator[tuple[str, str, Floats]]:
+def _of_volatility(returns: Floats, model: AssetModel) -> Iterator[tuple[str, Floats]]:
     _, days, intervals = returns.shape
     variance = (returns**2).sum(axis=-1)
-    yield "volatility", "median day, %", 100 * np.sqrt(np.median(variance, axis=1))
+    yield "volatility: median day, %", 100 * np.sqrt(np.median(variance, axis=1))
     logs = np.log(np.where(variance > 0, variance, np.nan))
     logs = np.nan_to_num(logs - np.nanmean(logs, axis=1, keepdims=True))
     for lag in (1, 5, 20):
         if days >= 3 * lag + 10:
             products = (logs[:, lag:] * logs[:, :-lag]).sum(axis=1)
-            yield "persistence", f"lag {lag}", products / (logs**2).sum(axis=1)
+            yield f"persistence: lag {lag}", products / (logs**2).sum(axis=1)
     scaled = ScaledReturns(returns, np.ones(intervals))
     sizes = np.abs(returns) / scaled.scale
     pattern = np.minimum(sizes, _CLIP * model.pattern).mean(axis=1)
     pattern[:, list(model.news)] = np.nan  # the model's jumps come at any time
     pattern /= np.nanmean(pattern, axis=1, keepdims=True)
-    yield "pattern", "first", pattern[:, 0]
+    yield "pattern: first", pattern[:, 0]
     for part, own in enumerate(np.array_split(pattern, min(_PARTS, intervals), axis=1), 1):
-        yield "pattern", f"{part}/{min(_PARTS, intervals)}", np.nanmean(own, axis=1)
-    yield "pattern", "last", pattern[:, -1]
+        yield f"pattern: {part}/{min(_PARTS, intervals)}", np.nanmean(own, axis=1)
+    yield "pattern: last", pattern[:, -1]
     for bound in (3, 4, 6, 9):
-        yield "tails", f"{bound} sd", (sizes > bound).sum(axis=(1, 2)) / days
+        yield f"tails: {bound} sd", (sizes > bound).sum(axis=(1, 2)) / days
 
 
-def _of_frictions(returns: Floats) -> Iterator[tuple[str, str, Floats]]:
+def _of_frictions(returns: Floats) -> Iterator[tuple[str, Floats]]:
     zero = returns == 0
-    yield "zeros", "any", zero.mean(axis=(1, 2))
-    yield "zeros", "two in a row", (zero[..., 1:] & zero[..., :-1]).mean(axis=(1, 2))
+    yield "zeros: any", zero.mean(axis=(1, 2))
+    yield "zeros: two in a row", (zero[..., 1:] & zero[..., :-1]).mean(axis=(1, 2))
     for merged in (2, 3, 6, 12):
         if merged <= returns.shape[-1] / 4:
-            whole = returns[..., : returns.shape[-1] // merged * merged]
-            coarse = whole.reshape(*whole.shape[:2], -1, merged).sum(axis=-1)
-            ratios = (coarse**2).sum(axis=-1) / (whole**2).sum(axis=-1)
-            yield "signature", f"{merged} steps", np.nanmean(ratios, axis=1)
+            ratios = (merge_returns(returns, merged) ** 2).sum(axis=-1) / (returns**2).sum(axis=-1)
+            yield f"signature: {merged} steps", np.nanmean(ratios, axis=1)
 
 
-def _rejections(returns: Floats) -> Iterator[tuple[str, str, Floats]]:
+def _rejections(returns: Floats) -> Iterator[tuple[str, Floats]]:
     for entry in default_entries():
         with suppress(TooFewReturnsError):
             result = entry.function(returns, **{"rng": 0} if entry.randomised else {})
-            yield "rejections", entry.label, np.nanmean(result.reject(_LEVEL), axis=1)
+            yield f"rejections: {entry.label}", np.nanmean(result.reject(_LEVEL), axis=1)

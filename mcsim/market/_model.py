@@ -110,13 +110,18 @@ class AssetModel:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Assets that have one grid of reversions, and how they move together."""
+    """Assets that have one grid of reversions, and how they move together.
+
+    A version of a fit `is_padded` with the brief factors that it lacks. All versions then have the
+    same list of factors, and so share their random draws.
+    """
 
     assets: tuple[AssetModel, ...]
     correlation: Floats | None = None
     common: float = 0.0
     shared_jumps: bool = False
     same_size: bool = False
+    is_padded: bool = False
 
     def config(self) -> Config:
         """The config of a `mcsim.dgp.Process`. It has one pattern, the mean of the assets' own."""
@@ -171,19 +176,19 @@ class Model:
         return {name: self._with(change) for name, change in changes.items()}
 
     def _with(self, change: Callable[[AssetModel], AssetModel]) -> "Model":
-        return replace(self, assets=tuple(map(change, self.assets)))
+        return replace(self, assets=tuple(map(change, self.assets)), is_padded=True)
 
     def _each(self, name: str) -> Floats:
         return np.array([getattr(asset, name) for asset in self.assets])
 
     def _volatility(self) -> Config:
         sigma, loadings = _rounded(self._each("sigma")), self._each("loadings").T
-        if not loadings.any():
+        if not (loadings.any() or self.is_padded):
             return _part("ConstantVolatility", sigma=sigma)
         leverages = self._each("leverage") * self._each("leverage_weights").T
         factors = []
         for place, reversion in enumerate(self.assets[0].reversions):
-            if loadings[place].any():
+            if loadings[place].any() or (self.is_padded and reversion > 1):
                 factor = {"reversion": _rounded([reversion]), "loading": _rounded(loadings[place])}
                 if leverages[place].any():
                     factor["leverage"] = _rounded(leverages[place])

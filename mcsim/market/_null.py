@@ -8,7 +8,7 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any, Literal, cast
@@ -23,17 +23,17 @@ from mcsim._core.text import read_text
 from mcsim.config import process_from_file, read_metrics
 from mcsim.dgp import Process
 from mcsim.market._returns import by_time_of_day
+from mcsim.measures.building_blocks import merge_returns
 from mcsim.metrics import LEAST_EXCEEDANCES
 from mcsim.prices import Sampled, step_text
 from mcsim.report import ADJUSTED
 from mcsim.runner import Cell, Entry, Experiment, Settings, simulate_nulls
 
-# By the test's label and the asset, which is None for a test on all. A co-jump test has several.
-Laws = dict[tuple[str, int | None], list[Floats]]
+Laws = dict[str, Floats]  # by the test's label: a sketch of its evidence
 
 ASSETS_COMMENT = "# assets: "  # in the config that calibrate writes
-PATH_DAYS = 50  # of a simulated path: long enough that a test's warm-up costs little
-_LONGEST_PATH = 1_000
+# The runner draws up to 1,000 paths at once, so the usual null is exactly one such draw.
+_PATH_DAYS, _LONGEST_PATH = 20, 1_000
 _NULL_DAYS, _FEWEST_NULL_DAYS, _MOST_NULL_DAYS = 20_000, 2_000, 10_000_000
 _AFFORDABLE_RETURNS = 30_000_000
 # In standard deviations of one return: what is surely a jump, and the least size of a lone one.
@@ -49,16 +49,6 @@ class Preparation:
 
     merged: int = 1
     pattern: Literal["of the null", "estimated"] | None = None
-
-    def grouped(self, values: np.ndarray, absent: float) -> np.ndarray:
-        """`(..., interval)` as `(..., merged interval, part)`."""
-        padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % self.merged)]
-        padded = np.pad(values, padding, constant_values=absent)
-        return padded.reshape(*values.shape[:-1], -1, self.merged)
-
-    def summed(self, returns: Floats) -> Floats:
-        """The merged returns. One that lacks a part is NaN."""
-        return self.grouped(returns, np.nan).sum(axis=-1)
 
     def factors(self, sampled: Sampled, null: "Null | None") -> Floats:
         """What the data's merged returns are divided by, `(day, asset, interval)`."""
@@ -84,14 +74,19 @@ class Preparation:
     def _pattern_of(self, process: Process) -> Floats:
         if process.pattern is None:
             return np.ones(process.intervals // self.merged)
-        factors = cast(Any, process.pattern).factors(process.intervals)
-        factors = np.sqrt((self.grouped(factors, 0) ** 2).mean(axis=-1))
+        squares = cast(Any, process.pattern).factors(process.intervals) ** 2
+        factors = np.sqrt(merge_returns(squares, self.merged) / self.merged)
         return np.where(factors > 0, factors, 1.0)
 
 
 @lru_cache(maxsize=64)  # the runner prepares returns once for all entries that share a prefilter
 def _divider(factors: tuple[float, ...]) -> Callable[[Floats], Floats]:
-    return partial(np.multiply, 1 / np.array(factors))
+    return partial(_divided, factors)
+
+
+def _divided(factors: tuple[float, ...], returns: Floats) -> Floats:
+    """The runner would take a NumPy function or array for a user's code, and screen each test."""
+    return returns / np.array(factors)
 
 
 def _estimated_patterns(sampled: Sampled) -> Floats:
@@ -115,15 +110,14 @@ def _estimated_patterns(sampled: Sampled) -> Floats:
 class Null:
     """The processes that stand for the user's prices. Their jumps are never simulated.
 
-    Asset `a` is number `places[a]` in `processes[a]`. Co-jump tests are simulated on `panel`, in
-    which it is number `panel_places[a]`. `text` describes them, for the result. The assets in
-    `unfitted` have a stand-in.
+    Tests on one asset are simulated on its own one of `processes`, and co-jump tests on `panel`.
+    In a process of several assets, asset `a` is number `places[a]`. `text` describes them, for the
+    result. The assets in `unfitted` have a stand-in.
     """
 
     processes: Sequence[Process]
     places: Sequence[int]
     panel: Process | None
-    panel_places: Sequence[int]
     text: str
     unfitted: Sequence[int] = ()
 
@@ -144,82 +138,51 @@ class Null:
         places = _places(label, text, sampled.assets, process.assets)
         sampled.notes.tell("p-values come from simulating the given null without its jumps")
         is_whole = sorted(places) == list(range(process.assets))
-        return cls([process] * len(places), places, process if is_whole else None, places, text)
+        return cls([process] * len(places), places, process if is_whole else None, text)
 
-    def shortened(self, intervals: int) -> "Null":
-        """For single assets on days with only so many returns, and no pattern."""
-        short = {
-            id(one): replace(
-                one,
-                intervals=intervals,
-                pattern=None,
-                steps=intervals * (one.price_steps // one.intervals),
-            )
-            for one in self.processes
-        }
-        return replace(self, processes=[short[id(one)] for one in self.processes], panel=None)
-
-    def laws(
-        self,
-        entries: Mapping[int | None, Sequence[Entry]],
-        sampled: Sampled,
-        preparation: Preparation,
-        level: float,
-        seed: int,
-    ) -> Laws:
-        """Simulate each asset's tests, and under None those on all, for p-values near `level`."""
-        path_days = PATH_DAYS
-        if preparation.pattern == "estimated":  # from as many days as the data's, and so as noisy
-            lengths = np.isfinite(sampled.returns).sum(axis=-1)
-            complete = (lengths >= np.median(lengths, axis=0).clip(1)).sum(axis=0).min()
-            path_days = min(int(complete), _LONGEST_PATH)
-        laws: Laws = {}
-        for process, tests in self._cases(entries, sampled, preparation):
-            # Assets that have one place in one process share a label, and so a simulation.
-            by_label = {test.label: preparation.of_entry(test, process) for test in tests.values()}
-            experiment = Experiment(
-                grid={},
-                cells=(Cell({}, process, tuple(by_label.values()), null=process),),
-                metrics=read_metrics([ADJUSTED], None),
-                levels=(level,),
-                replications=1,
-                days=path_days,
-                seed=seed,
-                null_days=null_days(level, process),
-                unfit="undefined",
-            )
-            # The tests have already given their warnings, on the data.
-            with warnings.catch_warnings(action="ignore", category=McsimWarning):
-                simulated = simulate_nulls(experiment, Settings())
-            for key, test in tests.items():
-                laws.setdefault(key, []).append(simulated[test.label])
-        return laws
-
-    def _cases(
-        self, entries: Mapping[int | None, Sequence[Entry]], sampled: Sampled, prepared: Preparation
-    ) -> list[tuple[Process, dict[tuple[str, int | None], Entry]]]:
-        """Each process to simulate, with its tests under the keys of `Laws`."""
-        alone: dict[int, tuple[Process, dict[tuple[str, int | None], Entry]]] = {}
-        for asset, (process, place) in enumerate(zip(self.processes, self.places, strict=True)):
-            for entry in entries.get(asset, ()):
-                tests = alone.setdefault(id(process), (process.without_jumps(), {}))[1]
-                tests[entry.label, asset] = replace(
-                    entry, label=f"{entry.label}[{place}]", asset=place
-                )
-        cases = list(alone.values())
-        if self.panel is not None and (joint := entries.get(None)):
-            assets = self.panel.assets
-            size, order = lone_jumps(prepared.summed(sampled.returns))
-            order = [self.panel_places[asset] for asset in order]
-            for movers in sorted({entry.movers(assets) for entry in joint}):
-                tests = {(e.label, None): e for e in joint if e.movers(assets) == movers}
-                nulls = self.panel.nulls(movers, size=size, order=order)
-                cases += [(process, tests) for process in nulls]
-        return cases
+    def of_asset(self, asset: int, intervals: int | None = None) -> tuple[Process, int]:
+        """Its process and its place there; with `intervals`, for short days with no pattern."""
+        process = self.processes[asset].without_jumps()
+        if intervals:
+            steps = intervals * (process.price_steps // process.intervals)
+            process = replace(process, intervals=intervals, steps=steps, pattern=None)
+        return process, self.places[asset] if process.assets > 1 else 0
 
 
-def null_days(level: float, process: Process) -> int:
-    """Enough days for 20 rejections at this level, or for 10 where the days are costly."""
+def experiment_on(
+    processes: Sequence[Process],
+    entries: Sequence[Entry],
+    metric: str,
+    paths: int,
+    days: int,
+    seed: int,
+) -> Experiment:
+    """These tests on `paths` paths of `days` days of each process, all from the same draws."""
+    return Experiment(
+        grid={"case": list(range(len(processes)))},
+        cells=tuple(Cell({}, process, tuple(entries), null=process) for process in processes),
+        metrics=read_metrics([metric], None),
+        levels=(0.5,),  # the callers apply their own
+        replications=paths,
+        days=days,
+        seed=seed,
+        null_days=paths * days,
+        unfit="undefined",
+    )
+
+
+def simulated_laws(
+    process: Process,
+    entries: Sequence[Entry],
+    preparation: Preparation,
+    complete_days: int,
+    level: float,
+    seed: int,
+) -> Laws:
+    """The tests' laws, from enough days for 20 rejections at `level`, or 10 where days are costly.
+
+    An estimated pattern comes from as many days as the data's `complete_days`, and so is as noisy.
+    """
     if (least := math.ceil(LEAST_EXCEEDANCES / level)) > _MOST_NULL_DAYS:
         raise InputError(
             f"p-values as small as {level:.2g} cannot be simulated; raise --alpha, or take the "
@@ -227,7 +190,14 @@ def null_days(level: float, process: Process) -> int:
         )
     cases = 4 if process.assets > 1 else 1  # a co-jump test has that many nulls
     affordable = _AFFORDABLE_RETURNS // (process.intervals * process.assets * cases)
-    return max(min(max(_NULL_DAYS, 2 * least), affordable), _FEWEST_NULL_DAYS, least)
+    days = max(min(max(_NULL_DAYS, 2 * least), affordable), _FEWEST_NULL_DAYS, least)
+    is_estimated = preparation.pattern == "estimated"
+    path_days = min(complete_days, _LONGEST_PATH) if is_estimated else _PATH_DAYS
+    entries = [preparation.of_entry(entry, process) for entry in entries]
+    experiment = experiment_on([process], entries, ADJUSTED, -(-days // path_days), path_days, seed)
+    # The tests have already given their warnings, on the data.
+    with warnings.catch_warnings(action="ignore", category=McsimWarning):
+        return simulate_nulls(experiment, Settings())
 
 
 def lone_jumps(returns: Floats) -> tuple[float, list[int]]:

@@ -19,9 +19,9 @@ from mcsim._core.text import counted
 from mcsim.prices import Sampled, Source, read_sampled, step_text
 from mcsim.store import provenance
 
-Variables = dict[str, tuple[Any, np.ndarray]]
+Found = dict[str, np.ndarray]  # by name: arrays with the first one, two or three of `_DIMS`
 
-DAILY, INTRADAY = ("day", "asset"), ("day", "asset", "interval")
+_DIMS = ("day", "asset", "interval")
 _MEASURES = {
     "rv": measures.realized_variance,
     "bpv": measures.bipower_variation,
@@ -75,7 +75,7 @@ def read_returns(prices: Source | Sequence[Source], **reading: Any) -> xr.DataAr
     """
     sampled = read_sampled(prices, **reading)
     notes = {"notes": "\n".join(sampled.notes)}
-    return xr.DataArray(sampled.returns, _coordinates(sampled), INTRADAY, "returns", notes)
+    return xr.DataArray(sampled.returns, _coordinates(sampled), _DIMS, "returns", notes)
 
 
 def by_time_of_day(sampled: Sampled) -> Floats:
@@ -94,7 +94,7 @@ def equal_days(present: Bools) -> Iterator[tuple[Ints, Ints]]:
         yield days, np.nonzero(present[days])[1].reshape(len(days), length)
 
 
-def measured(sampled: Sampled) -> Variables:
+def _measured(sampled: Sampled) -> Found:
     """The daily measures, with the returns and prices behind them."""
     returns = sampled.returns
     daily = {"n_returns": np.isfinite(returns).sum(axis=-1)}
@@ -104,9 +104,7 @@ def measured(sampled: Sampled) -> Variables:
     if sampled.bars:
         daily["rrv"] = _range_variance(sampled)
         daily["fhllv"] = _RANGE_SHARE * daily["rrv"] + (1 - _RANGE_SHARE) * daily["rv"]
-    variables: Variables = {name: (DAILY, values) for name, values in daily.items()}
-    intraday = {"returns": returns, "prices": sampled.prices, "traded": sampled.traded}
-    return variables | {name: (INTRADAY, values) for name, values in intraday.items()}
+    return daily | {"returns": returns, "prices": sampled.prices, "traded": sampled.traded}
 
 
 def _each_day(measure: Callable[[Floats], Floats], returns: Floats) -> Floats:
@@ -156,28 +154,35 @@ def _range_variance(sampled: Sampled) -> Floats:
     return total / gamma
 
 
+def side_by_side(assets: Sequence[Found]) -> Found:
+    """Each asset's variables, stacked along the axis `asset`."""
+    return {name: np.stack([own[name] for own in assets], axis=1) for name in assets[0]}
+
+
 def detection(
-    sampled: Sampled, variables: Variables, name: str, options: Mapping[str, Any], seed: int
+    sampled: Sampled,
+    found: Found,
+    name: str,
+    options: Mapping[str, Any],
+    reading: Mapping[str, Any],
+    seed: int,
 ) -> xr.Dataset:
     """The dataset of the command `name`, which says how the prices were read and tested."""
-    grid = sampled.grid
+    grid, found = sampled.grid, _measured(sampled) | found
     config: dict[str, Any] = {
         "prices": sampled.sources,
         "every": step_text(grid.step),
         "hours": str(grid.hours),
         "tz": grid.zone and str(grid.zone),
         **options,
-    }
-    config["reading"] = {
-        key: str(value)
-        for key, value in options["reading"].items()
-        if value is not None and value is not False
+        "reading": {k: str(v) for k, v in reading.items() if v is not None and v is not False},
     }
     facts = {label: {"title": title} for label, title in config.pop("titles").items()}
     attributes = provenance("detection", name=name, config=config, command="", seed=seed)
     attributes["tests"] = json.dumps(facts, ensure_ascii=False)
     attributes["notes"] = "\n".join(sampled.notes)
     attributes["decisions"] = json.dumps(sampled.decisions, ensure_ascii=False)
+    variables = {name: (_DIMS[: values.ndim], values) for name, values in found.items()}
     return xr.Dataset(variables, _coordinates(sampled), attributes)
 
 

@@ -61,8 +61,8 @@ class ScaledReturns:
             len(within), -1
         )
 
-    def by_time_of_day(self) -> tuple[Floats, float]:
-        """The log of the mean size of each interval's moves, and the error variance of one."""
+    def by_time_of_day(self) -> tuple[Floats, Floats]:
+        """The log of the mean size of each interval's moves, and its error variance."""
         moved = self.waits > 0
         sizes = np.minimum(np.abs(self.z) / np.sqrt(self.waits + ~moved), _CLIP)
         # A zero counts where the tick caused it, and not where the price was stale.
@@ -74,7 +74,7 @@ class ScaledReturns:
         means = (sizes.sum(axis=(0, 1)) + prior * sizes.sum() / total + 1e-12) / (counts + prior)
         spread = ((sizes / means - 1) ** 2 * counted).sum() / max(total - len(means) / 2, 1)
         logs = np.where(self.known.any(axis=(0, 1)), np.log(means), np.nan)
-        return logs, float(spread * np.mean(counts / (counts + prior) ** 2))
+        return logs, spread * counts / (counts + prior) ** 2
 
     @cached_property
     def zero_by_tick(self) -> Floats:
@@ -141,8 +141,8 @@ class ScaledReturns:
         return np.sqrt((sd * root) ** 2 + self.tick**2 / 2)
 
 
-def shrunk_pattern(logs: Floats, error: float) -> Floats:
-    """Factors of mean square 1, from their logs, each of which has the error variance `error`.
+def shrunk_pattern(logs: Floats, errors: Floats) -> Floats:
+    """Factors of mean square 1, from their logs and the error variances of those.
 
     That error would pass for a rough pattern. So the logs are smoothed, and what the smoothing
     leaves counts only if it is clearly more than error. An interval far off the smooth part, such
@@ -151,11 +151,12 @@ def shrunk_pattern(logs: Floats, error: float) -> Floats:
     """
     places = np.arange(len(logs))
     seen = places[np.isfinite(logs)]
-    logs = logs[seen] - logs[seen].mean()
+    logs, error = logs[seen] - logs[seen].mean(), float(errors.mean())
     degree = min(4, len(logs) // 3)
     smooth = _smoothed(logs, degree)
     rest, freedom = (logs - smooth) * (error < _MOST_ERROR), len(logs) - degree - 1
-    spikes = np.where(rest**2 > 16 * error, rest, 0.0)
+    # An interval whose news was left out has fewer returns, and so must stand out further.
+    spikes = np.where(rest**2 > 16 * np.maximum(errors[seen], error), rest, 0.0)
     rest -= spikes
     is_rough = rest @ rest > error * (freedom + 3 * np.sqrt(2 * freedom))
 

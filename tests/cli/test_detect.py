@@ -2,6 +2,7 @@
 
 import io
 import shlex
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,7 +15,7 @@ from price_frames import prices_of
 
 import mcsim
 from mcsim.cli import main
-from mcsim.cli._calibrate import _run_command
+from mcsim.cli._market import _run_command
 from mcsim.store import config_of
 
 SYMBOLS = ["=1+1", "<b>", "$x_{$ & 5%", "${oc.env:HOME}"]
@@ -24,6 +25,8 @@ SYMBOLS = ["=1+1", "<b>", "$x_{$ & 5%", "${oc.env:HOME}"]
 def run(capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("mcsim.market._null._AFFORDABLE_RETURNS", 0)
+    monkeypatch.setattr("mcsim.market._null._PATH_DAYS", 2)
+    monkeypatch.setattr("mcsim.market._fit._MOST_PATHS", 2)
     monkeypatch.setattr("mcsim.market._calibrate._MOST_SAMPLES", 20)
     returns = np.random.default_rng(0).normal(0, 1e-3, (21, 4, 78))
     returns[2, :, 20] = 0.02
@@ -49,6 +52,16 @@ def test_csv_has_the_promised_columns_and_nothing_else_is_on_standard_output(run
     assert table.query("asset == 'THIN'")["bns_reject"].mean() < 0.12  # it jumps on about so many
 
 
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_note_is_shown_once_in_a_terminal_and_also_goes_into_a_file(
+    run, monkeypatch, is_terminal
+):
+    monkeypatch.setattr(type(sys.stdout), "isatty", lambda _: is_terminal)
+    out, err = run("detect odd.csv --null asymptotic --tests bns")
+    note = err.splitlines()[0].removeprefix("mcsim: ")
+    assert (note in " ".join(out.split())) != is_terminal
+
+
 def test_no_absolute_path_goes_into_a_result_a_config_or_a_page(run, tmp_path):
     run(f"calibrate {tmp_path}/odd.csv --only =1+1 -o mine.yaml")
     run(f"detect {tmp_path}/odd.csv --tests bns --null {tmp_path}/mine.yaml -o own.nc")
@@ -72,8 +85,8 @@ def test_symbols_stay_text_in_every_output(run):
     assert all(symbol in text for symbol in SYMBOLS)
     assert xr.load_dataset("found.nc")["asset"].values.tolist() == SYMBOLS
     assert not any(node.tag.endswith("}b") for node in ElementTree.parse("found.svg").iter())
-    run("calibrate odd.csv -o odd.yaml")
-    assert "<b>" in run(f"{detect} --null odd.yaml --only '<b>'").out
+    run("calibrate odd.csv --every 15min -o odd.yaml")
+    assert "<b>" in run(f"{detect} --every 15min --null odd.yaml --only '<b>'").out
 
 
 def test_the_saved_command_makes_the_same_dataset(run):
@@ -88,7 +101,7 @@ def test_the_saved_command_makes_the_same_dataset(run):
     ["detect odd.csv -o a.nc", "detect odd.csv --plot a.pdf", "calibrate odd.csv -o a.yaml"],
 )
 def test_an_existing_file_is_kept_unless_asked(run, command):
-    command += " --only =1+1"
+    command += " --only =1+1" + " --null asymptotic --tests bns" * command.startswith("detect")
     path = Path(command.split()[3])
     path.write_text("mine")
     assert "--overwrite" in run(command, status=2).err

@@ -65,7 +65,7 @@ def test_the_stated_false_alarms_are_those_of_the_quiet_days(command):
     assert len(rows) == 4
     for row in rows.itertuples():
         seen = (quiet[f"{row.test}_asymptotic"].sel(asset=row.asset) <= 0.05).mean()
-        error = np.sqrt(row.false_alarms * (1 - row.false_alarms) * (1 / 108 + 1 / 600))
+        error = np.sqrt(row.false_alarms * (1 - row.false_alarms) * (1 / 108 + 1 / 500))
         assert abs(seen - row.false_alarms) < 3.5 * error
 
 
@@ -122,7 +122,9 @@ def test_scheduled_news_is_found_and_dated_at_the_shortest_step():
 
 
 def ranked(field, **versions):
-    procedures = [Procedure(Entry(k, f), Preparation(), "", reach, False) for k, f, reach in field]
+    procedures = [
+        Procedure(Entry(k, f), Preparation(), "", reach, False, None) for k, f, reach in field
+    ]
     return ranking(procedures, [NullCase(dgp.Process(), versions)], 0.05, 0).set_index("test")
 
 
@@ -140,6 +142,17 @@ def test_neither_a_fragile_test_nor_a_blind_one_wins():
     returns = np.random.default_rng(0).normal(0, 78**-0.5, (4000, 78))
     returns[:, 30] += table["smallest_jump"].iloc[0]
     assert jumps.bns(returns).reject(0.05).mean() == pytest.approx(0.8, abs=0.08)
+
+
+def test_a_size_is_measured_against_the_same_draws_of_the_null():
+    """So a version that equals the null has the level itself, and not a noisy estimate of it."""
+    table = ranked([("abd", jumps.abd, 1), ("bns", jumps.bns, 1)], fit=dgp.Process())
+    np.testing.assert_allclose(table["worst_size"], 0.05, atol=1.5 / 500)
+
+
+def test_a_level_too_small_to_simulate_is_refused():
+    with pytest.raises(mcsim.InputError, match="too small to compare tests"):
+        mcsim.advise("absent.csv", alpha=1e-5)
 
 
 def test_an_undefined_day_is_a_miss_and_no_false_alarm():

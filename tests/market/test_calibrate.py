@@ -65,8 +65,13 @@ def test_every_part_is_recovered():
     first, second = (asset.variances / asset.variances.sum() for asset in model.assets)
     assert model.common * np.sqrt(first * second).sum() == pytest.approx(0.6, abs=0.2)
     assert not model.shared_jumps
-    # Under the true law of sizes. With noise the other is often chosen, as the manual says.
-    np.testing.assert_allclose([asset.jumps.normal.rate for asset in model.assets], 0.2, atol=0.1)
+    # About 200 of the 400 jumps can be seen. A rate has their Poisson error, and as much again
+    # from the share that is seen. The other law of sizes may be chosen, and then has fewer jumps.
+    rate = np.mean([asset.jumps.normal.rate for asset in model.assets])
+    assert rate == pytest.approx(0.2, rel=3 * np.sqrt(2 / 200))
+    # Under either law, jumps must add the true variance. A squared normal's mean square is 3.
+    drawn = model.process().sample(100, paths=100, rng=0).jumps.size
+    assert (drawn**2).sum() / 20_000 == pytest.approx(0.2 * 0.01**2, rel=3 * np.sqrt(3 / 400))
 
 
 @pytest.mark.parametrize(("rate", "size"), [(0.2, 1.0), (0.5, 0.7)])
@@ -136,10 +141,10 @@ def test_a_poor_fit_is_told_from_a_good_one():
     good = calibration(prices_of(returns), None, False).check
     assert not good["fit_poor"].any()
     inside = (good["fit_lower"] <= good["fit_data"]) & (good["fit_data"] <= good["fit_upper"])
-    assert inside.mean() > 0.85
+    assert inside.mean() > 0.95 - 3 * np.sqrt(0.95 * 0.05 / inside.size)
     returns[:, :, 1:] += 0.5 * returns[:, :, :-1]  # no part of the process can trend
-    with pytest.warns(McsimWarning, match="the fit to S0 is poor in .*signature"):
-        found = detect(prices_of(returns), tests="bns")
+    with pytest.warns(McsimWarning, match="the fit to S0 is poor .*signature"):
+        found = detect(prices_of(returns), tests="bns", locate="bns")
     assert "the fit to S0 is poor" in found.attrs["notes"]
 
 

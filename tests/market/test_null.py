@@ -35,7 +35,7 @@ def most(level, days):
 
 
 @pytest.mark.parametrize(
-    ("process", "days", "assets"), [(USUAL, 400, 1), (STALE, 400, 1), (EXTENDED, 20, 6)]
+    ("process", "days", "assets"), [(USUAL, 400, 1), (STALE, 400, 1), (EXTENDED, 20, 4)]
 )
 def test_with_no_options_every_test_keeps_its_level(process, days, assets):
     prices = prices_of(returns_of(process, days, assets))
@@ -50,27 +50,31 @@ def test_with_no_options_every_test_keeps_its_level(process, days, assets):
 
 
 def test_scheduled_news_is_jumps_and_a_lively_open_and_close_are_not():
-    returns, news = returns_of(USUAL, 200), np.arange(0, 200, 2)
+    factors = USUAL.pattern.factors(78) * np.r_[2, np.ones(76), 2]
+    process = replace(USUAL, pattern=dgp.StepPattern(factors.tolist()))
+    returns, news = returns_of(process, 200), np.arange(0, 200, 2)
     returns[news, 0, 6] += 0.9 * np.sqrt((returns[news, 0] ** 2).sum(axis=-1))
-    returns[..., [0, -1]] *= 2
-    with warnings.catch_warnings(action="ignore"):
-        found = detect(prices_of(returns), tests="abd")
-    assert (found["jumps"][news, 0, 6] == 1).mean() > 0.5  # as pattern, about 1 in 50
+    found = detect(prices_of(returns), tests="abd")
     assert found["abd_reject"].drop_isel(day=news).mean() < most(0.01, 100)
     assert "up to 10:05 on " in found.attrs["notes"]
+    # The pattern at that time rests on 100 quiet returns. Three of its standard errors too high,
+    # it would shrink the news by this much, and the true null says how many are then found.
+    returns[:, 0, 6] /= 1 + 3 * np.sqrt(np.pi / 2 - 1) / np.sqrt(100)
+    least = detect(prices_of(returns), tests="abd", null=process)
+    shares = [(one["jumps"][news, 0, 6] == 1).mean() for one in (found, least)]
+    assert shares[0] >= shares[1] > 0.5
 
 
 def test_a_first_interval_that_no_day_has_leaves_the_pattern_as_it_is():
     late = prices_of(returns_of(USUAL, 250, 2))
     late.iloc[::79, 0] = np.nan
     with warnings.catch_warnings(action="ignore"):
-        found = [
-            detect(late, tests="abd", hours="09:30-16:00", periodicity=p) for p in (False, True)
-        ]
+        run = partial(detect, late, tests="abd", locate="abd", hours="09:30-16:00")
+        found = [run(), run(null="asymptotic", periodicity=True)]
     assert found[0]["returns"][:, 0, 0].count() == 0
     ratios = (found[0]["periodicity"][0, 0] / USUAL.pattern.factors(78))[1:]
     np.testing.assert_allclose(ratios, ratios.mean(), rtol=3 * 0.76 / np.sqrt(250))
-    assert found[1]["abd_asymptotic"].count() == 500
+    assert found[1]["abd_pvalue"].count() == 500
 
 
 def test_with_too_few_days_only_the_robust_tests_are_reported():
@@ -91,7 +95,8 @@ def test_the_likelihood_ratio_dates_the_jumps_if_days_are_long_enough(every, loc
     returns = returns_of(dgp.Process(), 12)
     returns[2, 0, 30] = 0.05
     with pytest.warns(match="under 20 returns") if locator == "abd" else nullcontext():
-        found = detect(prices_of(returns), tests="bns", every=every)
+        null = dgp.Process(intervals=390 // int(every.removesuffix("min")))
+        found = detect(prices_of(returns), tests="bns", every=every, null=null)
     assert config_of(found)["locate"] == locator
     assert ("likelihood_ratio_pvalue" in found) == (locator != "abd")
     assert found["jumps"][2].sum() == 1

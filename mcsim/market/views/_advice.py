@@ -11,10 +11,9 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import check_choice
-from mcsim._core.errors import InputError
 from mcsim.market._battery import shipped_tests
 from mcsim.market.views import _detection
-from mcsim.market.views._detection import ADVISED, ADVISED_COJUMP
+from mcsim.market.views._detection import ADVISED, ADVISED_COJUMP, COJUMPS, notes, readable
 from mcsim.market.views._fit import BAND, fit_figure, fit_tables
 from mcsim.report import (
     TOLERANCE,
@@ -35,28 +34,10 @@ from mcsim.store import config_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-COJUMPS = ""  # in the place of an asset
 _NEAR, _CLEARLY = 1.1, 0.02
 _MOST_DAYS = 0.8
 _WIDTH, _DPI = 100, 130
 _MOST_IN_WORDS, _MOST_JUMPS = 2, 8
-_FORMATS = {
-    **dict.fromkeys(["worst_size", "mean_power", "false_alarms"], "{:.1%}"),
-    **{"smallest_jump": "{:.2f}", "return": "{:+.2%}", "pvalue": "{:.2g}"},
-}
-_HEADINGS = {
-    "every": "step",
-    "periodicity": "pattern removed",
-    "is_randomised": "uses random weights",
-    "worst_size": "false alarms at worst",
-    "worst_at": "worst with",
-    "keeps_level": "keeps the level",
-    "false_alarms": "textbook false alarms",
-    "is_feeble": "too weak",
-    "pvalue": "p-value",
-    "after_fdr": "after false-discovery control",
-    "found": "days found",
-}
 
 
 class DetectionPresenter(Presenter):
@@ -67,7 +48,7 @@ class DetectionPresenter(Presenter):
         return f"Jumps in {textwrap.shorten(assets, 60)}"
 
     def notes(self) -> list[str]:
-        return _detection.notes(self.dataset)
+        return notes(self.dataset)
 
     def tables(self, format: str, layout: Layout) -> list[Table]:
         if format == "csv":
@@ -83,9 +64,9 @@ class DetectionPresenter(Presenter):
 
 def ranking(advice: xr.Dataset) -> pd.DataFrame:
     """Each asset's candidates, best first, and then those for co-jumps."""
-    names = [str(name) for name in advice if str(name).startswith("candidate_")]
-    frame = pd.DataFrame({name.removeprefix("candidate_"): advice[name].values for name in names})
-    return frame[["asset", *frame.columns.drop("asset")]]
+    names = [name for name in advice if advice[name].dims == ("candidate",)]
+    frame = advice[["candidate_asset", *names]].to_dataframe().reset_index(drop=True)
+    return frame.rename(columns=lambda name: name.removeprefix("candidate_"))
 
 
 def jumps(advice: xr.Dataset) -> pd.DataFrame:
@@ -99,32 +80,29 @@ def jumps(advice: xr.Dataset) -> pd.DataFrame:
 
 def cojumps(advice: xr.Dataset) -> pd.DataFrame:
     """Each day on which the advised test finds a co-jump, with its time."""
-    if f"{ADVISED_COJUMP}_reject" not in advice:
-        return pd.DataFrame(columns=["day", "time", "pvalue", "after_fdr"])
     day, interval = np.nonzero(_detection.cojump_intervals(advice))
-    columns = {
-        "day": pd.DatetimeIndex(advice["day"].values[day]).strftime("%Y-%m-%d"),
-        "time": pd.DatetimeIndex(advice["time"].values[day, interval]).map(pd.Timestamp.isoformat),
-        "pvalue": advice[f"{ADVISED_COJUMP}_pvalue"].values[day],
-        "after_fdr": advice[f"{ADVISED_COJUMP}_adjusted"].values[day] <= config_of(advice)["alpha"],
-    }
-    return pd.DataFrame(columns)
+    pvalue, adjusted = (
+        _advised(advice, part)[COJUMPS].values[day] for part in ("pvalue", "adjusted")
+    )
+    frame = _detection.dated(advice, day, interval)
+    return frame.assign(pvalue=pvalue, after_fdr=adjusted <= config_of(advice)["alpha"])
+
+
+def _advised(advice: xr.Dataset, part: str) -> pd.DataFrame:
+    """A daily variable of the advised tests, with a column for each asset and for co-jumps."""
+    frame = advice[f"{ADVISED}_{part}"].to_pandas()
+    return frame.assign(**{COJUMPS: advice.get(f"{ADVISED_COJUMP}_{part}", np.nan)})
 
 
 def winners(advice: xr.Dataset) -> pd.DataFrame:
     """By asset: the best candidate, the size of its field, and what it found."""
     fields, alpha = ranking(advice).groupby("asset", sort=False), config_of(advice)["alpha"]
-    frame = fields.head(1).set_index("asset")
+    frame, rejected = fields.head(1).set_index("asset"), _advised(advice, "reject")
     frame["candidates"], frame["keeping"] = fields.size(), fields["keeps_level"].sum()
-    for asset in frame.index:
-        own, label = advice, ADVISED_COJUMP
-        if asset != COJUMPS:
-            own, label = advice.sel(asset=asset), ADVISED
-            frame.loc[asset, "daily_sd"] = np.sqrt(own["medrv"].median().item())
-        rejected, kept = own[f"{label}_reject"], own[f"{label}_adjusted"] <= alpha
-        counts = [int(number) for number in (rejected.count(), rejected.sum(), kept.sum())]
-        frame.loc[asset, ["days", "found", "after_fdr"]] = counts
-    return frame.astype(dict.fromkeys(["days", "found", "after_fdr"], int))
+    frame["days"], frame["found"] = rejected.count(), (rejected == 1).sum()
+    frame["by_chance"] = (alpha * frame["days"]).round(1)
+    frame["after_fdr"] = (_advised(advice, "adjusted") <= alpha).sum()
+    return frame.assign(daily_sd=advice["medrv"].median("day").to_series() ** 0.5)
 
 
 def verdicts(advice: xr.Dataset) -> dict[str, list[str]]:
@@ -152,7 +130,7 @@ def verdicts(advice: xr.Dataset) -> dict[str, list[str]]:
             why,
             _sensitivity(row, jump),
             f"It finds a {jump} on {row['found']:,} of {row['days']:,} days, against about "
-            f"{alpha * row['days']:,.1f} by chance; false-discovery control at "
+            f"{row['by_chance']:,.1f} by chance; false-discovery control at "
             f"{percent(alpha)} leaves {row['after_fdr']:,}.",
             *[random] * row["is_randomised"],
         ]
@@ -218,45 +196,22 @@ def _familiar(advice: xr.Dataset) -> Table:
         "days rejected": pd.DataFrame(shares),
     }
     table = pd.concat(rows, names=["share of", "asset"]).rename_axis(columns=None)
-    notes = [
+    remarks = [
         "False alarms are on the fit without its jumps; days rejected are those of the prices."
     ]
     judged = {_name(test): own.count("day").min().item() for test, own in pvalues.items()}
     if few := [f"{test} {n}" for test, n in judged.items() if n < _MOST_DAYS * days]:
-        notes.append(f"Days that could be judged, of {days:,}: {', '.join(few)}.")
+        remarks.append(f"Days that could be judged, of {days:,}: {', '.join(few)}.")
     return Table(
         table.map("{:.1%}".format, na_action="ignore").rename(columns=_name),
-        notes,
+        remarks,
         f"The familiar tests every {config['every']}, by their textbook p-values",
     )
 
 
-def _notes(advice: xr.Dataset) -> list[str]:
-    # Results of release 0756b7e kept some of their doubts apart from the notes.
-    return [*_detection.notes(advice), *config_of(advice).get("limits", [])]
-
-
-def _readable(frame: pd.DataFrame) -> pd.DataFrame:
-    """Any of the tables above, rounded, and with words for its headings and truth values."""
-    words = {k: frame[k].map(form.format, "ignore") for k, form in _FORMATS.items() if k in frame}
-    words |= {k: v.map({True: "yes", False: "no"}) for k, v in frame.select_dtypes(bool).items()}
-    if "time" in frame:
-        words["time"] = frame["time"].astype(str).str.partition("T").get(2)
-    if "test" in frame:
-        words["asset"] = frame["asset"].replace(COJUMPS, "(co-jumps)")
-        words["test"] = frame["test"].map(_name)
-    return frame.assign(**words).rename(columns=lambda k: _HEADINGS.get(k, k.replace("_", " ")))
-
-
-def _fit(advice: xr.Dataset) -> pd.DataFrame:
-    if "fit_data" not in advice:
-        raise InputError("the prices had too few days for a fit, so there is none to show")
-    return fit_tables(advice)
-
-
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranking": ranking,
-    "fit": _fit,
+    "fit": fit_tables,
     "jumps": jumps,
     "cojumps": cojumps,
     "days": _detection.days,
@@ -267,8 +222,8 @@ def advice_text(advice: xr.Dataset, format: str = "text", show: str | None = Non
     """The table that `show` names; by default the advice, or in CSV the days."""
     if show is not None or format == "csv":
         frame = TABLES[check_choice("show", show or "days", TABLES)](advice)
-        frame = frame if format == "csv" or show == "days" else _readable(frame)
-        return render(frame, format, notes=_notes(advice))
+        frame = frame if format == "csv" or show == "days" else readable(frame, _name)
+        return render(frame, format, notes=notes(advice))
     level, familiar = percent(config_of(advice)["alpha"]), _familiar(advice)
     blocks = [f"Advice at the {level} level, with simulated critical values\n"]
     if advice.sizes["asset"] <= _MOST_IN_WORDS:
@@ -285,21 +240,20 @@ def advice_text(advice: xr.Dataset, format: str = "text", show: str | None = Non
             title = f"The clearest {_MOST_JUMPS} of {len(frame):,} {what} (-o saves them all)"
         if len(frame):
             clearest = frame.nsmallest(_MOST_JUMPS, "pvalue").sort_index()
-            blocks.append(render(_readable(clearest), title=title))
-    return "\n".join([*blocks, _wrapped(_notes(advice))])
+            blocks.append(render(readable(clearest), title=title))
+    return "\n".join([*blocks, _wrapped(notes(advice))])
 
 
 def _winners_text(advice: xr.Dataset) -> str:
     frame = winners(advice).reset_index()
-    frame["by_chance"] = (config_of(advice)["alpha"] * frame["days"]).round(1)
     columns = ["asset", "test", "every", "periodicity", "keeps_level", "worst_size"]
     columns += ["smallest_jump", "found", "by_chance", "after_fdr"]
-    notes = [
+    remarks = [
         "Each has the most power of the candidates that keep the level.",
         "The smallest jump, in daily standard deviations, is found 4 times in 5. Counts are days.",
         *map(_described, frame["test"].unique()),
     ]
-    return render(_readable(frame[columns]), notes=notes)
+    return render(readable(frame[columns], _name), notes=remarks)
 
 
 def _wrapped(sentences: list[str], indent: str = "") -> str:
@@ -308,23 +262,22 @@ def _wrapped(sentences: list[str], indent: str = "") -> str:
 
 
 def advice_page(advice: xr.Dataset) -> str:
-    fields = _readable(ranking(advice)).groupby("asset", sort=False)
+    fields = readable(ranking(advice), _name).groupby("asset", sort=False)
     has_fit = "fit_data" in advice
-    page = fill_template(
+    return fill_template(
         Path(__file__).with_name("_advice.html"),
         config=config_of(advice),
         attrs=advice.attrs,
         assets=advice["asset"].values.tolist(),
         verdicts=verdicts(advice),
         rule=_rule(advice),
-        notes=_notes(advice),
+        notes=notes(advice),
         familiar=_familiar(advice),
-        jumps=_readable(jumps(advice)),
-        cojumps=_readable(cojumps(advice)),
+        jumps=readable(jumps(advice)),
+        cojumps=readable(cojumps(advice)),
         prices=image_source(plot(advice), _DPI),
         fit=has_fit and image_source(fit_figure(advice), _DPI),
-        checks=has_fit and _readable(fit_tables(advice)),
+        checks=has_fit and readable(fit_tables(advice)),
         band=BAND,
-        rankings=[(asset, own.drop(columns="asset")) for asset, own in fields],
+        rankings=[(asset, own.droplevel("asset")) for asset, own in fields],
     )
-    return str(page)

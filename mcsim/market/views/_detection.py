@@ -9,15 +9,7 @@ import xarray as xr
 
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
-from mcsim.report import (
-    Table,
-    View,
-    drawn,
-    percent,
-    render,
-    spell,
-    tables_text,
-)
+from mcsim.report import Table, View, drawn, percent, render, spell, tables_text
 from mcsim.store import config_of
 
 if TYPE_CHECKING:
@@ -25,12 +17,32 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 ADVISED, ADVISED_COJUMP = "advised", "advised_cojump"  # the labels of the tests that advise chose
+COJUMPS = ""  # in the place of an asset, in the ranking of advise
 _FIRST_COLUMNS = ["n_returns", "rv", "bpv", "medrv"]
 _DAILY = (("day",), ("day", "asset"))
 _MOST_PANELS = 8
 _TEXTBOOK = (
     "the textbook p-values take an intraday pattern, moving volatility and stale prices for jumps"
 )
+_FORMATS = {
+    **dict.fromkeys(["share_of_days", "share_of_variation"], "{:.1%}"),
+    **dict.fromkeys(["worst_size", "mean_power", "false_alarms"], "{:.1%}"),
+    **dict.fromkeys(["data", "simulated", "lower", "upper"], "{:z.3f}"),
+    **{"smallest_jump": "{:.2f}", "return": "{:+.2%}", "pvalue": "{:.2g}"},
+}
+_HEADINGS = {
+    "every": "step",
+    "periodicity": "pattern removed",
+    "is_randomised": "uses random weights",
+    "worst_size": "false alarms at worst",
+    "worst_at": "worst with",
+    "keeps_level": "keeps the level",
+    "false_alarms": "textbook false alarms",
+    "is_feeble": "too weak",
+    "pvalue": "p-value",
+    "after_fdr": "after false-discovery control",
+    "found": "days found",
+}
 
 
 def days(detection: xr.Dataset) -> pd.DataFrame:
@@ -50,77 +62,62 @@ def days(detection: xr.Dataset) -> pd.DataFrame:
 def tests(detection: xr.Dataset) -> pd.DataFrame:
     """The share of jump days, and their excess of RV over BV as a share of all days' RV."""
     rows = []
-    for place, asset in enumerate(detection["asset"].values):
-        own = detection.isel(asset=place)
-        own = own.isel(day=own["n_returns"].values > 0)
-        excess = (own["rv"] - own["bpv"]).clip(min=0)
+    frame = days(detection)
+    for asset in detection["asset"].values:
+        own = frame[frame["asset"] == asset]
+        excess = (own["rv"] - own["bpv"]).clip(lower=0)
         for test in config_of(detection)["tests"]:
             reject = own[f"{test}_reject"]
-            total = float(own["rv"].where(reject.notnull()).sum())
-            share = float((excess * reject).sum()) / total if total else np.nan
-            rows.append({"asset": asset, "test": test, **_counts(reject, "jump_days"),
-                         "share_of_variation": share})  # fmt: skip
+            share = (excess * reject).sum() / (own["rv"][reject.notna()].sum() or np.nan)
+            counts = _counts(test, reject, "jump_days")
+            rows.append({"asset": asset, **counts, "share_of_variation": share})
     return pd.DataFrame(rows)
 
 
 def cojump_tests(detection: xr.Dataset) -> pd.DataFrame:
-    rows = [
-        {"test": test, **_counts(detection[f"{test}_reject"], "cojump_days")}
-        for test in config_of(detection)["cojump_tests"]
-    ]
+    labels = config_of(detection)["cojump_tests"]
+    rows = [_counts(one, detection[f"{one}_reject"].to_series(), "cojump_days") for one in labels]
     return pd.DataFrame(rows, columns=["test", "days", "undefined", "cojump_days", "share_of_days"])
 
 
-def _counts(reject: xr.DataArray, name: str) -> dict[str, float]:
-    tested, found = int(reject.count()), int(reject.sum())
-    share = found / tested if tested else np.nan
-    return {"days": tested, "undefined": reject.size - tested, name: found, "share_of_days": share}
+def _counts(test: str, reject: pd.Series, name: str) -> dict[str, object]:
+    counts = {"days": reject.count(), "undefined": reject.isna().sum(), name: int(reject.sum())}
+    return {"test": test, **counts, "share_of_days": reject.mean()}
+
+
+def dated(detection: xr.Dataset, day: np.ndarray, interval: np.ndarray) -> pd.DataFrame:
+    """The date of each `day`, and the local time at which its `interval` ends."""
+    dates = pd.DatetimeIndex(detection["day"].values[day]).strftime("%Y-%m-%d")
+    ends = pd.DatetimeIndex(detection["time"].values[day, interval])
+    return pd.DataFrame({"day": dates, "time": ends.map(pd.Timestamp.isoformat)})
 
 
 def jumps(detection: xr.Dataset) -> pd.DataFrame:
-    """Each jump, at the local time at which its interval ends."""
     signs = detection["jumps"].values
     day, interval, asset = np.nonzero(signs.swapaxes(1, 2))
-    return pd.DataFrame(
-        {
-            "day": pd.DatetimeIndex(detection["day"].values[day]).strftime("%Y-%m-%d"),
-            "time": pd.DatetimeIndex(detection["time"].values[day, interval]).map(
-                pd.Timestamp.isoformat
-            ),
-            "asset": detection["asset"].values[asset],
-            "return": detection["returns"].values[day, asset, interval],
-            "assets_jumping": np.count_nonzero(signs, axis=1)[day, interval],
-        }
-    )
+    frame = dated(detection, day, interval).assign(asset=detection["asset"].values[asset])
+    frame["return"] = detection["returns"].values[day, asset, interval]
+    return frame.assign(assets_jumping=np.count_nonzero(signs, axis=1)[day, interval])
 
 
 def signs(detection: xr.Dataset) -> pd.DataFrame:
     """Intervals with jumps, by the number of assets that jump and by their direction."""
-    up, down = ((detection["jumps"].values == sign).sum(axis=1) for sign in (1, -1))
-    rows = [
-        [
-            assets,
-            *((up + down == assets)[kind].sum() for kind in (down == 0, up == 0, up * down > 0)),
-        ]
-        for assets in np.unique((up + down)[up + down > 0])
-    ]
-    return pd.DataFrame(rows, columns=["assets_jumping", "up", "down", "mixed"])
+    up, down = ((detection["jumps"].values == sign).sum(axis=1).ravel() for sign in (1, -1))
+    kinds = {"assets_jumping": up + down, "up": down == 0, "down": up == 0, "mixed": up * down > 0}
+    return pd.DataFrame(kinds)[up + down > 0].groupby("assets_jumping", as_index=False).sum()
 
 
 def times(detection: xr.Dataset) -> pd.DataFrame:
     """Jumps and co-jumps by the half hour, or on a long day the hour, in which they end."""
     ends = detection["time"].values
-    exists = ~np.isnat(ends)
-    jumping = np.count_nonzero(detection["jumps"].values, axis=1)[exists]
+    jumping = np.count_nonzero(detection["jumps"].values, axis=1)[~np.isnat(ends)]
     long_day = (np.nanmax(ends, axis=1) - np.nanmin(ends, axis=1)).max() > np.timedelta64(12, "h")
-    starts = pd.DatetimeIndex(ends[exists] - np.timedelta64(1, "ns")).floor(
-        "h" if long_day else "30min"
-    )
-    counts = pd.DataFrame({"jumps": jumping, "cojumps": jumping > 1})
-    counts = counts.groupby(np.asarray(starts.hour * 60 + starts.minute), sort=False).sum()
-    counts.insert(0, "from", [f"{minute // 60:02}:{minute % 60:02}" for minute in counts.index])
-    several = detection.sizes["asset"] > 1
-    return (counts if several else counts.drop(columns="cojumps")).reset_index(drop=True)
+    within = pd.DatetimeIndex(ends[~np.isnat(ends)] - np.timedelta64(1, "ns"))
+    starts = within.floor("h" if long_day else "30min").time
+    counts = pd.DataFrame({"from": starts, "jumps": jumping, "cojumps": jumping > 1})
+    counts = counts.groupby("from", sort=False, as_index=False).sum()
+    counts["from"] = counts["from"].map("{:%H:%M}".format)
+    return counts if detection.sizes["asset"] > 1 else counts.drop(columns="cojumps")
 
 
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
@@ -138,8 +135,8 @@ def detection_text(detection: xr.Dataset, format: str = "text", show: str | None
     if show is None and format != "csv":
         return tables_text(shown(detection, format), format)
     frame = TABLES[check_choice("show", show or "days", TABLES)](detection)
-    if format != "csv" and show not in ("days", "jumps"):
-        frame = _tidied(frame, View(detection, format))
+    if format != "csv" and show != "days":
+        frame = readable(frame, View(detection, format).test)
     return render(frame, format, notes=notes(detection))
 
 
@@ -157,12 +154,10 @@ def shown(detection: xr.Dataset, format: str) -> list[Table]:
     }
     if detection["jumps"].any():
         frames[f"Jumps by time of day ({view.test(config['locate'])})"] = times(detection)
-    first = [
-        by_chance(detection),
-        *notes(detection) * (format != "html"),
-    ]  # a page starts with them
+    # A page starts with the notes.
+    first = [by_chance(detection), *notes(detection) * (format != "html")]
     return [
-        Table(_tidied(frame, view), [] if place else first, title)
+        Table(readable(frame, view.test), [] if place else first, title)
         for place, (title, frame) in enumerate(frames.items())
         if len(frame)
     ]
@@ -172,7 +167,8 @@ def notes(detection: xr.Dataset) -> list[str]:
     """What was done to the prices, and every doubt about the result."""
     said = detection.attrs.get("notes", "").splitlines()
     said += [_TEXTBOOK] * (not config_of(detection)["null"])
-    return [f"Note: {note}." for note in said]
+    said += config_of(detection).get("limits", [])  # where release 0756b7e kept the advice's doubts
+    return [f"Note: {note.rstrip('.')}." for note in said]
 
 
 def by_chance(detection: xr.Dataset) -> str:
@@ -187,15 +183,18 @@ def by_chance(detection: xr.Dataset) -> str:
     return f"Expected by chance: {expected} of {days:,} days, from a test that keeps its level."
 
 
-def _tidied(frame: pd.DataFrame, view: View) -> pd.DataFrame:
+def readable(frame: pd.DataFrame, name: Callable[[str], str] = str) -> pd.DataFrame:
+    """A table, rounded, with words for its headings and truth values. `name` names a test."""
+    words = {k: frame[k].map(form.format, "ignore") for k, form in _FORMATS.items() if k in frame}
+    words |= {k: v.map({True: "yes", False: "no"}) for k, v in frame.select_dtypes(bool).items()}
+    if "time" in frame:
+        words["time"] = frame["time"].map(lambda stamp: stamp.partition("T")[2])
     if "test" in frame:
-        frame = frame.assign(test=frame["test"].map(view.test))
-    shares = {
-        name: values.map("{:.1%}".format, na_action="ignore")
-        for name, values in frame.filter(like="share_").items()
-    }
-    frame = frame.assign(**shares).rename(columns=lambda name: name.replace("_", " "))
-    return frame.set_index(["asset", "test"]) if "asset" in frame else frame
+        words["test"] = frame["test"].map(name)
+    frame = frame.assign(**words).rename(columns=lambda k: _HEADINGS.get(k, k.replace("_", " ")))
+    if {"asset", "test"} <= set(frame):
+        return frame.replace({"asset": {COJUMPS: "(co-jumps)"}}).set_index(["asset", "test"])
+    return frame
 
 
 def cojump_intervals(detection: xr.Dataset) -> np.ndarray:

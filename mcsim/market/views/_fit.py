@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from mcsim._core.errors import InputError
+from mcsim.market.views._detection import readable
 from mcsim.report import drawn, render
 
 if TYPE_CHECKING:
@@ -25,66 +27,46 @@ BAND = "About 95% of simulated samples as long as the data lie between lower and
 _MOST_ASSETS = 8
 
 
-def _checks(own: xr.Dataset) -> pd.DataFrame:
-    names = ["data", "simulated", "lower", "upper", "poor"]
-    frame = pd.DataFrame({name: own[f"fit_{name}"].values for name in names})
-    frame[["feature", "of"]] = [check.split(": ") for check in own["check"].values.tolist()]
-    return frame.dropna(subset="data")
-
-
-def poor_features(fit: xr.Dataset) -> dict[str, str]:
-    """For each asset that has any, the features that the process misses, in words."""
-    found = {}
-    for place, asset in enumerate(fit["asset"].values.tolist()):
-        poor = _checks(fit.isel(asset=place)).query("poor").groupby("feature", sort=False)["of"]
-        if words := [f"{feature} ({', '.join(labels)})" for feature, labels in poor]:
-            found[asset] = ", ".join(words)
-    return found
-
-
 def fit_tables(fit: xr.Dataset) -> pd.DataFrame:
     """A row for each asset and check."""
-    assets = fit["asset"].values.tolist()
-    frame = pd.concat({name: _checks(fit.sel(asset=name)) for name in assets}, names=["asset"])
+    if "fit_data" not in fit:
+        raise InputError("the prices had too few days for a fit, so there is none to show")
+    names = {f"fit_{name}": name for name in ("data", "simulated", "lower", "upper", "poor")}
+    frame = fit[[*names]].to_dataframe(["asset", "check"]).rename(columns=names).reset_index()
+    frame[["feature", "of"]] = frame.pop("check").str.split(": ", expand=True)
     outside = (frame["data"] < frame["lower"]) | (frame["data"] > frame["upper"])
     frame["fit"] = np.select([frame.pop("poor"), outside], ["poor", "outside"], "")
     frame["feature"] = frame["feature"].map(_MEANINGS)
-    return frame.droplevel(1).set_index(["feature", "of"], append=True).round(3)
+    return frame.dropna(subset="data").set_index(["asset", "feature", "of"])
 
 
 def fit_text(fit: xr.Dataset) -> str:
     """The table of the first assets."""
-    table = fit_tables(fit.isel(asset=slice(_MOST_ASSETS)))
-    numbers = table.select_dtypes(float).map("{:z.3f}".format)
-    return render(table.assign(**numbers), title="The data beside the fit", notes=[BAND])
+    table = readable(fit_tables(fit.isel(asset=slice(_MOST_ASSETS))))
+    return render(table, title="The data beside the fit", notes=[BAND])
 
 
 def fit_figure(fit: xr.Dataset, notes: str = "") -> "Figure":
     """Six panels for each of the first assets, above the `notes`."""
     from matplotlib.figure import Figure
 
-    fit = fit.isel(asset=fit["fit_data"].notnull().any("check").values)
-    assets = fit["asset"].values.tolist()[:_MOST_ASSETS]
+    table = fit_tables(fit).reset_index()
+    assets = table["asset"].unique()[:_MOST_ASSETS]
     figure = Figure(figsize=(10, 5.2 * len(assets)), layout="constrained")
-    for place, part in enumerate(figure.subfigures(len(assets), squeeze=False)[:, 0]):
-        checks, panels = _checks(fit.isel(asset=place)), part.subplots(2, 3).ravel()
-        for feature, panel in zip(list(_MEANINGS)[1:], panels, strict=True):
-            own = checks[checks["feature"] == feature].reset_index()
+    for asset, part in zip(assets, figure.subfigures(len(assets), squeeze=False).flat, strict=True):
+        for feature, panel in zip([*_MEANINGS.values()][1:], part.subplots(2, 3).flat, strict=True):
+            own = table[(table["asset"] == asset) & (table["feature"] == feature)].reset_index()
+            at, band, poor = own.index, own["upper"] - own["lower"], own["fit"] == "poor"
             panel.use_sticky_edges = False
-            band = own["upper"] - own["lower"]
-            panel.bar(
-                own.index, band, 0.6, own["lower"], color="#b9d7ea", label="95% of simulations"
-            )
-            panel.hlines(
-                own["simulated"], own.index - 0.3, own.index + 0.3, "#0072B2", label="mean"
-            )
-            panel.plot(own["data"].where(~own["poor"]), "ko", markersize=4, label="data")
-            panel.plot(own["data"].where(own["poor"]), "X", color="#D55E00", label="data, poor fit")
-            panel.set_xticks(own.index, own["of"], rotation=45 * (len(own) > 8), fontsize=8)
-            panel.set_title(_MEANINGS[feature], loc="left", fontsize=9)
+            panel.bar(at, band, 0.6, own["lower"], color="#b9d7ea", label="95% of simulations")
+            panel.hlines(own["simulated"], at - 0.3, at + 0.3, "#0072B2", label="mean")
+            panel.plot(own["data"].where(~poor), "ko", markersize=4, label="data")
+            panel.plot(own["data"].where(poor), "X", color="#D55E00", label="data, poor fit")
+            panel.set_xticks(at, own["of"], rotation=45 * (len(own) > 8), fontsize=8)
+            panel.set_title(feature, loc="left", fontsize=9)
             panel.spines[["top", "right"]].set_visible(False)
-        part.suptitle(f"The fit to {drawn(assets[place])}")
-    handles = panels[-1].get_legend_handles_labels()
+        part.suptitle(f"The fit to {drawn(asset)}")
+    handles = panel.get_legend_handles_labels()
     figure.legend(*handles, loc="outside upper center", ncols=4, frameon=False)
     if notes:
         figure.supxlabel(drawn(textwrap.fill(notes, 190, max_lines=12)), fontsize=7, x=0, ha="left")
