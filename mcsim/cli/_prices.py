@@ -36,6 +36,7 @@ _READING: dict[str, tuple[str | None, str]] = {
     "values": ("KIND", "prices, log-prices, returns (logs), simple-returns or percent-returns"),
     "asset": ("COLUMN", "the column of symbols; A,B for a symbol in parts; or none"),
     "name": ("NAME", "the asset in files of one asset, which are then joined"),
+    "lone_prints": ("WHAT", "keep or drop a far leap in a first or last row that nothing confirms"),
     "bar_stamps": ("SIDE", "start or end: when in its span a bar is stamped"),
     "date_order": ("ORDER", "dmy, mdy or ymd, for dates such as 01/02/2024"),
     "decimal": ("MARK", "point or comma"),

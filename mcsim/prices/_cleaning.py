@@ -4,6 +4,8 @@
 other functions leave out, by default, only what would pass for a jump.
 """
 
+from collections import Counter
+from datetime import tzinfo
 from itertools import pairwise
 
 import numpy as np
@@ -12,18 +14,12 @@ import pandas as pd
 from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.errors import InputError
 from mcsim._core.text import counted
-from mcsim.prices._calendars import Schedule
-from mcsim.prices._clock import DAY, HOUR, MINUTE, spacing, spells
-from mcsim.prices._questions import Notes
+from mcsim.prices._clock import DAY, HOUR, MINUTE, moment_text, spacing, spells
+from mcsim.prices._options import VENDORS, Options
+from mcsim.prices._questions import Notes, OpenQuestion
 
 Series = dict[str, np.ndarray]  # one asset's time and price, and for bars open, high and low
 
-# For a column of TAQ's codes, the name of its rule and the codes that pass. The conditions are
-# those of regular, automatic, sweep and odd-lot trades.
-_REGULAR_TRADES = {
-    "correction": ("corrected", "[0.]*"),
-    "condition": ("abnormal sale condition", "[@EFI*0 ]*"),
-}
 _OFF_EXCHANGE = "D"  # TAQ's code for trades that are only reported
 _WIDE_SPREAD = 50
 _NEIGHBOURS, _DEVIATIONS = 25, 10  # on each side
@@ -41,52 +37,47 @@ def taken(series: Series, rows: np.ndarray | slice) -> Series:
     return {column: values[rows] for column, values in series.items()}
 
 
-def with_mid(series: Series, source: str, notes: Notes) -> Series:
+def with_mid(series: Series, notes: Notes) -> Series:
     """Quotes with their mean as the price. A blank side is unchanged, but not overnight."""
     spell = np.cumsum(np.diff(series["time"], prepend=series["time"][0]) > _NIGHT)
     carried = np.isnan(series["bid"] + series["ask"])
     for side in ("bid", "ask"):
         if (blank := np.isnan(series[side])).any():
             series = series | {side: pd.Series(series[side]).groupby(spell).ffill().to_numpy()}
-            notes.tell(f"{source}: {counted(blank.sum(), f'blank {side}')} taken as unchanged")
+            notes.tell(f"{counted(blank.sum(), f'blank {side}')} taken as unchanged")
     bid, ask = series["bid"], series["ask"]
     sided = (bid > 0) & (ask > 0) & np.isfinite(bid + ask)
     crossed = sided & (bid > ask)
     if crossed.sum() > sided.sum() / 2 or not sided.any():
-        fault = "most quotes lack a side or have the bid above the ask"
-        raise InputError(f"{source}: {fault}; see --bid and --ask")
+        raise InputError("most quotes lack a side or have the bid above the ask; see --bid")
     # A new bid may pass an ask that has yet to be renewed, though not by many spreads.
     crossed &= ~carried | (bid - ask > _WIDE_SPREAD * np.median((ask - bid)[sided & ~crossed]))
-    if not sided.all():
-        notes.warn(
-            f"{source}: dropped {counted((~sided).sum(), 'quote')} without a positive bid and ask"
-        )
-    if crossed.any():
-        notes.warn(f"{source}: dropped {counted(crossed.sum(), 'crossed quote')} (bid above ask)")
+    for why, rows in [("without both sides", ~sided), ("whose sides cross", crossed)]:
+        if rows.any():
+            notes.warn(f"dropped {counted(rows.sum(), 'quote')} {why}")
     return taken(series | {"price": (bid + ask) / 2}, sided & ~crossed)
 
 
-def cleaned(series: Series, quotes: bool, source: str, notes: Notes) -> Series:
+def cleaned(series: Series, quotes: bool, notes: Notes) -> Series:
     """Ticks in time order, without those that the rules drop."""
     if "open" in series or "return" in series:
-        notes.tell(f"{source}: --clean adds rules for trades and quotes, and none for bars")
+        notes.tell("--clean adds rules for trades and quotes, and none for bars")
         return series
-    total = len(series["time"])
-    counts: dict[str, int] = {}
+    total, counts = len(series["time"]), Counter[str]()
 
     def drop(rule: str, bad: Bools) -> None:
         nonlocal series
         if bad.all():
-            notes.warn(f"{source}: cleaning would drop every row as '{rule}', so it was skipped")
+            notes.warn(f"cleaning would drop every row as '{rule}', so it was skipped")
         else:
-            counts[rule] = counts.get(rule, 0) + int(bad.sum())
+            counts[rule] += int(bad.sum())
             series = taken(series, ~bad)
 
     if "venue" in series:
         busiest = pd.Series(series["venue"]).value_counts().loc[lambda rows: rows > 0].index
         main = min(busiest, key=lambda venue: venue == _OFF_EXCHANGE)
         drop(f"not on exchange {main}", series["venue"] != main)
-    for role, (rule, regular) in _REGULAR_TRADES.items():
+    for role, (rule, regular) in VENDORS["regular-trades"].items():
         if role in series and not quotes:
             drop(rule, ~pd.Series(series[role]).str.fullmatch(regular).to_numpy(bool))
     before = len(series["time"])
@@ -102,61 +93,72 @@ def cleaned(series: Series, quotes: bool, source: str, notes: Notes) -> Series:
             far = beyond > spread + 1e-9 * series["price"]
             drop("outside the quotes", far & (spread > 0) & (series["bid"] > 0))
     for _ in range(_PASSES):
-        drop("outlier", bad := _outliers(series["time"], series["price"]))
+        drop("outlier", bad := _outliers(series["price"]))
         if not bad.any():
             break
     summary = ", ".join(f"{rule} {number:,}" for rule, number in counts.items())
-    notes.tell(f"{source}: cleaning kept {len(series['time']):,} of {total:,} rows; {summary}")
-    notes.decide(source, "the rows that cleaning drops", summary, "", "--clean")
+    notes.tell(f"cleaning kept {len(series['time']):,} of {total:,} rows; {summary}")
+    notes.decide("the cleaning", "", clean=True)
     return series
 
 
 def _medians(series: Series, quotes: bool) -> Series:
     """One row for each stamp."""
     columns: Series = {name: series[name] for name in ("price", "bid", "ask") if name in series}
-    time = series["time"]
-    if (time[1:] != time[:-1]).all():
-        return {"time": time, **columns}
-    medians = pd.DataFrame(columns).groupby(time, sort=False).median()
+    medians = pd.DataFrame(columns).groupby(series["time"], sort=False).median()
     if quotes:
         medians["price"] = (medians["bid"] + medians["ask"]) / 2
     return {"time": medians.index.to_numpy()} | {name: medians[name].to_numpy() for name in columns}
 
 
-def _outliers(time: Ints, price: Floats) -> Bools:
+def _outliers(price: Floats) -> Bools:
     """Prices far from the median of their neighbours, on the same side of those before and after.
 
     The second condition spares a jump: the price after one agrees with those that follow it.
     """
     from scipy.ndimage import median_filter, uniform_filter1d
 
-    logs, bad = np.log(price), np.zeros(len(price), bool)
-    moves = np.abs(np.diff(logs))
-    if not moves.any():
+    logs, bad, window = np.log(price), np.zeros(len(price), bool), 2 * _NEIGHBOURS + 1
+    if len(logs) < _WITNESSES or not (moves := np.abs(np.diff(logs))).any():
         return bad
-    least = np.median(moves[moves > 0])  # where prices rest, one tick is not ten deviations
-    window = 2 * _NEIGHBOURS + 1
-    for first, last in zip(*spells(time, 2 * HOUR), strict=True):
-        spell = logs[first : last + 1]
-        if len(spell) < _WITNESSES:
-            continue
-        padded, inner = np.pad(spell, _NEIGHBOURS, "reflect"), slice(_NEIGHBOURS, -_NEIGHBOURS)
-        deviation = np.abs(spell - median_filter(padded, window)[inner])
-        around = window * uniform_filter1d(deviation, window, mode="mirror") - deviation
-        limit = _DEVIATIONS * np.maximum(around / (window - 1), least)
-        for row in np.flatnonzero(deviation > limit):
-            # At the ends of a day, only the days beside it can show whether a price came back.
-            earlier = (spell[:row] if row else logs[:first])[-_WITNESSES:]
-            later = (spell[row + 1 :] if first + row < last else logs[last + 1 :])[:_WITNESSES]
-            if not len(earlier) and deviation[1] <= limit[0] / 2:
-                earlier = later  # the very first price, and no other agrees with it
-            if len(earlier) and len(later):
-                gaps = spell[row] - np.array([np.median(earlier), np.median(later)])
-                bad[first + row] = gaps.min() > limit[row] or gaps.max() < -limit[row]
+    deviation = np.abs(logs - median_filter(logs, window, mode="mirror"))
+    around = window * uniform_filter1d(deviation, window, mode="mirror") - deviation
+    # Where prices rest, one tick is not ten deviations.
+    limit = _DEVIATIONS * np.maximum(around / (window - 1), np.median(moves[moves > 0]))
+    for row in np.flatnonzero(deviation[:-1] > limit[:-1]):
+        later = logs[row + 1 :][:_WITNESSES]
+        earlier = logs[:row][-_WITNESSES:] if row else logs[1:2]  # the first has only the second
+        gaps = logs[row] - np.array([np.median(earlier), np.median(later)])
+        bad[row] = gaps.min() > limit[row] or gaps.max() < -limit[row]
     return bad
 
 
-def without_bad_prints(rows: Series) -> tuple[Series, Ints]:
+def sound_rows(rows: Series, zone: tzinfo | None, options: Options, notes: Notes) -> Series:
+    """One asset's rows without filled-in closures and bad prints."""
+
+    def tell(times: Ints, noun: str, why: str, flag: str) -> None:
+        what, first = f"{counted(len(times), noun)} {why}", moment_text(times[0], zone)
+        notes.tell(f"left out {what}, first at {first}; --keep {flag} keeps them")
+
+    levels = np.unique(first := rows["price"][:100_000])
+    tick = np.diff(levels).min() / np.median(first) if len(levels) > 1 else 0
+    coarse = tick > (0.001 if levels[-1] < 0.01 else 0.01)  # markets quote tiny prices finely
+    if coarse and len(first) > 50 * len(levels) and "coarse-prices" not in options.kept:
+        raise InputError(
+            f"its prices have too few digits: their least change is {tick:.1%}, so the "
+            "returns are rounding errors. Export more digits, or give --keep coarse-prices"
+        )
+    if "closures" not in options.kept and (filled := _filled(rows)).any() and not filled.all():
+        tell(rows["time"][filled], "row", "that repeat a price while nothing trades", "closures")
+        rows = taken(rows, ~filled)
+    if "bad-prints" not in options.kept:
+        rows, times = _without_bad_prints(rows, zone, options.lone_prints)
+        if len(times):
+            tell(times, "bad print", "that the prices nearby do not follow", "bad-prints")
+    return rows
+
+
+def _without_bad_prints(rows: Series, zone: tzinfo | None, lone: str | None) -> tuple[Series, Ints]:
     """The rows without prints that leap away and straight back, and the times of those prints."""
     time, price = rows["time"], rows["price"]
     coarse = np.diff(np.log(price[np.append(np.diff(time // (5 * MINUTE)) > 0, True)]))
@@ -164,13 +166,20 @@ def without_bad_prints(rows: Series) -> tuple[Series, Ints]:
         return rows, time[:0]
     # A smaller leap would not pass for a jump: this is four standard deviations of five minutes.
     least = 6 * np.median(np.abs(coarse[coarse != 0]))
-    if "open" not in rows:
-        bad = _bounces(time, np.log(price), least, bars=False)
+    times, path = time, np.log(price)
+    if bars := "open" in rows:
+        opens = np.where((rows["open"] > 0) & (rows["open"] < np.inf), rows["open"], price)
+        times, path = time.repeat(2), np.log(np.column_stack([opens, price])).ravel()
+    bad = _bounces(times, path, least, bars)
+    undone, doubtful = _lone_prints(rest := times[~bad], path[~bad], least, bars)
+    if doubtful.any() and lone is None:
+        doubt = f"the price at {moment_text(rest[doubtful][0], zone)} may be a jump or a bad print"
+        raise OpenQuestion("lone prints", doubt, [{"lone_prints": one} for one in ("keep", "drop")])
+    bad[~bad] = undone | (doubtful & (lone == "drop"))
+    if not bars:
         return (taken(rows, ~bad) if bad.any() else rows), time[bad]
 
-    opens = np.where((rows["open"] > 0) & (rows["open"] < np.inf), rows["open"], price)
-    path = np.log(np.column_stack([opens, price])).ravel()
-    bad_open, bad = _bounces(time.repeat(2), path, least, bars=True).reshape(-1, 2).T
+    bad_open, bad = bad.reshape(-1, 2).T
     # The next open, if it follows at once, is the price that a bad close stands in for.
     replaced = bad & np.append(~bad_open[1:] & (np.diff(time) == spacing(time)), False)
     price = np.where(replaced, np.roll(opens, -1), price)
@@ -217,7 +226,32 @@ def _bounces(time: Ints, logs: Floats, least: float, bars: bool) -> Bools:
     return bad
 
 
-def filled_rows(rows: Series) -> Bools:
+def _lone_prints(time: Ints, logs: Floats, least: float, bars: bool) -> tuple[Bools, Bools]:
+    """Of the leaps in a day's last or first row, those that the night undoes, and those in doubt.
+
+    No price of the same day can confirm such a print, so the witness is the price across the night.
+    The print is bad if the witness is back beside the other prices, by a move that no usual night
+    makes. A leap of about two days' volatility stays a jump if the witness is nearer to it than to
+    them, and is otherwise in doubt, as at the file's end. Lively opens must show 2.5 times as much.
+    """
+    undone, doubtful = np.zeros((2, len(logs)), bool)
+    nights = np.flatnonzero(np.diff(time) > HOUR)
+    night = np.median(np.abs(logs[nights + 1] - logs[nights])) if len(nights) > 3 else 0
+    for first, last in zip(*spells(time, HOUR + 1), strict=True):
+        for row, out, lively in [(last, 1, 1), (first, -1, 2.5)] if last - first > 4 else []:
+            inner = row - out * (1 + bars)  # the price, or the same field, of the row beside it
+            leap, near = abs(logs[row] - logs[inner]), np.diff(logs[inner::-out][:_NEIGHBOURS])
+            if leap > max(2 * least, _DEVIATIONS * np.abs(near).sum() / max(np.sum(near != 0), 1)):
+                witness = logs[row + out] if 0 <= row + out < len(logs) else np.nan
+                back, net = np.abs(witness - logs[[row, inner]])
+                # Both prices of a bar may be off.
+                own = [r for r in (row, row - out * bars) if abs(logs[r] - logs[row]) < leap / 4]
+                undone[own] = back > max(2 * net, 2.5 * lively * max(1.5 * night, least))
+                doubtful[own] = leap > 4 * lively * least and not back < net
+    return undone, doubtful & ~undone
+
+
+def _filled(rows: Series) -> Bools:
     """Evenly spaced rows that repeat a price for longer than the asset could rest by chance."""
     still = np.append(False, np.diff(rows["price"]) == 0)
     if "high" in rows:
@@ -238,31 +272,17 @@ def filled_rows(rows: Series) -> Bools:
     return still
 
 
-def find_outages(time: Ints, schedule: Schedule, reach: int) -> Ints:
-    """The rows that an outage follows. A price up to `reach` before a session may open it.
+def find_outages(time: Ints, within: Bools) -> Ints:
+    """The rows that an outage follows, of the gaps between rows that lie `within` a session.
 
     A gap is an outage if the asset spends little time in gaps even a sixth as long: in the hours
     around it, or in its whole record.
     """
-    gaps, regular = np.diff(time), spacing(time)
-    long = np.flatnonzero(gaps >= max(_SHORTEST_HALT, 3 * regular))
-    if schedule.hours.round_the_clock:
-        within = gaps < DAY
-    else:
-        first = np.searchsorted(time, schedule.opening.ravel() - reach, "right")
-        stop = np.searchsorted(time, schedule.closing.ravel(), "right")
-        within = np.zeros(len(gaps), bool)
-        for row, end in zip(first.tolist(), stop.tolist(), strict=True):
-            within[row : max(end - 1, 0)] = True
-    long = long[within[long]]
-    if not len(long):
-        return long
-    gaps *= within
-    if not regular:  # which spares a thin asset the loop below
-        long = long[gaps[long] >= 6 * gaps.sum() / within.sum()]
+    gaps, regular = np.diff(time) * within, spacing(time)
+    total = gaps.sum()
+    long = gaps >= max(_SHORTEST_HALT, 3 * regular or 6 * total / max(within.sum(), 1))
     waits = np.sort(gaps[gaps > _SHORTEST_HALT // 20])
     idle = np.append(np.cumsum(waits[::-1])[::-1], 0)  # the time in waits from each one up
-    total = gaps.sum()
 
     def is_outage(row: int) -> bool:
         gap = gaps[row]
@@ -278,4 +298,4 @@ def find_outages(time: Ints, schedule: Schedule, reach: int) -> Ints:
         waiting = around[around > max(regular, wait)].sum()
         return bool(around.sum() >= HOUR // 2 and waiting <= _IDLE_NEARBY * around.sum())
 
-    return np.fromiter(filter(is_outage, long.tolist()), np.int64)
+    return np.fromiter(filter(is_outage, np.flatnonzero(long).tolist()), np.int64)

@@ -2,11 +2,10 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import cache
+from collections.abc import Iterable
+from functools import cached_property
 from itertools import combinations, permutations
-from typing import Any
+from typing import Any, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -14,105 +13,110 @@ import pandas as pd
 
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError, suggest
-from mcsim._core.text import first_few
-from mcsim.prices._layouts import Layout, as_symbol, letters, role_of
-from mcsim.prices._options import DECIMALS, RETURNS, Columns, Options
-from mcsim.prices._questions import Notes, OpenQuestion, flags_of
-from mcsim.prices._stamps import StampReader, as_text, epoch_format, spelling_of
-from mcsim.prices._tables import MISSING, NUMBER
+from mcsim._core.text import as_typed, first_few
+from mcsim.prices._options import DECIMALS, VENDORS, Columns, Layout, Options, letters, role_of
+from mcsim.prices._questions import Notes, OpenQuestion
+from mcsim.prices._stamps import StampReader, as_symbol, as_words, epoch_format, spelling_of
+from mcsim.prices._tables import MISSING, NUMBER, Table
 
-Fields = dict[str, int]  # the columns of one asset: price, open, high, low, bid, ask
-TIME, PRICE, VALUES = "the column of the time", "the column of the price", "what the values are"
+_TIME, _PRICE = "the column of the time", "the column of the price"
 _BAR = ("open", "high", "low", "price")
-_CLOSE = re.compile(r"close|(?<=[\W_])c$", re.I)
-_LOGS = re.compile(r"(log|ln|l)(price|prc|px|close|mid|last)s?|(log|ln)p|(price|close|mid)(log|ln)")
-_PARTS = {"year": "%Y", "month": "%m", "day": "%d", "hour": "%H", "min": "%M", "sec": "%S"}
+# A name that joins a field and its owner: Close AAA, AAA.Close, marketClose, bid_c or bidclose.
+_FIELD = "(?P<field>(?i:open|high|low|close|price|last|bid|ask))"
+_JOINED = [
+    re.compile(r"(?i)(?P<owner>bid|ask|mid)[\W_]*(?P<field>open|high|low|close|(?<=[\W_])[ohlc])"),
+    re.compile(rf"\W*{_FIELD}(?:[\W_]+|(?=(?i:bid|ask|mid)$))(?P<owner>\w.*)"),
+    re.compile(rf"(?P<owner>.*\w)(?:[\W_]+|(?<=[a-z])(?=[A-Z])){_FIELD}\W*"),
+]
+# A future's root, its expiry, and any suffix for its market, as in CLH24 Comdty or rb2405.SHF.
+FUTURE = re.compile(rf"(.*?[A-Za-z].*?)[-_ ]?(?:{'|'.join(VENDORS['expiries'])})(?:[ .][A-Za-z]+)?")
 _DAY_ZERO = re.compile(r".{0,6}1899|19(00|04|60|70).01.01|0?[01].(0?[01].|jan.?)19[067][04]", re.I)
 _NO_SYMBOLS = {"", "true", "false", "buy", "sell", "bid", "ask", "yes", "no", "am", "pm"}
 _CONDITION = re.compile(r"\s*(<[^<>=]+>|[^<>=!]+?)\s*(==?|!=|<=?|>=?)\s*(.*?)\s*")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_ORNAMENTS = r"[\s'’$€£¥]"
 
 
-class Header:
-    """The first rows of a table, as text, under its column names."""
+def _rank(match: re.Match[str]) -> tuple[bool, bool]:
+    """Of two words that could be the field, prefer the close of LOW Close and of price_close."""
+    return match["field"].isupper(), role_of(match["field"]) in ("price", "bid", "ask")
 
-    def __init__(self, head: pd.DataFrame, names: list[str]) -> None:
-        self.head, self.names, self.places = head.reset_index(drop=True), names, list(head.columns)
-        self.roles = [role_of(name) for name in names]
-        self.cells, self.values = cache(self._cells), cache(self._values)
-        self.groups = np.zeros(len(head), int)  # a number for each row's asset
 
-    def name(self, place: int) -> str:
-        return as_symbol(self.names[place]) or f"column {place + 1}"
+class Column:
+    """A column's name and its first rows. `word` is what a flag would call it."""
 
-    def label(self, *places: int) -> str:
-        return first_few([self.name(place) for place in places], 12)
+    def __init__(self, place: int, names: list[str], text: pd.Series) -> None:
+        self.place, self.name, self.text = place, (name := names[place]), text
+        self.cells: list[str] = [cell for cell in text.tolist() if cell not in MISSING]
+        self.role, self.label = role_of(name), as_symbol(name) or f"column {place + 1}"
+        plain = re.fullmatch(r"[ -+\--~]+", name) and names.count(name) == 1  # ASCII, and no comma
+        self.word = name if plain else str(place + 1)
+        match = min(filter(None, (one.fullmatch(name) for one in _JOINED)), key=_rank, default=None)
+        self.field, self.owner = self.role, ""
+        if match and not self.role and "adj" not in name.lower():
+            self.field, self.owner = role_of(match["field"]), as_symbol(match["owner"].strip("'()"))
 
-    def typed(self, *places: int) -> str:
-        """These columns as a flag would name them."""
+    @cached_property
+    def spelling(self) -> str | None:
+        return spelling_of(self.cells)
 
-        def word(place: int) -> str:
-            name = self.names[place]
-            plain = name.isascii() and name.isprintable() and "," not in name
-            return name if name and plain and self.names.count(name) == 1 else str(place + 1)
-
-        return ",".join(map(word, places))
-
-    def find(self, option: str, wanted: Columns) -> list[int]:
-        """The columns that an option names, by name in any case or by number from 1."""
-        folded = [name.casefold() for name in self.names]
-        if isinstance(wanted, str) and wanted.casefold() not in folded:
-            wanted = wanted.split(",")
-        places = []
-        for word in [wanted] if isinstance(wanted, str | int) else wanted or [""]:
-            name = str(word).strip()
-            if name and name.casefold() in folded:
-                exact = name in self.names
-                places.append(self.names.index(name) if exact else folded.index(name.casefold()))
-            elif name.isdecimal() and 1 <= int(name) <= len(folded):
-                places.append(int(name) - 1)
-            else:
-                choices = [known or str(place + 1) for place, known in enumerate(self.names)]
-                raise InputError(f"{option}={word!r} is not a column; {suggest(name, choices)}")
-        return list(dict.fromkeys(places))
-
-    def with_role(self, places: Iterable[int], *roles: str | None) -> list[int]:
-        return [place for place in places if self.roles[place] in roles]
-
-    def _cells(self, place: int) -> list[str]:
-        return [cell for cell in self.head[place].tolist() if cell not in MISSING]
-
-    def is_numeric(self, place: int) -> bool:
-        cells = self.cells(place)[:100]
-        return 2 * sum(NUMBER.fullmatch(cell) is not None for cell in cells) >= len(cells)
-
-    def _values(self, place: int) -> Floats:
-        values = to_floats(self.head[place], _decimal_marks(self.cells(place))[0])
+    @cached_property
+    def values(self) -> Floats:
+        values = to_floats(self.text, _decimal_marks(self.cells)[0])
         return np.where(np.isfinite(values), values, np.nan)
 
-    def grouped_by(self, places: Sequence[int]) -> np.ndarray:
-        return self.head.groupby(list(places)).ngroup().to_numpy() if places else 0 * self.groups
+    @property
+    def is_numeric(self) -> bool:
+        cells = self.cells[:100]
+        return 2 * sum(NUMBER.fullmatch(cell) is not None for cell in cells) >= len(cells)
 
-    def before(self, values: Floats, groups: np.ndarray | None = None) -> Floats:
-        """For each row, the same asset's last value before it."""
-        groups = self.groups if groups is None else groups
-        return pd.Series(values).groupby(groups).ffill().groupby(groups).shift().to_numpy()
+    @property
+    def has_fractions(self) -> bool:
+        return bool((self.values % 1 > 0).any())
 
-    def moves(self, place: int, groups: np.ndarray | None = None) -> Floats:
-        values = self.values(place)
-        logs = np.log(np.where(np.abs(values) > 0, np.abs(values), np.nan))
-        moves = logs - self.before(logs, groups)
-        return moves[np.isfinite(moves)]
+    @cached_property
+    def moves(self) -> Floats:
+        return np.diff(np.log(np.abs(self.values[np.abs(self.values) > 0])))
 
-    def is_smooth(self, place: int) -> bool:
+    @property
+    def is_smooth(self) -> bool:
         """Prices move by small steps, both ways. Sizes leap about, and counters only climb."""
-        moves, whole = self.moves(place), not (self.values(place) % 1 > 0).any()
-        counter = whole and len(moves) > 20 and ((moves >= 0).all() or (moves <= 0).all())
-        return bool(len(moves) and np.quantile(np.abs(moves), 0.75) < 0.05 and not counter)
+        one_way = len(moves := self.moves) > 20 and ((moves >= 0).all() or (moves <= 0).all())
+        small = len(moves) and np.quantile(np.abs(moves), 0.75) < 0.05
+        return bool(small and (self.has_fractions or not one_way))
 
-    def stands_still(self, place: int) -> bool:
-        return len(moves := self.moves(place)) > 20 and bool(np.mean(moves == 0) > 0.95)
+    @property
+    def stands_still(self) -> bool:
+        return len(self.moves) > 20 and bool(np.mean(self.moves == 0) > 0.95)
+
+
+Fields = dict[str, Column]  # the columns of one asset: price, open, high, low, bid, ask
+
+
+def listed(columns: Iterable[Column]) -> str:
+    return first_few([column.label for column in columns], 12)
+
+
+def _typed(*columns: Column) -> str:
+    return ",".join(column.word for column in columns)
+
+
+def _with_role(columns: Iterable[Column], *roles: str | None) -> list[Column]:
+    return [column for column in columns if column.role in roles]
+
+
+def _find(columns: list[Column], option: str, wanted: Columns) -> list[Column]:
+    """The columns that an option names, by name in any case or by number from 1."""
+    known = {str(column.place + 1): column for column in columns}
+    for spelled in (str.casefold, str):  # an exact name comes before one in another case
+        known |= {spelled(column.name): column for column in columns[::-1] if column.name}
+    if isinstance(wanted, str) and wanted.casefold() not in known:
+        wanted = wanted.split(",")
+    words = [str(one).strip() for one in ([wanted] if isinstance(wanted, str | int) else wanted)]
+    for word in words or [""]:
+        if word.casefold() not in known:
+            remedy = suggest(word, [column.name or column.word for column in columns])
+            raise InputError(f"{option}={word!r} is not a column; {remedy}")
+    return list(dict.fromkeys(known.get(word) or known[word.casefold()] for word in words))
 
 
 def to_floats(column: pd.Series, decimal: str) -> Floats:
@@ -120,11 +124,8 @@ def to_floats(column: pd.Series, decimal: str) -> Floats:
     if not pd.api.types.is_numeric_dtype(column):
         codes, cells = pd.factorize(column)
         # The other mark counts as grouping only before three digits, so that 96,05 is never 9605.
-        grouping = r",(?=\d{3}(?!\d))" if decimal == "." else r"\.(?=\d{3}(?!\d))"
-        dropped = re.compile(f"{_ORNAMENTS}|{grouping}")
-        text = [
-            dropped.sub("", normalize("NFKC", str(cell))).replace(decimal, ".") for cell in cells
-        ]
+        dropped = re.compile(rf"[\s'’$€£¥]|[{',' if decimal == '.' else '.'}](?=\d{{3}}(?!\d))")
+        text = [dropped.sub("", normalize("NFKC", str(c))).replace(decimal, ".") for c in cells]
         column = pd.to_numeric(pd.Series([*text, ""], dtype=object), errors="coerce").iloc[codes]
     values = column.to_numpy(np.float64, na_value=np.nan)
     return np.where(values == 2.0**63, np.nan, values)  # the largest integer stands for no price
@@ -140,83 +141,8 @@ def _decimal_marks(cells: list[str]) -> list[str]:
     return ["," if decimals > points else "."] if decimals or points or not commas else [",", "."]
 
 
-@dataclass(frozen=True)
-class Filter:
-    """A condition on the cells of one column."""
-
-    place: int
-    text: str
-    accepts: Callable[[str], bool]
-
-    def keeps(self, rows: pd.DataFrame) -> Bools:
-        codes, cells = pd.factorize(rows[self.place])
-        return np.array([self.accepts(as_text(cell)) for cell in [*cells, ""]])[codes]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The positions of the columns to read. With a `symbol`, one entry of `assets` serves all."""
-
-    time: list[int]
-    symbol: list[int]
-    assets: dict[str, Fields]  # under an empty name if the table does not name its one asset
-    values: str
-    decimal: str
-    filters: list[Filter]
-    marks: Fields  # the venue, condition and correction that cleaning reads
-
-    @property
-    def numbers(self) -> list[int]:
-        return list(dict.fromkeys(p for fields in self.assets.values() for p in fields.values()))
-
-    @property
-    def words(self) -> list[int]:
-        return [*self.symbol, *self.marks.values()]
-
-
-def find_columns(
-    header: Header, options: Options, layout: Layout, source: str, notes: Notes
-) -> Plan:
-    filters = _filters(header, options, layout)
-    kept = np.logical_and.reduce([one.keeps(header.head) for one in filters])
-    if filters and kept.sum() >= 20:
-        header = Header(header.head[kept], header.names)
-    times = _time(header, options)
-    reader = StampReader(header.head[times], options)
-    reader.add(header.head[times])
-    header = Header(header.head.iloc[reader.order()], header.names)  # as prices must be, to move
-    rest = [place for place in header.places if place not in times]
-    symbol = _symbol(header, rest, times, options.asset)
-    header.groups = header.grouped_by(symbol)
-    numeric = [place for place in rest if place not in symbol and header.is_numeric(place)]
-    assets = _prices(header, _own_table(header, numeric, times), bool(symbol), options)
-
-    numbers = [place for fields in assets.values() for place in fields.values()]
-    used = [*times, *symbol, *(numbers if len(assets) == 1 else set(numbers))]
-    if twice := [place for place in used if used.count(place) > 1]:
-        raise InputError(f"{header.label(twice[0])} can hold only one of time, asset and price")
-    values = options.values or _values(header, list(assets.values()))
-    if values in RETURNS and len(numbers) > len(assets):
-        raise InputError(f"values={values!r} does not suit bars or quotes; name a column: --price")
-    roles = ("venue", "condition", "correction") if options.clean else ()
-    marks = {role: p for role in roles for p in header.with_role(rest, role)[:1] if p not in used}
-    main = [fields.get("price", fields.get("bid", 0)) for fields in assets.values()]
-    for question, option, answer in [
-        (TIME, "time", header.typed(*times)),
-        ("the column of the symbol", "asset", header.typed(*symbol) or "none"),
-        (PRICE, "price", header.typed(*main) if "price" in next(iter(assets.values())) else "mid"),
-        (VALUES, "values", values),
-    ]:
-        fact = "" if getattr(options, option) else "nothing else suits the names and first rows"
-        fact = "its layout" if layout.options.get(option) == answer else fact
-        notes.decide(source, question, answer, fact, flags_of({option: answer}))
-    return Plan(times, symbol, assets, values, _decimal(header, numbers, options), filters, marks)
-
-
-def _decimal(header: Header, numbers: list[int], options: Options) -> str:
-    if options.decimal is not None:
-        return DECIMALS[options.decimal]
-    cells = [cell for place in numbers[:20] for cell in header.cells(place)]
+def _decimal(numbers: list[Column]) -> str:
+    cells = [cell for column in numbers[:20] for cell in column.cells]
     if cells and all(re.fullmatch(r"\d+'([0-2]\d|3[01])[\d+]?", cell) for cell in cells):
         raise InputError(
             f"prices such as {cells[0]} look like 32nds; convert them to decimals, or if the "
@@ -228,39 +154,99 @@ def _decimal(header: Header, numbers: list[int], options: Options) -> str:
     return marks[0]
 
 
-def _filters(header: Header, options: Options, layout: Layout) -> list[Filter]:
+class Filter:
+    """A condition on the cells of one column, such as `SIZE>=100`."""
+
+    def __init__(self, columns: list[Column], text: str) -> None:
+        match = _CONDITION.fullmatch(str(text))
+        if not match or (match[2] in _ORDERS and isinstance(as_typed(match[3]), str)):
+            raise InputError(f"where={text!r} must look like EX=N, TYPE=4,5, COND!=Z or SIZE>=100")
+        self.column, self._sign = _find(columns, "where", [match[1]])[0], match[2]
+        self.text = f"{self.column.name or self.column.word}{match[2]}{match[3]}"
+        self._wanted = [as_typed(word.strip().casefold()) for word in match[3].split(",")]
+
+    def keeps(self, rows: pd.DataFrame) -> Bools:
+        words = as_words(rows[self.column.place])
+        return np.array([*map(self._accepts, words.categories)], bool)[words.codes]
+
+    def _accepts(self, cell: str) -> bool:
+        value = as_typed(cell.casefold())  # a number as such, so that 00 is 0
+        if self._sign in _ORDERS:
+            return not isinstance(value, str) and _ORDERS[self._sign](value, self._wanted[0])
+        return (value in self._wanted) != (self._sign == "!=")
+
+
+def _filters(columns: list[Column], options: Options, layout: Layout) -> list[Filter]:
     """Those of `where`, and one that keeps the trades among an order book's events."""
     where = options.where.split(";") if isinstance(options.where, str) else options.where or []
-    filters = [_filter(header, part) for part in where]
-    quotes = options.price == "mid" or options.bid is not None
-    for place in [] if quotes else header.with_role(header.places, "event"):
-        events = {cell.casefold() for cell in header.cells(place)}
+    filters = [Filter(columns, part) for part in where]
+    for column in [] if options.price == "mid" or options.bid else _with_role(columns, "event"):
+        events = {cell.casefold() for cell in column.cells}
         worded = "trade" in events and any(re.search("bid|ask|quote|order", e) for e in events)
         lettered = {"a", "c"} <= events <= set("acmtfrn") or events == {"t", "q"}
         trades = layout.trades or ("trade" if worded else "T" if lettered else None)
-        if trades and all(one.place != place for one in filters):
-            filters.append(_filter(header, f"{place + 1}={trades}"))
+        if trades and all(one.column != column for one in filters):
+            filters.append(Filter(columns, f"{column.place + 1}={trades}"))
     return filters
 
 
-def _filter(header: Header, text: str) -> Filter:
-    def value(cell: str) -> float | str:
-        """A number as such, so that 00 is 0; other text whatever its case."""
-        number = re.fullmatch(r"\s*[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?\s*", cell)
-        return float(cell) if number else cell.strip().casefold()
+class Plan(NamedTuple):
+    """The columns to read. With a `symbol`, one entry of `assets` serves all."""
 
-    match = _CONDITION.fullmatch(str(text))
-    if not match or (match[2] in _ORDERS and not isinstance(value(match[3]), float)):
-        raise InputError(f"where={text!r} must look like EX=N, TYPE=4,5, COND!=Z or SIZE>=100")
-    column, sign, wanted = match.groups()
-    place, values = header.find("where", [column])[0], [*map(value, wanted.split(","))]
+    time: list[Column]
+    symbol: list[Column]
+    assets: dict[str, Fields]  # under an empty name if the table does not name its one asset
+    numbers: list[Column]  # those of all the assets
+    marks: Fields  # the contract, and the venue, condition and correction that cleaning reads
+    unused: list[Column]
+    decimal: str
+    filters: list[Filter]
 
-    def accepts(cell: str) -> bool:
-        if sign in _ORDERS:
-            return isinstance(value(cell), float) and _ORDERS[sign](value(cell), values[0])
-        return (value(cell) in values) != (sign == "!=")
 
-    return Filter(place, f"{header.names[place] or place + 1}{sign}{wanted}", accepts)
+def find_columns(table: Table, options: Options, layout: Layout, notes: Notes) -> Plan:
+    """Prices show how they move only in the rows of one asset, in order of time.
+
+    So each step looks at the rows that the steps before it have sorted or kept.
+    """
+
+    def columns_of(rows: pd.DataFrame) -> list[Column]:
+        return [Column(place, table.names, rows[place]) for place in rows]
+
+    filters = _filters(columns := columns_of(head := table.head), options, layout)
+    if filters and (kept := np.all([one.keeps(head) for one in filters], axis=0)).sum() >= 20:
+        columns = columns_of(head := head[kept])
+    times = _time(columns, options)
+    stamps = head[[column.place for column in times]]
+    parts = pd.DataFrame(StampReader(stamps, options).split(stamps), head.index)
+    head = head.loc[parts.sort_values([*parts.filter(["date", "clock"])], kind="stable").index]
+    symbol, contract = _symbol(columns_of(head), times, options.asset)
+    if keys := [column.text for column in symbol + contract]:
+        groups = head.groupby(keys).ngroup()
+        head = head[groups == groups.mode()[0]]
+    assets = _assets(columns_of(head), times, symbol + contract, options)
+
+    numbers = list(dict.fromkeys(one for fields in assets.values() for one in fields.values()))
+    used = [column.place for column in times + symbol + numbers]
+    if twice := [columns[place] for place in used if used.count(place) > 1]:
+        raise InputError(f"{twice[0].label} can hold only one of time, asset and price")
+    rest = [column for column in columns if column.place not in used]
+    if not symbol + contract and len(assets) == 1 and options.asset is None:
+        # In a file that is sorted by symbol, the first rows show only one.
+        words = [one for one in rest if _may_be_symbols(one) and not one.is_numeric]
+        symbol = [column for column in words if column.text.nunique() == 1][:1]
+    roles = ("venue", "condition", "correction") if options.clean else ()
+    marks = {role: one for role in roles for one in _with_role(rest, role)[:1]}
+    marks |= {"contract": contract[0]} if contract and contract[0].place not in used else {}
+    prices = _typed(*(fields["price"] for fields in assets.values() if "price" in fields))
+    answers = {"time": _typed(*times), "asset": _typed(*symbol) or "none", "price": prices or "mid"}
+    for option, answer in answers.items():
+        fact = "" if getattr(options, option) else "nothing else suits the names and first rows"
+        fact = "its layout" if option in layout.options else fact
+        notes.decide(f"the column of the {option}", fact, **{option: answer})
+    decimal = DECIMALS[options.decimal] if options.decimal else _decimal(numbers)
+    read = {one.place for one in [*marks.values(), *symbol, *(one.column for one in filters)]}
+    unused = [column for column in rest if column.cells and column.place not in read]
+    return Plan(times, symbol, assets, numbers, marks, unused, decimal, filters)
 
 
 # The time
@@ -273,414 +259,270 @@ def side_named(name: str) -> str | None:
     return "end" if re.search("close|(?<![a-z])end|end$", name.casefold()) else None
 
 
-def _time(header: Header, options: Options) -> list[int]:
+def _time(columns: list[Column], options: Options) -> list[Column]:
     """One column of stamps, or one of dates and one of times of day."""
-    spelling = {place: spelling_of(header.cells(place)) for place in header.places}
     if options.time is not None:
-        places = header.find("time", options.time)
-        if options.time_format is None:
-            _join_parts(header, places, spelling)
-        backwards = len(places) == 2 and spelling[places[1]] == "date" and not options.time_format
-        return places[::-1] if backwards else places
-    _join_parts(header, header.places, spelling)
-    found = _time_candidates(header, spelling, options)
-    named = [one for one in found if header.roles[one[-1]] == "time"]
-    starts = [one for one in found if side_named(header.names[one[-1]]) == "start"]
-    if len(found := (starts if len(found) == 2 else []) or named or found) > 1:
-        doubt = f"the time could be in any of {header.label(*(one[-1] for one in found))}"
-        raise OpenQuestion(TIME, doubt, [{"time": header.typed(*one)} for one in found])
+        given = _find(columns, "time", options.time)
+        backwards = len(given) == 2 and given[1].spelling == "date" and not options.time_format
+        return given[::-1] if backwards else given
+    if not (found := _time_candidates(columns, options)):
+        raise InputError(
+            f"found no stamps in {listed(columns)}, or only dates without a time of day. Name "
+            "their columns with --time and their spelling with --time-format, as in "
+            "--time date,hour,minute --time-format '%Y-%m-%d %H %M'"
+        )
+    named = [one for one in found if one[-1].role == "time"]
+    starts = [one for one in found if len(found) == 2 and side_named(one[-1].name) == "start"]
+    if len(found := starts or named or found) > 1:
+        doubt = f"the time could be in any of {listed(one[-1] for one in found)}"
+        raise OpenQuestion(_TIME, doubt, [{"time": _typed(*one)} for one in found])
     return found[0]
 
 
-def _join_parts(header: Header, places: list[int], spelling: dict[int, str | None]) -> None:
-    """A stamp in columns named year, month and so on is read through a pattern."""
-    parts = {
-        code: place
-        for word, code in _PARTS.items()
-        for place in places
-        if re.fullmatch(f"{word}(ute|ond)?s?", header.names[place], re.I)
-    }
-    if parts.keys() >= {"%d", "%H", "%M"} and not {"stamp", "clock"} & {*map(spelling.get, places)}:
-        reading = {"time": header.typed(*parts.values()), "time_format": " ".join(parts)}
-        raise OpenQuestion(TIME, "the time is in several columns", [reading])
+def _time_candidates(columns: list[Column], options: Options) -> list[list[Column]]:
+    """Spelled stamps come first, then a date with a time of day, and then numbers."""
+    kinds = ("date", "stamp", "clock", "number")
+    dates, stamps, clocks, numbers = ([c for c in columns if c.spelling == kind] for kind in kinds)
+    named, numbers = _with_role(columns, "time"), _with_role(numbers, "time", None, "other")
+    epochs = [c for c in numbers if epoch_format(c.values) and (c in named or _climbs(c.values))]
+    dates = _with_role(dates, "time") or _with_role(dates, None)
+    if not dates and (clocks or len(named) == 2):  # the first may be a count of days
+        dates = [column for column in named[:1] if column in numbers and column not in epochs]
+    # A number is a time of day only if it is named as one, or stands where the time would.
+    placed = named or (columns[dates[0].place + 1 :] if dates else columns)[:1]
+    counts = [column for column in placed if column in numbers and column not in dates]
+    undated = [column for column in stamps if _DAY_ZERO.match(column.cells[0])]
+    times = undated if stamps else clocks or [column for column in counts if column not in epochs]
+    if pairs := [[date, time] for date in dates for time in times]:
+        return pairs
+    forced = options.date is not None or options.time_format
+    alone = stamps or ([] if forced or clocks else epochs) or ([] if dates else clocks or counts)
+    if not alone and options.time_format and (named or not dates):
+        return [named[:2] or columns[:1]]
+    return [[column] for column in alone]
 
 
-def _time_candidates(
-    header: Header, spelling: dict[int, str | None], options: Options
-) -> list[list[int]]:
-    def spelled(kind: str) -> list[int]:
-        return [place for place in header.places if spelling[place] == kind]
-
-    def climbs(place: int) -> bool:
-        """Whether nearly all steps go one way, as a time's do, and unlike a counter's."""
-        steps = np.diff(header.values(place))
-        one_way = min((steps < 0).sum(), (steps > 0).sum()) <= 0.05 * len(steps)
-        return bool(one_way and np.nansum(np.abs(steps)) not in (0, len(steps)))
-
-    named = header.with_role(header.places, "time")
-    dates = header.with_role(spelled("date"), "time") or header.with_role(spelled("date"), None)
-    if stamps := spelled("stamp"):
-        undated = [place for place in stamps if _DAY_ZERO.match(header.cells(place)[0])]
-        return [[date, place] for date in dates for place in undated] or [[p] for p in stamps]
-    numbers = header.with_role(spelled("number"), "time", None, "other")
-    epochs = [p for p in numbers if epoch_format(header.values(p)) and (p in named or climbs(p))]
-    if not dates and named and named[0] in numbers and named[0] not in epochs:
-        dates = named[:1] if len(named) == 2 or spelled("clock") else []  # a count of days
-    if dates:
-        counts = [p for p in named or [dates[0] + 1] if p in numbers and p not in dates + epochs]
-        if clocks := spelled("clock") or counts:
-            return [[date, clock] for date in dates for clock in clocks]
-    first = [p for p in named or header.places[:1] if p not in dates]
-    if options.date is None and not options.time_format and not spelled("clock") and epochs:
-        return [[place] for place in epochs]
-    if not dates and (clocks := spelled("clock") or [p for p in first if p in numbers]):
-        return [[place] for place in clocks]
-    if options.time_format and (named or not dates):
-        return [named[:2] or header.places[:1]]
-    if dates:
-        raise InputError(
-            f"{header.label(dates[0])} holds dates without a time of day; jump tests need "
-            "intraday prices. If the time is in other columns, name them: --time DATE,TIME, "
-            "with --time-format for a spelling such as '%Y-%m-%d %H %M'"
-        )
-    raise InputError(
-        f"no dates were found in {header.label(*header.places)}; name their column with --time "
-        "and their spelling with --time-format, as in '%d/%m/%Y %Hh%M' or seconds"
-    )
-
-
-def _own_table(header: Header, numeric: list[int], times: list[int]) -> list[int]:
-    """Where tables stand side by side, each with stamps of its own, the columns of this one."""
-    own = header.head[times[-1]]
-    spelling = spelling_of(own)
-    starts = [
-        place
-        for place in header.places
-        if spelling != "number" and spelling_of(header.cells(place)) == spelling
-        if place == times[-1] or (header.head[place] != own).any()
-    ]
-    table_of = np.searchsorted(starts, header.places, "right")
-    if len(starts) < 2 or len({table_of[p] for p in numeric if header.is_smooth(p)}) < 2:
-        return numeric
-    return [place for place in numeric if table_of[place] == table_of[times[-1]]]
+def _climbs(values: Floats) -> bool:
+    """Whether nearly all steps go one way, as a time's do, and unlike a counter's."""
+    steps = np.diff(values)
+    one_way = min((steps < 0).sum(), (steps > 0).sum()) <= 0.05 * len(steps)
+    return bool(one_way and np.nansum(np.abs(steps)) not in (0, len(steps)))
 
 
 # The symbol
 
 
-def _symbol(header: Header, rest: list[int], times: list[int], wanted: Columns | None) -> list[int]:
-    """The columns that tell the assets, and the contracts, of a long table apart."""
-    if wanted is not None:
-        return [] if wanted == "none" else header.find("asset", wanted)
-    named = [place for place in header.with_role(rest, "asset") if any(header.head[place])]
+def _symbol(
+    columns: list[Column], times: list[Column], wanted: Columns | None
+) -> tuple[list[Column], list[Column]]:
+    """The columns that tell the assets of a long table apart, and any that names a contract."""
+    stamps = [columns[column.place] for column in times]
+    rest = [column for column in columns if column not in stamps]
+    named = [column for column in _with_role(rest, "asset") if any(column.text)]
     # A file may show its first share class, or its next contract, far down.
-    found = named[:1] + header.with_role(rest, "class") * bool(named)
-    found += (header.with_role(rest, "contract") or named[1:])[:1]
+    found = named[:1] + _with_role(rest, "class") * bool(named)
+    if wanted is not None:
+        found = [] if wanted == "none" else _find(columns, "asset", wanted)
+    coded = [one for one in rest if _may_be_symbols(one) and FUTURE.fullmatch(one.text.iloc[0])]
+    coded += [column for column in named if column.text.nunique() < 10]
+    contract = [one for one in _with_role(rest, "contract") + coded if one not in found][:1]
+    if wanted is not None:
+        return found, contract
 
-    numbers = [place for place in rest if header.is_numeric(place) and header.cells(place)]
-    prices = header.with_role(numbers, "price", "close", "bid") or numbers[:20]
-    unknown = [
-        place
-        for place in rest
-        if header.roles[place] is None or letters(header.names[place]) == "id"
-        if not {cell.casefold() for cell in header.head[place]} <= _NO_SYMBOLS
-        if header.head[place].nunique() <= max(1, len(header.head) / 2)
-        if place not in numbers or all(map(str.isdecimal, header.cells(place)))
-    ]
-    if not found and any(header.is_smooth(p) and header.head[p].nunique() > 20 for p in prices):
-        # The prices are in order as they are, so whole numbers that sort another column are sizes.
-        unknown = [p for p in unknown if p not in numbers or header.head.duplicated(times).any()]
-    for place in unknown:
-        repeats = header.head.duplicated([*times, *found]).mean() > 0.3
-        apart, together = header.grouped_by([*found, place]), header.grouped_by(found)
-        if (
-            repeats and not found and not header.head.duplicated([*times, place]).any()
-            and header.head[place].nunique() <= len(header.head) / 10
-        ) or any(_sorts(header, p, apart, together) for p in prices if p != place):  # fmt: skip
-            found.append(place)
-    words = [p for p in unknown if p not in numbers and header.head[p].nunique() == 1]
-    if not found and words:  # in a file that is sorted by symbol, the first rows show only one
-        smooth = [place for place in numbers if header.is_smooth(place)]
-        return words[:1] if prices != numbers or len(smooth) == 1 or _bars(header, smooth) else []
-    return found
+    numbers = [column for column in rest if column.is_numeric and column.cells]
+    prices = _with_role(numbers, "price", "close", "bid") or numbers[:20]
+    # Where prices are in order as they are, whole numbers that sort another column are sizes.
+    orderly = any(one.is_smooth and one.text.nunique() > 20 for one in prices)
+    sizes = numbers if orderly and not found and not _repeats(stamps) else []
+    for column in [one for one in rest if _may_be_symbols(one) and one not in sizes + contract]:
+        keys, few = found + contract, column.text.nunique() <= len(column.text) / 10
+        unique = not keys and few and _repeats(stamps) > 0.3 and not _repeats([*stamps, column])
+        if unique or any(_sorts(column, keys, price) for price in prices if price != column):
+            found.append(column)
+    return found, contract
 
 
-def _sorts(header: Header, price: int, apart: np.ndarray, together: np.ndarray) -> bool:
-    """Whether these groups sort a jumble of prices into smooth series, over a tick apart."""
-    within, across = (np.abs(header.moves(price, groups)) for groups in (apart, together))
+def _may_be_symbols(column: Column) -> bool:
+    """Whether a column of unknown name holds a few words, or a few whole numbers."""
+    unknown, words = column.role is None or letters(column.name) == "id", set(column.text)
+    few = len(words) <= max(1, len(column.text) / 2) and {*map(str.casefold, words)} - _NO_SYMBOLS
+    return bool(unknown and few) and (not column.is_numeric or "".join(column.cells).isdecimal())
+
+
+def _repeats(columns: list[Column]) -> float:
+    """The share of the rows whose cells in these columns have occurred before."""
+    return float(pd.concat([column.text for column in columns], axis=1).duplicated().mean())
+
+
+def _sorts(column: Column, keys: list[Column], price: Column) -> bool:
+    """Whether `column`, beside `keys`, sorts a jumble of prices into smooth series far apart."""
+    logs = np.log(pd.Series(np.abs(price.values), price.text.index).loc[lambda value: value > 0])
+    groups = [0 * logs, *(key.text for key in keys)]
+    within, across = (logs.groupby(groups + by).diff().abs().dropna() for by in ([column.text], []))
     if len(within) < len(across) / 2 or not within.any():
         return False
-    leaps = np.quantile(across[across > 0], 0.75) > 3 * np.median(within[within > 0])
+    leaps = across[across > 0].quantile(0.75) > 3 * within[within > 0].median()
     return bool(leaps and 3 * within.mean() < across.mean() and within.mean() < 0.05)
 
 
 # The prices
 
 
-def _prices(header: Header, places: list[int], long: bool, options: Options) -> dict[str, Fields]:
-    """The columns of each asset, or in a `long` table those of all."""
-    price = options.price
-    is_column = str(price).casefold() in map(str.casefold, header.names)
-    quotes = {}
-    if options.bid is not None and options.ask is not None:
-        quotes = {side: header.find(side, [getattr(options, side)])[0] for side in ("bid", "ask")}
+def _assets(
+    columns: list[Column], times: list[Column], keys: list[Column], options: Options
+) -> dict[str, Fields]:
+    """The columns of each asset. With `keys` for symbols or contracts, the table is long."""
+    taken, price, long = {column.place for column in times + keys}, options.price, bool(keys)
+    numbers = [column for column in columns if column.is_numeric and column.place not in taken]
+    numbers = _own_table(columns, numbers, columns[times[-1].place])
+    given = {"bid": options.bid, "ask": options.ask}
+    quotes = {side: _find(columns, side, [name])[0] for side, name in given.items() if name}
+    is_column = str(price).casefold() in (column.name.casefold() for column in columns)
     if (price == "mid" and not is_column) or (quotes and price is None):
-        return {"": quotes} if quotes else _mids(header, places)
-    bars = _named_bars(header, places)
+        return {"": quotes} if quotes else _mids(numbers)
     if price is None:
-        found = _closes(header, places, bars, long)
+        found = _closes(numbers, long)
     else:  # it may name a field that each asset of a wide table has
-        found = [] if is_column else _with_word(header, places, re.escape(str(price)))
-        found = found if found and str(price).isalpha() else header.find("price", price)
-    if len(found) > 1 and long:
-        raise _which([{"price": header.typed(place)} for place in found])
-    if len(found) == 1 and found[0] not in bars:
-        bars = _bars(header, [place for place in places if header.roles[place] != "other"])
-    if options.clean and len(found) == 1 and not quotes:
-        sides = {side: header.with_role(places, side) for side in ("bid", "ask")}
-        if all(len(one) == 1 and one != found for one in sides.values()):
-            quotes = {side: one[0] for side, one in sides.items()}
-
-    assets = {}
-    for place in found:
-        name = header.name(place)
-        if len(found) == 1:
-            generic = header.roles[place] or not header.names[place] or _is_named_log(name)
-            name = "" if generic or place in bars or letters(name).startswith("ret") else name
-        elif place in bars or len(_with_word(header, found, "close|price|last|bid|ask")) > 1:
-            name = _symbol_in(name)
-        assets[name] = bars.get(place, {"price": place}) | quotes
-    if len(assets) < len(found):
-        assets = {header.name(p): bars.get(p, {"price": p}) | quotes for p in found}
-    if len(assets) < len(found):
-        raise InputError(f"the columns {header.label(*found)} repeat a name; rename one")
-    return assets
+        found = [c for c in numbers if c.owner and c.field == role_of(str(price)) and not is_column]
+        found = found or _find(columns, "price", price)
+    if len(found) > 1:
+        assets = {c.owner or c.label: _named_bar(numbers, c) or {"price": c} for c in found}
+        if long or len(assets) < len(found):
+            raise _which(found)
+        return assets
+    close = found[0]
+    bar = _named_bar(numbers, close) or _unnamed_bars(numbers).get(close, {"price": close})
+    sides = [column for column in _with_role(numbers, "bid", "ask") if column != close]
+    if options.clean and not quotes and sorted(str(one.role) for one in sides) == ["ask", "bid"]:
+        quotes = {str(column.role): column for column in sides}
+    generic = close.field or "open" in bar or re.match("$|[Ll]og|ln|l?[Rr]et", close.name)
+    return {"" if generic else close.label: bar | quotes}
 
 
-def _which(readings: list[dict[str, Any]]) -> OpenQuestion:
-    return OpenQuestion(PRICE, "the price could be in several columns", readings)
+def _own_table(columns: list[Column], numbers: list[Column], time: Column) -> list[Column]:
+    """Where tables stand side by side, each with stamps of its own, the numbers of this one."""
+    alike = [one for one in columns if one.spelling == time.spelling != "number"]
+    starts = [one.place for one in alike if one == time or (one.text != time.text).any()]
+    table_of = np.searchsorted(starts, range(len(columns)), "right")
+    if len(starts) < 2 or len({table_of[one.place] for one in numbers if one.is_smooth}) < 2:
+        return numbers
+    return [one for one in numbers if table_of[one.place] == table_of[time.place]]
 
 
-def _with_word(header: Header, places: list[int], word: str) -> list[int]:
-    """The columns whose names join this word and a symbol, as in `Close AAA` or `AAA.Close`."""
-    pattern = re.compile(rf"\W*({word})[\W_]+\w.*|.*\w[\W_]+({word})\W*", re.I)
-    names = {p: header.names[p] for p in places if header.roles[p] is None}
-    return [p for p, name in names.items() if pattern.fullmatch(name) and "adj" not in name.lower()]
+def _which(columns: Iterable[Column], *readings: dict[str, Any]) -> OpenQuestion:
+    choices = [*readings, *({"price": column.word} for column in columns)]
+    return OpenQuestion(_PRICE, "the price could be in several columns", choices)
 
 
-def _symbol_in(name: str) -> str:
-    """`AAA` for `Close AAA` or `AAA.Bid`."""
-    field = "(close|price|last|bid|ask)"
-    return re.sub(rf"(?i)^\W*{field}[\W_]+|[\W_]+{field}\W*$", "", name, count=1).strip("'()")
+def _closes(numbers: list[Column], long: bool) -> list[Column]:
+    """The columns of prices, where no flag names them. A `long` table has only one."""
+    quoted = OpenQuestion(_PRICE, "there are quotes, and no trades", [{"price": "mid"}])
+    named = [column for column in numbers if column.field in ("price", "close")]
+    sides = [column for column in numbers if column.field in ("bid", "ask")]
+    free = [c for c in _with_role(numbers, None) if c.name or not any(o.name for o in numbers)]
+    barred = [column for column in named if _named_bar(numbers, column)]
+    if sorted(column.owner.lower() for column in barred) == ["ask", "bid"]:
+        raise quoted
+    # Among tickers, C is one too. Where nothing trades, as in currencies, the last price is zero.
+    plain = [c for c in named if c.role and len(c.name) > 1 and ((c.values > 0).any() or not sides)]
+    if any(column.stands_still for column in _with_role(numbers, "open")):
+        # Beside the day's own open, a close may be yesterday's.
+        moving = [one for one in plain + free if one.is_smooth and not one.stands_still]
+        plain = [column for column in plain if column in moving] or moving or plain
+    owned = [one for one in named if one.owner and len(_with_role(sides, "bid", "ask")) < 2]
+    owned = [] if all(column.stands_still for column in owned) else owned  # as PrevClose does
+    if found := [c for c in barred if c.field == "close"] or barred or plain or owned:
+        if len(found) > 1 and any(c.owner.lower() in ("", "bid", "ask", "mid") for c in found):
+            raise _which(found)
+        return found
+    if len(sides) > 1:
+        raise quoted
+    if len(found := list(_unnamed_bars(numbers))) > 1:
+        raise _which(found)
+    return found or _unnamed_prices(numbers, free, long)
 
 
-def _sibling(header: Header, place: int, old: re.Pattern[str], new: str) -> int | None:
-    """The column whose name is that of `place` with another field: `BidOpen` for `BidClose`."""
-    name = old.sub(lambda word: new if len(word[0]) > 1 else new[0], header.names[place], count=1)
-    folded = [known.casefold() for known in header.names]
-    return folded.index(name.casefold()) if name.casefold() in folded else None
+def _unnamed_prices(numbers: list[Column], free: list[Column], long: bool) -> list[Column]:
+    """Of the `free` columns, whose names have no usual meaning, those that move like prices."""
+    # An asset of a wide table may have no price in its first rows.
+    found = [one for one in free if one.is_smooth or (one.name and not one.cells and not long)]
+    if found and not long:  # LOW, DT and VOL are tickers too, if they move like prices
+        tickers = [c for c in numbers if c.role not in (None, "average") and c.has_fractions]
+        found = [one for one in numbers if one in found or (one in tickers and one.is_smooth)]
+    returns = [column for column in free if (column.values < 0).any() and column.has_fractions]
+    found = found or _with_role(numbers, "bid", "ask", "average", "close") or returns
+    if not (found := found or [column for column in free if column.cells]):
+        raise InputError("no column holds numbers that could be prices; name one with --price")
+    together = [] if long else [{"price": _typed(*found)}]
+    if len(found) <= 6 and any(_are_quotes(*pair) for pair in permutations(found, 2)):
+        raise _which(found if long else [], {"price": "mid"}, *together)
+    if len(found) > 1 and not any(column.name for column in found):
+        raise _which(found, *together)
+    return found
 
 
-def _named_bars(header: Header, places: list[int]) -> dict[int, Fields]:
-    """Each close that has an open by name, with its high and low if it has both."""
-    bars: dict[int, Fields] = {}
-    for close in places:
-        if header.roles[close] in ("close", "price"):
-            found = {f: next(iter(header.with_role(places, f)), None) for f in _BAR[:3]}
-        elif _CLOSE.search(header.names[close]) and header.roles[close] is None:
-            found = {field: _sibling(header, close, _CLOSE, field) for field in _BAR[:3]}
-        else:
-            continue
-        bar = {field: place for field, place in found.items() if place in places}
-        if "open" not in bar:
-            continue
-        apart = np.mean(header.values(bar["open"]) != header.values(close)) > 0.5
-        if apart and header.stands_still(bar["open"]):  # the day's own open makes no bar
-            continue
-        bar = (bar if len(bar) == 3 else {"open": bar["open"]}) | {"price": close}
-        tickers = len(header.names[close]) == 1 and not _encloses(header, bar)  # O, H, L and C
-        if not tickers and (header.roles[close] == "close" or not bars or not header.roles[close]):
-            bars[close] = bar
-    return bars
+def _sibling(numbers: list[Column], field: str, owner: str) -> Column | None:
+    return next((one for one in numbers if (one.field, one.owner) == (field, owner)), None)
 
 
-def _encloses(header: Header, bar: Fields) -> bool:
+def _named_bar(numbers: list[Column], close: Column) -> Fields:
+    """The close with the open that its name suggests, and the high and low if there are both."""
+    first, high, low = (_sibling(numbers, field, close.owner) for field in _BAR[:3])
+    if first is None or close.field not in ("close", "price"):
+        return {}
+    if first.stands_still and np.mean(first.values != close.values) > 0.5:  # the day's own open
+        return {}
+    bar = {"open": first, **({"high": high, "low": low} if high and low else {}), "price": close}
+    return bar if len(close.name) > 1 or _encloses(bar) else {}  # O, H, L and C may be tickers
+
+
+def _encloses(bar: Fields) -> bool:
     """Whether high ≥ open, close ≥ low. Four assets can keep this order too, but never cross."""
     if len(bar) < 4:
         return False
-    first, high, low, last = (header.values(bar[field]) for field in _BAR)
+    first, high, low, last = (bar[field].values for field in _BAR)
     known = np.isfinite(first + high + low + last)
     fits = (high >= np.maximum(first, last)) & (low <= np.minimum(first, last)) & (high < 2 * low)
     return bool(fits.sum() > 0.9 * known.sum() and (last > first).any() and (last < first).any())
 
 
-def _bars(header: Header, places: list[int]) -> dict[int, Fields]:
-    """Bars in any language and order. The open is the price nearest to the close before it."""
-    smooth = [p for p in places[:12] if header.is_smooth(p) and not header.stands_still(p)]
-    bars: dict[tuple[float, tuple[int, ...]], Fields] = {}
+def _unnamed_bars(numbers: list[Column]) -> dict[Column, Fields]:
+    """Bars in any language and order, by their close. An open is nearest to the close before it."""
+    smooth = [c for c in numbers[:12] if c.role != "other" and c.is_smooth and not c.stands_still]
+    bars = []
     for four in combinations(smooth[:8], 4):
-        low, *middle, high = sorted(four, key=lambda place: np.nanmean(header.values(place)))
+        low, *middle, high = sorted(four, key=lambda column: np.nanmean(column.values))
         for first, last in permutations(middle):
-            if _encloses(header, bar := dict(zip(_BAR, (first, high, low, last), strict=True))):
-                gaps = np.abs(header.values(first) - header.before(header.values(last)))
-                bars[np.nanmean(gaps.clip(max=np.nanquantile(gaps, 0.9))), four] = bar
-    nearest = [bar for (gap, _), bar in sorted(bars.items()) if gap <= 1.2 * min(bars)[0]]
-    return {bar["price"]: bar for bar in reversed(nearest)}
+            if _encloses(bar := dict(zip(_BAR, (first, high, low, last), strict=True))):
+                gaps = np.abs(first.values[1:] - last.values[:-1])
+                bars.append((np.nanmean(gaps.clip(max=np.nanquantile(gaps, 0.9))), bar))
+    bars.sort(key=operator.itemgetter(0))
+    return {bar["price"]: bar for gap, bar in reversed(bars) if gap <= 1.2 * bars[0][0]}
 
 
-def _are_quotes(header: Header, bid: int, ask: int) -> bool:
+def _are_quotes(bid: Column, ask: Column) -> bool:
     """Whether `ask` keeps just above `bid`. The gap between two assets wanders instead."""
-    low, high = header.values(bid), header.values(ask)
-    both = (low > 0) & (high > 0)
-    if both.sum() < 3:
+    if (both := (bid.values > 0) & (ask.values > 0)).sum() < 3:
         return False
-    spread = np.log(high[both] / low[both])
+    low = np.log(bid.values[both])
+    spread = np.log(ask.values[both]) - low
     wander = np.subtract(*np.quantile(spread, [0.9, 0.1]))
-    steady = wander <= 4 * np.abs(np.diff(spread)).mean() + 0.05 * np.ptp(np.log(low[both]))
+    steady = wander <= 4 * np.abs(np.diff(spread)).mean() + 0.05 * np.ptp(low)
     return bool(np.mean(spread >= 0) > 0.95 and 0 < np.median(spread) < 0.02 and steady)
 
 
-def _mids(header: Header, places: list[int]) -> dict[str, Fields]:
+def _mids(numbers: list[Column]) -> dict[str, Fields]:
     """Each asset's bid and ask, or its bars of bids and of asks."""
-    bid, bars = re.compile("bid", re.I), _named_bars(header, places)
-    for close, bar in bars.items():
-        if bid.search(header.names[close]) and (ask := _sibling(header, close, bid, "ask")) in bars:
-            return {"": bar | {f"ask {field}": place for field, place in bars[ask].items()}}
-    pairs = [
-        (b, a) for b in header.with_role(places, "bid") for a in header.with_role(places, "ask")
-    ]
-    wide = {b: _sibling(header, b, bid, "ask") for b in _with_word(header, places, "bid")}
-    if not pairs and wide and None not in wide.values():
-        return {_symbol_in(header.name(b)): {"bid": b, "ask": a or 0} for b, a in wide.items()}
-    smooth = [place for place in header.with_role(places, None)[:8] if header.is_smooth(place)]
-    pairs = pairs or [pair for pair in permutations(smooth, 2) if _are_quotes(header, *pair)]
-    if not pairs:
+    bars = {one.owner.lower(): _named_bar(numbers, one) for one in numbers if one.field == "close"}
+    if bars.get("bid") and bars.get("ask"):
+        return {"": bars["bid"] | {f"ask {field}": one for field, one in bars["ask"].items()}}
+    pairs = [(bid, ask) for bid in _with_role(numbers, "bid") for ask in _with_role(numbers, "ask")]
+    wide = [(one, _sibling(numbers, "ask", one.owner)) for one in numbers if one.field == "bid"]
+    if not pairs and (assets := {bid.owner: {"bid": bid, "ask": ask} for bid, ask in wide if ask}):
+        return assets
+    smooth = [column for column in _with_role(numbers, None)[:8] if column.is_smooth]
+    if not (pairs := pairs or [pair for pair in permutations(smooth, 2) if _are_quotes(*pair)]):
         raise InputError("no columns look like a bid and an ask; name them: --bid 2 --ask 3")
     if len(pairs) > 1:
-        raise _which([{"bid": header.typed(b), "ask": header.typed(a)} for b, a in pairs])
+        raise _which([], *({"bid": bid.word, "ask": ask.word} for bid, ask in pairs))
     return {"": dict(zip(("bid", "ask"), pairs[0], strict=True))}
-
-
-def _closes(header: Header, places: list[int], bars: dict[int, Fields], long: bool) -> list[int]:
-    """The columns of prices, where no flag names them."""
-    quoted = OpenQuestion(PRICE, "there are quotes, and no trades", [{"price": "mid"}])
-    if bars:
-        sided = [place for place in bars if re.search("bid|ask", header.names[place], re.I)]
-        if len(sided) == len(bars) == 2:
-            raise quoted
-        if len(bars) > 1 and len(_with_word(header, list(bars), "close")) < len(bars):
-            raise _which([{"price": header.typed(place)} for place in bars])
-        return list(bars)
-    # Among tickers, C is one too. Where nothing trades, as in currencies, the last price is zero.
-    named = [p for p in header.with_role(places, "price", "close") if len(header.names[p]) > 1]
-    sides = header.with_role(places, "bid", "ask")
-    named = [p for p in named if (header.values(p) > 0).any() or not (sides or named[1:])]
-    free = [p for p in header.with_role(places, None) if header.names[p] or not any(header.names)]
-    if any(header.stands_still(place) for place in header.with_role(places, "open")):
-        moving = [p for p in named + free if header.is_smooth(p) and not header.stands_still(p)]
-        named = [p for p in named if p in moving] or moving or named  # a close may be yesterday's
-    if len(named) > 1:
-        raise _which([{"price": header.typed(place)} for place in named])
-    if named := named or _with_word(header, places, "close|price|last"):
-        return named
-    if len(sides) > 1 or _with_word(header, places, "bid"):
-        raise quoted
-    if unnamed := _bars(header, [place for place in places if header.roles[place] != "other"]):
-        if len(unnamed) > 1:
-            raise _which([{"price": header.typed(place)} for place in unnamed])
-        return list(unnamed)
-
-    returns = [place for place in free if _are_returns(header.values(place))]
-    # An asset of a wide table may have no price in its first rows.
-    late = [place for place in free if header.names[place] and not header.cells(place) and not long]
-    found = [place for place in free if header.is_smooth(place) or place in late]
-    if found and not long:  # LOW, DT and VOL are tickers too, if they move like prices
-        tickers = [p for p in places if header.roles[p] not in (None, "average")]
-        found += [p for p in tickers if header.is_smooth(p) and (header.values(p) % 1 > 0).any()]
-    found = sorted(found) or sides or header.with_role(places, "average", "close") or returns
-    if not (found := found or [place for place in free if header.cells(place)]):
-        raise InputError("no column holds numbers that could be prices; name one with --price")
-    each = [{"price": header.typed(place)} for place in found]
-    whole = [{"price": header.typed(*found)}] * (not long)
-    if len(found) <= 6 and any(_are_quotes(header, *pair) for pair in permutations(found, 2)):
-        raise _which([{"price": "mid"}, *(whole or each)])
-    if len(found) > 1 and not any(header.names):
-        raise _which(each + whole)
-    return found
-
-
-# Prices, logs or returns
-
-
-def _is_named_log(name: str) -> bool:
-    """Capitals do not count, because LOG.MC and VOD LN are tickers."""
-    prefixed = re.search(r"^([Ll]og|ln)[\W_]|[\W_]log\)?$", name)
-    return bool(_LOGS.fullmatch(letters(name)) or prefixed or _is_named_log_return(name))
-
-
-def _is_named_log_return(name: str) -> bool:
-    return re.fullmatch("(log|ln|l)(ret|return)s?", letters(name)) is not None
-
-
-def _are_returns(values: Floats) -> bool:
-    """Returns fall on both sides of zero, and forget their last value."""
-    moved = values[np.isfinite(values) & (values != 0)]
-    if len(moved) < 10 or not (moved % 1).any():
-        return False
-    turns = np.mean(np.diff(np.sign(moved)) != 0)
-    return bool(0.2 < (moved < 0).mean() < 0.8 and turns > 0.25)
-
-
-def _values(header: Header, assets: list[Fields]) -> str:
-    """Whether the columns hold prices, their logs or returns."""
-    places = [one.get("price", one.get("bid", 0)) for one in assets]
-    places = [place for place in places if header.cells(place)]
-    kinds = [_kinds(header, place) for place in places[:20]] or [["prices"]]
-    possible = [kind for kind in kinds[0] if all(kind in others for others in kinds)]
-    if len(possible := possible or sorted({kind for one in kinds for kind in one})) > 1:
-        doubt = f"values such as {header.cells(places[0])[0]} may be {' or '.join(possible)}"
-        raise OpenQuestion(VALUES, doubt, [{"values": kind} for kind in possible])
-    return possible[0]
-
-
-def _kinds(header: Header, place: int) -> list[str]:
-    name, values = header.names[place], header.values(place)
-    if _are_returns(values := values[np.isfinite(values)]):
-        small = np.median(np.abs(values[values != 0])) < 0.004  # larger ones may be in per cent
-        return ["returns"] if _is_named_log_return(name) and small else list(RETURNS)
-    if not len(values) or (level := np.median(np.abs(values))) > 25:
-        if _is_named_log(name):
-            raise InputError(
-                f"{header.label(place)} is named as logs but is too large for them; undo any "
-                "scaling, as by 100, or give --values prices"
-            )
-        return ["prices"]
-
-    values = np.unique(values[np.abs(values) < 25])
-    decimals = next((n for n in range(12) if _have_decimals(values, n, 0.01)), 12)
-    if _is_named_log(name) or _are_logs_of_ticks(values, decimals):
-        return ["log-prices"]
-    if (values < 0).mean() > 0.2:
-        return ["log-prices", "prices"]
-    # Logs of prices from 7 to a million lie between 2 and 14, and move by under 0.4% a row.
-    # Smaller values are in doubt only if they are unnamed, and finer than any quote or mid quote.
-    calm = np.mean(np.abs(header.moves(place)).tolist() or [0]) * level < 0.004
-    unrounded = not _have_decimals(2 * values, 5, 0.25)
-    fine = level > 2 and np.mean(np.abs(values - values.round(3)) < 1e-6) < 0.5
-    unnamed = unrounded and header.roles[place] is None and not 0.8 < level < 1.25
-    return ["prices", "log-prices"] if level < 14 and calm and (fine or unnamed) else ["prices"]
-
-
-def _have_decimals(numbers: Floats, decimals: int, slack: float) -> bool:
-    shifted = numbers * 10**decimals
-    return bool(np.mean(np.abs(shifted - np.rint(shifted)) < slack) > 0.9)
-
-
-def _are_logs_of_ticks(values: Floats, decimals: int) -> bool:
-    """Whether their exponentials are round numbers, as nearly as so many `decimals` allow."""
-    prices = np.exp(values)
-    slacks = 0.51 * prices.max() * 10.0 ** (np.arange(6) - decimals)
-    return len(values) >= 10 and any(
-        slack < 0.1 and np.ptp(prices) * 10**n > 5 and _have_decimals(prices, n, max(slack, 0.01))
-        for n, slack in enumerate(slacks)
-    )

@@ -1,43 +1,66 @@
-"""Users' files and frames in, each asset's prices in time order out."""
+"""Users' files and frames in, each asset's prices in time order out.
+
+Each table gives rows for each of its symbols. Those pieces are put in order and cleaned one by one,
+and then the pieces of each asset, from all its files and contracts, are joined.
+"""
 
 import os
 import re
-import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 from datetime import tzinfo
-from itertools import pairwise
+from itertools import count, islice, pairwise
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mcsim._core.checks import Floats, Ints, check_choice
+from mcsim._core.checks import Bools, Floats, Ints, check_choice
 from mcsim._core.errors import InputError
-from mcsim._core.files import PathLike, as_path
 from mcsim._core.text import counted, first_few
 from mcsim.prices._cleaning import Series, cleaned, taken, with_mid
-from mcsim.prices._clock import DAY, EVENING, HOUR, NO_TIME, check_zone, to_utc
-from mcsim.prices._layouts import as_symbol
-from mcsim.prices._options import Options
+from mcsim.prices._clock import DAY, EVENING, HOUR, MINUTE, NO_TIME, check_zone, moment_text, to_utc
+from mcsim.prices._columns import FUTURE, Column, Plan, find_columns, listed, side_named, to_floats
+from mcsim.prices._options import LAYOUTS, RETURNS, Layout, Options, letters
 from mcsim.prices._questions import Notes, OpenQuestion
-from mcsim.prices._rows import Origin, Rows, read_rows
-from mcsim.prices._tables import frame_table, open_table
+from mcsim.prices._stamps import StampReader, Stamps, as_symbol, as_words, spelling_of
+from mcsim.prices._tables import MISSING, Source, Table, open_table
 
-Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 ZONES = "the zones of the market and of the stamps"
-_SUFFIXES = re.compile(
-    r"(\.(csv|tsv|txt|dat|asc|(nd)?jsonl?|parquet|pq|feather|arrow|dta|mat|xls[xmb]?|ods|gz|bz2|xz"
-    r"|zst|zip))+$",
-    re.I,
-)
+_SUFFIXES = re.compile(r"(?i)(\.(csv|tsv|txt|dat|asc|(nd)?jsonl?|parquet|pq|feather|arrow|dta|mat"
+                       r"|xls[xmb]?|ods|gz|bz2|xz|zst|zip))+$")  # fmt: skip
 _FIELDS = ("time", "price", "return", "open", "high", "low")
+_MIXED = (
+    "as if of several assets; name the columns that tell them apart with --asset, or choose rows "
+    "with --where. If it is one asset, give --asset none"
+)
+# A few unreadable rows are totals and footers. More mean that the file has been misread.
+_TOLERATED_ROWS, _TOLERATED_SHARE = 5, 0.01
+_MOST_ROWS = 200_000_000
+_VALUES = "what the values are"
+_LARGEST_LOG = 25
+_LOGS = re.compile(r"(log|ln|l)(price|prc|px|close|mid|last|bid)s?|(log|ln)p|(price|close)(log|ln)")
+# Capitals do not count here, because LOG.MC and VOD LN are tickers.
+_LOG_AND_SYMBOL = re.compile(r"^([Ll]og|ln)[\W_A-Z\d]|[\W_]([Ll]og|ln)\)?$")
+
+# An asset's name, its other parts such as a share class, and last its contract. Any may be empty.
+Symbol = tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class Prices:
+class Origin(NamedTuple):
+    """What a table says of the stamps and bars of its assets."""
+
+    columns: str  # the same for the tables of one vendor
+    stamps: Stamps
+    zones: Sequence[str]  # that its layout allows for stamps without an offset
+    side: str | None  # of a bar, by its layout or the name of its stamps
+    closes: bool  # its prices are named as the closes of bars
+    long: bool  # it has a column of symbols
+
+
+class Prices(NamedTuple):
     """Each asset's rows in time order. Times are in UTC, or on a wall clock if `zone` is None.
 
     A series that runs through several contracts numbers them in `contract`.
@@ -47,7 +70,15 @@ class Prices:
     origins: dict[str, Origin]
     zone: tzinfo | None
     sources: list[str]
-    evening_leads: bool  # the order of the rows shows that an evening opens the next day
+
+
+class _Piece(NamedTuple):
+    """The rows of one symbol in one table."""
+
+    symbol: Symbol  # as the table has it
+    name: Symbol  # of its asset, unless it is joined to other contracts
+    series: Series
+    origin: Origin
 
 
 class Sources:
@@ -57,39 +88,44 @@ class Sources:
         self._items: list[Any] = list(source) if isinstance(source, list | tuple) else [source]
         kinds = str | os.PathLike | pd.DataFrame | pd.Series
         if not self._items or not all(isinstance(item, kinds) for item in self._items):
-            raise InputError(
-                f"prices must be a file, a pandas frame or a list of them, not this "
-                f"{type(source).__name__}; for arrays of returns, call the functions of mcsim.jumps"
-            )
+            raise InputError("prices must be files or pandas frames; mcsim.jumps takes arrays")
         self._labels, self._stems = _names(self._items)
-        self._read: tuple[Options, list[Rows], Notes] | None = None
+        self._last: tuple[Options, list[Any], Notes] | None = None
 
     def load(self, options: Options, notes: Notes) -> Prices:
-        key = replace(options, tz=None, hours=None, bar_stamps=None)
+        key = replace(options, tz=None, hours=None, bar_stamps=None, lone_prints=None)
         key = replace(key, stamps_tz=options.stamps_tz and "UTC")
-        if self._read is None or self._read[0] != key:
-            self._read, told = None, Notes(silent=True)
-            tables = [self._rows(number, key, told) for number in range(len(self._items))]
-            self._read = key, tables, told
-        notes.adopt(self._read[2])
-        return _assembled(self._read[1], self._labels, self._stems, options, notes)
-
-    def _rows(self, number: int, options: Options, notes: Notes) -> Rows:
-        item, label = self._items[number], self._labels[number]
-        try:
-            if isinstance(item, pd.DataFrame | pd.Series):
-                table = frame_table(item, "a pandas frame")
-            else:
-                table = open_table(as_path(item), options.encoding, options.sheet)
-            return read_rows(table, options, label, notes)
-        except OpenQuestion as question:
-            question.source = label
-            raise
-        except InputError as error:
-            raise InputError(f"{label}: {error}") from None
-        except MemoryError:
-            remedy = "split it, or choose rows with --where"
-            raise InputError(f"{label} does not fit in memory; {remedy}") from None
+        if self._last is None or self._last[0] != key:
+            self._last, tables, told = None, [], Notes()
+            for item, label in zip(self._items, self._labels, strict=True):
+                with told.about(label):
+                    tables.append(_read_rows(open_table(item, key.encoding, key.sheet), key, told))
+            self._last = key, tables, told
+        _, tables, told = self._last
+        notes.adopt(told)
+        families: dict[Symbol, list[_Piece]] = defaultdict(list)
+        zones = {}
+        for (found, origin), label, stem in zip(tables, self._labels, self._stems, strict=True):
+            with notes.about(label):
+                written, zone = _zones(origin, options)
+                zones[zone] = label
+                for symbol, series in found.items():
+                    with notes.about(".".join(filter(None, symbol))):
+                        series = _in_order(series, origin, written, options, notes)
+                        series = _priced(series, options, notes)
+                    # Beside other files, its own name tells a file's one asset apart.
+                    by_file = len(found) == 1 and len(tables) > 1 and stem and not origin.long
+                    name, family = _named(("", "") if by_file else symbol, found, stem, options)
+                    families[family].append(_Piece(symbol, name, series, origin))
+        if len(zones) > 1:
+            raise InputError(
+                f"{' and '.join(zones.values())} are on different clocks; name the exchange's zone "
+                "with --tz, and that of stamps without an offset with --stamps-tz"
+            )
+        assets = _assets(families, options, notes)
+        joined = {name: _one_series(name, pieces, notes) for name, pieces in assets.items()}
+        origins = {name: pieces[-1].origin for name, pieces in assets.items()}
+        return Prices(joined, origins, next(iter(zones)), self._labels)
 
 
 def _names(items: list[Source]) -> tuple[list[str], list[str]]:
@@ -99,94 +135,273 @@ def _names(items: list[Source]) -> tuple[list[str], list[str]]:
     """
     paths = {n: Path(item) for n, item in enumerate(items) if isinstance(item, str | os.PathLike)}
     parts = {n: path.parts[path.is_absolute() :] for n, path in paths.items()}
-    depth, distinct = 1, set(parts.values())
-    while len({one[-depth:] for one in distinct}) < len(distinct):
-        depth += 1
-    labels, stems, several = [], [], len(items) > 1
-    for number, item in enumerate(items):
-        if number in paths:
-            labels.append(as_symbol("/".join(parts[number][-depth:]) or paths[number]))
-            stems.append(_SUFFIXES.sub("", labels[-1]))
-        else:
-            labels.append(f"frame {number + 1}" if several else "frame")
-            unnamed = several and not isinstance(getattr(item, "name", None), str)
-            stems.append(f"asset{number + 1}" * unnamed)
+    distinct, several = set(parts.values()), len(items) > 1
+    depth = next(n for n in count(1) if len({one[-n:] for one in distinct}) == len(distinct))
+    labels, stems = [], []
+    for n, item in enumerate(items):
+        label = "/".join(parts[n][-depth:]) if n in parts else "frame" + f" {n + 1}" * several
+        labels.append(as_symbol(label))
+        unnamed = several and not isinstance(getattr(item, "name", None), str)
+        stems.append(_SUFFIXES.sub("", labels[-1]) if n in parts else f"asset{n + 1}" * unnamed)
     pairs = zip(labels, stems, strict=True)
     return labels, [label if stem and stems.count(stem) > 1 else stem for label, stem in pairs]
 
 
-def _assembled(
-    tables: list[Rows], labels: list[str], stems: list[str], options: Options, notes: Notes
-) -> Prices:
-    pieces: dict[tuple[str, ...], list[Series]] = defaultdict(list)
-    origins, zones, evening_leads = {}, {}, False
-    for rows, label, stem in zip(tables, labels, stems, strict=True):
-        written, zone = _zones(rows.origin, options, label)
-        zones[zone] = label
-        found = {}
-        for symbol, series in rows.series.items():
-            source = f"{label}: {'.'.join(filter(None, symbol))}".removesuffix(": ")
-            series, moved = _in_order(series, rows.origin, written, options, source, notes)
-            evening_leads |= moved
-            if quotes := "bid" in series and "price" not in series:
-                series = with_mid(series, source, notes)
-            if options.clean:
-                series = cleaned(series, quotes, source, notes)
-            if "price" in series and options.asset != "none" and _is_a_jumble(series["price"]):
-                raise _jumble(source, "its prices leap to and fro")
-            found[symbol] = {field: series[field] for field in _FIELDS if field in series}
-        found = _rolled(found) if rows.contracts else found
-        for symbol, series in found.items():
-            by_file = not (rows.named and any(symbol)) or (
-                len(tables) > 1 and not rows.long and stem
-            )
-            if len(found) == 1 and (options.name or by_file):
-                symbol = (as_symbol(options.name or stem or "asset"),)
-            elif re.search(r"[^\0-\x7f]" if rows.code_page else r"\\x[89a-f]", "".join(symbol)):
-                notes.warn(
-                    f"{label} is not all UTF-8; if {symbol[0]} is misspelled, give --encoding"
-                    + f" (it was read as {rows.code_page})" * bool(rows.code_page)
-                )
-            pieces[symbol].append(series)
-            origins[symbol] = rows.origin
-    if len(zones) > 1:
-        raise InputError(
-            f"{' and '.join(zones.values())} are on different clocks; name the exchange's zone "
-            "with --tz, and that of stamps without an offset with --stamps-tz"
-        )
-    # A share class joins the name only where there is another to tell it from.
-    roots = Counter(symbol[0] for symbol in pieces if options.asset is None)
-    names = {s: s[0] if roots[s[0]] == 1 and s[0] else ".".join(filter(None, s)) for s in pieces}
-    symbols = {name: symbol for symbol, name in names.items()}
-    assets = {name: _joined(name, pieces[symbols[name]], notes) for name in _only(symbols, options)}
-    _warn_of_twins(assets, set(stems), notes)
-    origin_of = {name: origins[symbols[name]] for name in assets}
-    return Prices(assets, origin_of, next(iter(zones)), labels, evening_leads)
+# The rows of one table
 
 
-def _only(names: dict[str, tuple[str, ...]], options: Options) -> list[str]:
-    if (wanted := options.only) is None:
-        return list(names)
-    if isinstance(wanted, str):
-        wanted = [wanted] if wanted in names else wanted.split(",")
-    return [check_choice("only", as_symbol(name), names) for name in wanted or [""]]
+def _read_rows(table: Table, options: Options, notes: Notes) -> tuple[dict[Symbol, Series], Origin]:
+    """Each symbol's rows, in the order of the table.
+
+    A series has `bid` and `ask`, or `return`, where it has no price yet. For cleaning it has
+    `venue`, `condition` and `correction`.
+    """
+    table, layout, options = _with_layout(table, options, notes)
+    plan = find_columns(table, options, layout, notes)
+    time, stamps, data = _read_columns(table, plan, options, notes)
+    if layout.unit != 1 and not any(column.has_fractions for column in plan.numbers):
+        data |= {column: data[column] * layout.unit for column in plan.numbers}
+    marks = {role: data[column] for role, column in plan.marks.items()}
+    groups = _groups([data[column] for column in plan.symbol], marks.pop("contract", None), notes)
+    main = [fields.get("price") or fields["bid"] for fields in plan.assets.values()]
+    samples = ((column, time[r], data[column][r]) for column in main for r in groups.values())
+    values = options.values or _what_values_are(islice(samples, 20), main[0].label)
+    notes.decide(_VALUES, "" if options.values else "their name, size and digits", values=values)
+    parts = {f"time ({stamps.description}) from": plan.time, "symbols from": plan.symbol}
+    parts |= {f"{values} from": plan.numbers, "not used:": plan.unused}
+    told = [f"{lead} {listed(columns)}" for lead, columns in parts.items() if columns]
+    notes.tell("; ".join([table.description, *told] + ["decimal commas"] * (plan.decimal == ",")))
+
+    series: dict[Symbol, Series] = {}
+    for label, fields in plan.assets.items():
+        whole = _as_prices({field: data[column] for field, column in fields.items()}, values)
+        with notes.about(label):
+            usable = _usable(whole, time != NO_TIME, len(main) > 1, notes)
+        for symbol, rows in groups.items():
+            own, kept = taken({"time": time, **whole, **marks}, rows), usable[rows]
+            if kept.any():
+                symbol = symbol if plan.symbol else (label, *symbol)
+                series[symbol] = own if kept.all() else taken(own, kept)
+    if not series:
+        raise InputError(f"no row has both a time and a positive price in {listed(plan.numbers)}")
+    if len(series) == 1 and plan.symbol and plan.symbol[0].role != "asset" and any(table.names):
+        # A column of unknown name with one word in it may as well be a currency.
+        series = {("", ""): series.popitem()[1]}
+    # A byte that is not UTF-8 was escaped. In a code page, any letter beyond ASCII is a guess.
+    doubtful = r"\\x[89a-f]" if options.encoding or "utf" in table.encoding else r"[^\0-\x7f]"
+    for name in [symbol[0] for symbol in series if re.search(doubtful, symbol[0])][:1]:
+        notes.warn(f"not all UTF-8; if {name} is wrong, give --encoding (now {table.encoding})")
+
+    clock = plan.time[-1].name
+    return series, Origin(
+        listed(plan.time + plan.numbers[:4]) + re.sub(r"\d+", "0", stamps.description),
+        stamps,
+        ("UTC",) if re.search("(?i)gmt|utc", clock) else layout.zones,
+        side_named(clock) or layout.side,
+        "close" in main[0].name.casefold(),
+        bool(plan.symbol),
+    )
 
 
-def _zones(origin: Origin, options: Options, source: str) -> tuple[tzinfo | None, tzinfo | None]:
+def _with_layout(table: Table, options: Options, notes: Notes) -> tuple[Table, Layout, Options]:
+    """The table's layout, if it has one, and the names and options that this stands for."""
+    names, rows = table.names, [",".join(row).rstrip(",") for row in table.head[:50].to_numpy()]
+    recognised = (name for name, one in LAYOUTS.items() if one.recognises(names, rows))
+    if (name := options.layout or next(recognised, None)) is None:
+        return table, Layout(""), options
+    layout = LAYOUTS[name]
+    notes.assume("the layout", "" if options.layout else f"like {layout.description}", layout=name)
+    if layout.columns and not any(names):
+        apart = layout.columns.startswith("time") and spelling_of(table.head[1]) == "clock"
+        names = (["date"] * apart + layout.columns.split(",") + names)[: len(names)]
+    unset = {flag: one for flag, one in layout.options.items() if getattr(options, flag) is None}
+    return replace(table, names=names), layout, replace(options, **unset)
+
+
+def _read_columns(table: Table, plan: Plan, options: Options, notes: Notes) -> tuple[Any, ...]:
+    """The times, how they were read, and the numbers or words of each other column."""
+    times, words = [column.place for column in plan.time], [*plan.symbol, *plan.marks.values()]
+    reader = StampReader(table.head[times], options)
+    text = [column.place for column in words] + reader.text_columns
+    ignored = {*MISSING, *table.names, str(2**63 - 1)}  # files joined end to end repeat a header
+    parts: dict[Any, list[Any]] = defaultdict(list)
+    unreadable: list[str] = []
+    seen = kept = 0
+    for chunk in table.chunks(text, [column.place for column in plan.numbers], plan.decimal):
+        seen += len(chunk)
+        for one in plan.filters:
+            chunk = chunk[one.keeps(chunk)]
+        if (kept := kept + len(chunk)) > _MOST_ROWS:
+            raise InputError(f"it has over {_MOST_ROWS:,} rows; split it, or choose with --where")
+        if chunk.empty:
+            continue
+        found = {column: to_floats(chunk[column.place], plan.decimal) for column in plan.numbers}
+        for column, values in found.items():
+            cells = map(str, chunk[column.place][np.isnan(values)].dropna())
+            unreadable += [f"{cell!r:.40}" for cell in cells if cell.strip() not in ignored]
+        worded = {column: as_words(chunk[column.place]) for column in words}
+        for key, part in [*reader.split(chunk[times]).items(), *found.items(), *worded.items()]:
+            parts[key].append(part)
+    if condition := " and ".join(one.text for one in plan.filters):
+        if not kept:
+            raise InputError(f"no row has {condition}; check --where")
+        notes.tell(f"{kept:,} of {counted(seen, 'row')} have {condition} (--where)")
+    data = {key: _concatenated(parts.pop(key)) for key in list(parts)}
+    time, stamps = reader.times(data, notes)
+
+    priced = np.logical_or.reduce([~np.isnan(data[column]) for column in plan.numbers])
+    untimed = np.flatnonzero(priced & (time == NO_TIME)) + 1
+    faults: dict[str, Any] = {"time, first data row": untimed, "price, such as": unreadable}
+    for why, cases in faults.items():
+        if len(cases):
+            what = f"{counted(len(cases), 'row')} with no readable {why} {cases[0]}"
+            if len(cases) > max(_TOLERATED_ROWS, _TOLERATED_SHARE * kept):
+                raise InputError(f"found {what}; check --time-format, --price and --decimal")
+            notes.warn(f"dropped {what}")
+    return time, stamps, data
+
+
+def _concatenated(parts: list[Any]) -> Any:
+    words = isinstance(parts[0], pd.Categorical)
+    return pd.api.types.union_categoricals(parts) if words else np.concatenate(parts)
+
+
+def _groups(parts: list[pd.Categorical], contract: Any, notes: Notes) -> dict[Symbol, Any]:
+    """The rows of each contract of each symbol, which is made of `parts`, as they first appear."""
+    if not (keys := parts if contract is None else [*parts, contract]):
+        return {("",): slice(None)}
+    frame, groups = pd.DataFrame(dict(enumerate(keys))), {}
+    indices = frame.groupby(list(frame), observed=True).indices
+    for rows in sorted(indices.values(), key=lambda rows: rows[0]):
+        symbol = (*(key[rows[0]] for key in keys), "")[: len(parts) + 1]
+        if any(symbol) or not parts or len(indices) == 1:
+            groups[symbol] = rows
+        else:
+            notes.warn(f"dropped {counted(len(rows), 'row')} with no symbol")
+    return groups
+
+
+def _usable(fields: Series, timed: Bools, wide: bool, notes: Notes) -> Bools:
+    """Mask the valid rows, and warn of the rest. In a `wide` table, a blank is only no trade."""
+    if (noun := "return" if "return" in fields else "price") not in fields:
+        # A side of a quote that is blank has not changed, and one that is zero has gone.
+        return timed & ~(np.isnan(fields["bid"]) & np.isnan(fields["ask"]))
+    usable = timed & np.isfinite(values := fields[noun]) & ((values > 0) | (noun == "return"))
+    if dropped := np.count_nonzero(timed & ~usable & ~(np.isnan(values) & wide & usable.any())):
+        faults = "missing, infinite, zero or negative" if noun == "price" else "missing or infinite"
+        notes.warn(f"dropped {counted(int(dropped), f'{faults} {noun}')}")
+    return usable
+
+
+# Prices, logs or returns
+
+
+@np.errstate(all="ignore")
+def _as_prices(fields: Series, values: str) -> Series:
+    """Logs undone, and returns as natural logs."""
+    if values in RETURNS:
+        if len(fields) > 1:
+            raise InputError(f"values={values!r} does not suit bars or quotes; see --price")
+        returns = fields["price"] / (100 if values == "percent-returns" else 1)
+        return {"return": np.log1p(returns) if values == "simple-returns" else returns}
+    if values == "log-prices":
+        fields = {field: np.exp(logs) for field, logs in fields.items()}
+    if "ask price" in fields:
+        fields = {f: (fields[f] + fields[f"ask {f}"]) / 2 for f in fields if " " not in f}
+    if "open" in fields and "high" not in fields:
+        fields = fields | dict.fromkeys(("high", "low"), np.full(len(fields["open"]), np.nan))
+    return fields
+
+
+def _what_values_are(samples: Iterable[tuple[Column, Ints, Floats]], name: str) -> str:
+    """The kind of the values, from each asset's column, times and values. A table has one kind."""
+    kinds = [one for sample in samples if (one := _kinds(*sample))] or [["prices"]]
+    shared = [kind for kind in kinds[0] if all(kind in others for others in kinds)]
+    if len(possible := shared or sorted({kind for one in kinds for kind in one})) > 1:
+        doubt = f"the values of {name} may be {' or '.join(possible)}"
+        raise OpenQuestion(_VALUES, doubt, [{"values": kind} for kind in possible])
+    return possible[0]
+
+
+def _kinds(column: Column, time: Ints, values: Floats) -> list[str]:
+    """What one asset's values can be. Empty if they look like an ordinary low price.
+
+    Such a price proves nothing about the other assets of its table, as a price of 100 does.
+    """
+    rows = np.flatnonzero(np.isfinite(values) & (values != 0) & (time != NO_TIME))
+    if not len(rows := rows[:: 1 + len(rows) // 100_000]):
+        return []
+    time, values, level = time[rows], values[rows], np.median(np.abs(values[rows]))
+    negative, turns = np.mean(values < 0), np.count_nonzero(np.diff(values > 0)) / len(values)
+    if len(values) >= 10 and 0.2 < negative < 0.8 and turns > 0.25:  # returns forget their sign
+        named = re.fullmatch("(log|ln|l)ret(urn)?s?", letters(column.name))
+        return ["returns"] if named and level < 0.004 else list(RETURNS)  # or else in per cent
+    if _LOGS.fullmatch(letters(column.name)) or _LOG_AND_SYMBOL.search(column.name):
+        if level > _LARGEST_LOG:
+            raise InputError(f"{column.label} is too large for logs; unscale it, or give --values")
+        return ["log-prices"]
+    if level > _LARGEST_LOG:
+        return ["prices"]
+    distinct = np.unique(values[np.abs(values) <= _LARGEST_LOG])
+    # Single precision blurs the seventh digit.
+    fitting = (_round(distinct * 10**n, min(2e-7 * level * 10**n, 0.01)) for n in range(12))
+    decimals = next((n for n, fits in enumerate(fitting) if fits.mean() > 0.9), 12)
+    if _are_logs_of_ticks(distinct, decimals):
+        return ["log-prices"]
+    # As logs, they would have this daily volatility. As prices, it would be `level` times smaller.
+    moves = pd.Series(values).groupby(time // (5 * MINUTE)).last().diff()
+    volatility = (moves**2).groupby(moves.index // (DAY // (5 * MINUTE))).sum().median() ** 0.5
+    # Rounded logs end in any digit. Quotes keep to half cents, or to ticks of five last digits.
+    ticked = max(_round(values * 200, 1e-3).mean(), _round(values * 10**decimals / 5, 0.01).mean())
+    penny = level < 2 and (decimals <= 4 or volatility < 0.001)
+    currency = 0.5 < level < (2 if decimals <= 6 else 1.5) and volatility < 0.02
+    wild = volatility > (0.04 if decimals <= 3 else 0.1)  # for logs, which are seldom cut so short
+    ordinary = negative < 0.05 and (ticked > 0.6 or penny or currency or wild)
+    return [] if ordinary else ["prices", "log-prices"]
+
+
+def _round(numbers: Floats, slack: float) -> Bools:
+    return np.abs(numbers - np.rint(numbers)) < slack
+
+
+def _are_logs_of_ticks(values: Floats, decimals: int) -> bool:
+    """Whether their exponentials are round numbers too often for chance.
+
+    Rounding a log to so many `decimals` moves its exponential off the tick by up to `slack` ticks.
+    Any other value is that near to a tick with a chance of twice the slack.
+    """
+    for ticks in (np.exp(values) * 10**places for places in range(7)):
+        slack = max(0.505 * ticks.max() * 10.0**-decimals, 0.01)
+        telling = slack < 0.3 and (2 * slack) ** len(values) < 1e-9 and np.ptp(ticks) > 5
+        if telling and _round(ticks, slack).mean() > 0.95:
+            return True
+    return False
+
+
+# One symbol of one table
+
+
+def _named(symbol: Symbol, table: Collection[Symbol], stem: str, options: Options) -> list[Symbol]:
+    """The name of a symbol's asset, and the family that it shares with other contracts of its root.
+
+    The contracts ESH4 and ESM4 share the root ES. A table without names lends its `stem`.
+    """
+    lent, (root, *parts, _) = (as_symbol(options.name or stem or "asset"),), symbol
+    rivals = symbol[-1] and sum(one[:-1] == symbol[:-1] for one in table) > 1
+    whole = (rivals and options.asset != "none") or (root and options.asset is None)
+    name = symbol if whole else symbol[:-1]
+    future = not options.asset and FUTURE.fullmatch(root)
+    family = (future[1] if future else root, *parts)
+    return [name if any(name) else lent, family if any(family) and not options.name else lent]
+
+
+def _zones(origin: Origin, options: Options) -> tuple[tzinfo | None, tzinfo | None]:
     """The zone that wall-clock stamps are written in, and the zone whose days count."""
     stamps, given = origin.stamps, check_zone("stamps_tz", options.stamps_tz)
     if stamps.absolute:
         if (zone := options.market_zone or given or stamps.zone) is None:
-            raise InputError(
-                f"{source}: the stamps have several offsets from UTC, so they do not say when a "
-                "day begins; name the exchange's zone, as in --tz America/New_York"
-            )
+            raise InputError("it has several offsets from UTC; name the market's zone: --tz")
         return None, zone
-    if stamps.label and given is None:
-        raise InputError(
-            f"{source}: stamps end in {stamps.label}, and such labels are not unique; "
-            "name the zone, as in --stamps-tz America/New_York"
-        )
     written = stamps.zone or given
     if written is None and options.market_zone and origin.zones:
         if len(origin.zones) > 1:
@@ -197,47 +412,41 @@ def _zones(origin: Origin, options: Options, source: str) -> tuple[tzinfo | None
 
 
 def _in_order(
-    series: Series, origin: Origin, zone: tzinfo | None, options: Options, source: str, notes: Notes
-) -> tuple[Series, bool]:
-    """Oldest first and in UTC; and whether evenings had to be moved to the day before."""
+    series: Series, origin: Origin, zone: tzinfo | None, options: Options, notes: Notes
+) -> Series:
+    """Oldest first and in UTC."""
     time = series["time"]
     if np.count_nonzero(time[1:] < time[:-1]) > 9 * np.count_nonzero(time[1:] > time[:-1]):
-        notes.tell(f"{source} runs newest first")
+        notes.tell("it runs newest first")
         series = taken(series, slice(None, None, -1))
     wall = series["time"]
     back = np.flatnonzero(wall[1:] < wall[:-1] - HOUR)
-    if moved := len(back) > 0 and (dated := _evenings_dated(wall, back)) is not None:
-        notes.tell(f"{source}: evening rows carry the date of the trading day that they open")
-        series = series | {"time": dated}
-    elif len(back) and origin.stamps.dateless:
+    at_noon = (wall[back] % DAY >= 11 * HOUR) & (wall[back] // DAY == wall[back + 1] // DAY)
+    twelve_hours = len(back) and at_noon.all() and (wall % DAY < 13 * HOUR).all()
+    if len(back) and (dated := _evenings_dated(wall, back)) is not None:
+        notes.tell("evening rows carry the date of the trading day that they open")
+        wall = dated
+    elif len(back) and (origin.stamps.dateless or twelve_hours):
         raise InputError(
-            f"{source}: the times of day start again, so the file holds several days or assets; "
-            "name the columns of the date or the symbol, with --time DATE,TIME or --asset"
+            "the times of day start again. Name any column of dates, of symbols, or of "
+            "the AM and PM of a 12-hour clock, with --time, --asset and --time-format"
         )
-    elif len(back) and _lacks_am_and_pm(wall, back):
-        raise InputError(
-            f"{source}: its times fall back after noon, as on a 12-hour clock, but lack AM and PM; "
-            "add those, or name the column that has them with --time and --time-format"
-        )
-    if zone is not None:
-        series = _in_utc(series, zone, source, notes)
-    time = series["time"]
-    if not (time[1:] < time[:-1]).any():
-        return series, moved
-    ordered = taken(series, np.argsort(time, kind="stable"))
+    series = series | {"time": wall if zone is None else to_utc(wall, zone)}
+    if (lost := series["time"] == NO_TIME).any():
+        fault = f"{counted(lost.sum(), 'stamp')} that the clocks of {zone} skip or repeat"
+        if lost.all():
+            raise InputError(f"it has only {fault}; check --stamps-tz")
+        notes.warn(f"dropped {fault}, from {moment_text(wall[lost][0], None)}; check --stamps-tz")
+        series = taken(series, ~lost)
+    if not (series["time"][1:] < series["time"][:-1]).any():
+        return series
+    ordered = taken(series, np.argsort(series["time"], kind="stable"))
     if "price" in series and options.asset != "none":
         after, before = (np.quantile(np.abs(np.diff(s["price"])), 0.8) for s in (ordered, series))
         if after > 3 * before > 0:
-            raise _jumble(
-                source, "its stamps start again, and in time order its prices are a jumble"
-            )
-    notes.tell(f"{source}: rows were out of order, and are now sorted")
-    return ordered, moved
-
-
-def _lacks_am_and_pm(wall: Ints, back: Ints) -> bool:
-    at_noon = (wall[back] % DAY >= 11 * HOUR) & (wall[back] // DAY == wall[back + 1] // DAY)
-    return bool(at_noon.all() and (wall % DAY < 13 * HOUR).all())
+            raise InputError(f"its stamps start again at other prices, {_MIXED}")
+    notes.tell("rows were out of order, and are now sorted")
+    return ordered
 
 
 def _evenings_dated(wall: Ints, back: Ints) -> Ints | None:
@@ -252,18 +461,15 @@ def _evenings_dated(wall: Ints, back: Ints) -> Ints | None:
     return dated if (np.diff(dated) > -HOUR).all() else None
 
 
-def _in_utc(series: Series, zone: tzinfo, source: str, notes: Notes) -> Series:
-    wall, series = series["time"], series | {"time": to_utc(series["time"], zone)}
-    if not (lost := series["time"] == NO_TIME).any():
-        return series
-    message = (
-        f"{source} has {counted(lost.sum(), 'stamp')} that the clocks of {zone} skip or repeat, "
-        f"first {pd.Timestamp(wall[lost][0])}; is --stamps-tz right?"
-    )
-    if lost.all():
-        raise InputError(message)
-    notes.warn(f"{message} They were dropped")
-    return taken(series, ~lost)
+def _priced(series: Series, options: Options, notes: Notes) -> Series:
+    """The series with the mean of any quotes as its price, and cleaned on request."""
+    if quotes := "bid" in series and "price" not in series:
+        series = with_mid(series, notes)
+    if options.clean:
+        series = cleaned(series, quotes, notes)
+    if "price" in series and options.asset != "none" and _is_a_jumble(series["price"]):
+        raise InputError(f"its prices leap to and fro, {_MIXED}")
+    return {field: series[field] for field in _FIELDS if field in series}
 
 
 def _is_a_jumble(price: Floats) -> bool:
@@ -275,70 +481,77 @@ def _is_a_jumble(price: Floats) -> bool:
     return bool(near > max(0.005, 10 * np.median(np.diff(np.unique(logs))), far / 2))
 
 
-def _jumble(source: str, fault: str) -> InputError:
-    return InputError(
-        f"{source}: {fault}, as if of several assets; name the columns that tell them apart with "
-        "--asset, or choose rows with --where. If it is one asset, give --asset none"
-    )
+# The pieces of one asset
 
 
-def _rolled(found: dict[tuple[str, ...], Series]) -> dict[tuple[str, ...], Series]:
-    """The contracts of a symbol as one series, where each begins after the last has ended."""
-    families: dict[tuple[str, ...], list[tuple[str, ...]]] = defaultdict(list)
-    for symbol in sorted(found, key=lambda symbol: found[symbol]["time"][0]):
-        families[symbol[:-1]].append(symbol)
-    for root, symbols in families.items():
-        parts = [found[symbol] for symbol in symbols]
-        if len(parts) > 1 and all(a["time"][-1] <= b["time"][0] for a, b in pairwise(parts)):
-            found = {symbol: rows for symbol, rows in found.items() if symbol not in symbols}
-            found[(*root, "")] = {c: np.concatenate([one[c] for one in parts]) for c in parts[0]}
-            lengths = [len(one["time"]) for one in parts]
-            found[(*root, "")]["contract"] = np.repeat(np.arange(len(parts)), lengths)
-    return found
+def _assets(
+    families: dict[Symbol, list[_Piece]], options: Options, notes: Notes
+) -> dict[str, list[_Piece]]:
+    """The pieces of each wanted asset. A family is one asset if its contracts take turns."""
+    found: dict[Symbol, list[_Piece]] = defaultdict(list)
+    typed = options.only.split(",") if isinstance(options.only, str) else options.only or []
+    wanted = [*map(as_symbol, typed)]
+    for family, pieces in families.items():
+        names = {piece.name for piece in pieces}
+        apart = any(name[0] in wanted and name[0] != family[0] for name in names)
+        together = _take_turns(pieces) and not apart if len(names) > 1 else options.name
+        for piece in pieces:
+            found[tuple(filter(None, family if together else piece.name))].append(piece)
+    # A share class or a contract joins the name only where there is another to tell it from.
+    roots = Counter(name[0] for name in found if options.asset is None)
+    assets = {one[0] if roots[one[0]] == 1 else ".".join(one): found[one] for one in found}
+    if options.only is not None:
+        wanted = [str(options.only)] if str(options.only) in assets else wanted or [""]
+        assets = {name: assets[check_choice("only", name, assets)] for name in wanted}
+    folded = Counter(name.casefold().rstrip(".") for name in assets)
+    if twins := [name for name in assets if folded[name.casefold().rstrip(".")] > 1]:
+        notes.warn(f"{' and '.join(twins)} look alike, but are taken as different assets")
+    if len(assets) > 1 and not _overlap([one for own in assets.values() for one in own]):
+        notes.warn(f"{first_few([*assets])} follow one another; if they are one asset, give --name")
+    return assets
 
 
-def _joined(name: str, pieces: list[Series], notes: Notes) -> Series:
-    """One asset from all its files, with the last row of each stamp."""
-    series = pieces[0]
+def _overlap(pieces: list[_Piece]) -> bool:
+    spans = sorted(tuple(piece.series["time"][[0, -1]]) for piece in pieces)
+    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
+
+
+def _contracts(pieces: list[_Piece]) -> tuple[Ints, Ints]:
+    """The order in time of all these rows, and in that order a number for each row's symbol."""
+    symbols, times = [piece.symbol for piece in pieces], [piece.series["time"] for piece in pieces]
+    order = np.argsort(np.concatenate(times), kind="stable")
+    return order, np.repeat([*map(symbols.index, symbols)], [*map(len, times)])[order]
+
+
+def _take_turns(pieces: list[_Piece]) -> bool:
+    """Whether one contract trades at a time. A roll that follows the volume may be undone once."""
+    rolls = len(np.flatnonzero(np.diff(_contracts(pieces)[1])))
+    return 0 < rolls <= 3 * (len({piece.symbol for piece in pieces}) - 1)
+
+
+def _one_series(name: str, pieces: list[_Piece], notes: Notes) -> Series:
+    """One asset from all its files and contracts, with the last row of each stamp."""
+    series = pieces[0].series
     if len(pieces) > 1:
-        spans = sorted((piece["time"][0], piece["time"][-1]) for piece in pieces)
-        if any(later[0] < earlier[1] for earlier, later in pairwise(spans)):
-            notes.warn(f"{name} is in several files that overlap in time; their rows were merged")
-        columns = [column for column in series if all(column in piece for piece in pieces)]
+        columns = [column for column in series if all(column in one.series for one in pieces)]
         if columns == ["time"]:
             raise InputError(f"{name} has returns in some files and prices in others")
-        series = {c: np.concatenate([piece[c] for piece in pieces]) for c in columns}
-        series = taken(series, np.argsort(series["time"], kind="stable"))
-    last = np.append(series["time"][1:] != series["time"][:-1], True)
-    if not last.all():
+        order, contracts = _contracts(pieces)
+        series = {c: np.concatenate([one.series[c] for one in pieces])[order] for c in columns}
+        if _take_turns(pieces):
+            series["contract"] = contracts
+        elif _overlap(pieces):
+            notes.warn(f"{name} is in files or contracts that overlap; their rows were merged")
+    if not (last := np.append(series["time"][1:] != series["time"][:-1], True)).all():
         repeats = counted((~last).sum(), "repeated stamp")
         if "return" in series:  # of two trades they would add up, and of a doubled row not
             raise InputError(f"{name} has returns with {repeats}; give prices, or see --asset")
         notes.tell(f"{name}: {repeats}; the last price of each counts")
         series = taken(series, last)
-    return _cumulated(name, series) if "return" in series else series
-
-
-def _cumulated(name: str, series: Series) -> Series:
-    """Returns as bars without extremes, of a price that starts at 1."""
-    logs = np.append(0, np.cumsum(series["return"]))
-    if np.abs(logs).max() > 500:
+    if "return" not in series:
+        return series
+    # Returns become bars without extremes, of a price that starts at 1.
+    if np.abs(logs := np.append(0, np.cumsum(series["return"]))).max() > 500:
         raise InputError(f"the values of {name} are too large to be returns; check --values")
-    price, unknown = np.exp(logs), np.full(len(logs) - 1, np.nan)
-    bar = {"open": price[:-1], "high": unknown, "low": unknown}
-    return {"time": series["time"], "price": price[1:], **bar}
-
-
-def _warn_of_twins(assets: dict[str, Series], stems: set[str], notes: Notes) -> None:
-    """Assets that may be one: with names that look alike, or from a file for each month."""
-    groups = defaultdict(list)
-    for name in assets:
-        groups[unicodedata.normalize("NFKC", name).casefold().rstrip(".")].append(name)
-    for group in (group for group in groups.values() if len(group) > 1):
-        notes.warn(f"{' and '.join(group)} look alike, but are taken as different assets")
-    spans = sorted((*assets[name]["time"][[0, -1]], name) for name in stems & assets.keys())
-    if len(spans) > 1 and all(earlier[1] <= later[0] for earlier, later in pairwise(spans)):
-        notes.warn(
-            f"{first_few([name for *_, name in spans])} are taken as different assets, but each "
-            "begins after the last has ended; if they are one, join them with --name"
-        )
+    bar = {"price": np.exp(logs[1:]), "open": np.exp(logs[:-1])}
+    return {"time": series["time"], **bar, "high": np.nan * logs[1:], "low": np.nan * logs[1:]}

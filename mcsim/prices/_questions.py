@@ -8,9 +8,10 @@ import logging
 import shlex
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from mcsim.prices._options import Options
 LOGGER = logging.getLogger("mcsim.market")
 _MOST_READINGS = 12
 
-Result = TypeVar("Result")
 Reading = dict[str, Any]  # options and their values
 Outcome = dict[tuple[str, str], Floats]  # the returns of each day and asset
 
@@ -29,32 +29,53 @@ Outcome = dict[tuple[str, str], Floats]  # the returns of each day and asset
 class Notes(list[str]):
     """What was assumed and left out, kept so that the result can carry it.
 
-    Each note is also logged, or raised as a warning, unless the notes are `silent`.
+    Notes are silent until `say`, because those of a reading that is not chosen must go unsaid.
     """
 
-    def __init__(self, silent: bool = False) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.decisions: list[dict[str, str]] = []
         self.warnings: list[str] = []
-        self.silent = silent
+        self.silent, self.source = True, ""
+
+    @contextmanager
+    def about(self, source: str) -> Iterator[None]:
+        """Within this, each note, question and refusal begins with this file or asset."""
+        outer, lead = self.source, f"{source}: " if source else ""
+        self.source += lead
+        try:
+            yield
+        except OpenQuestion as question:
+            raise replace(question, source=lead + question.source) from None
+        except InputError as error:
+            raise InputError(f"{lead}{error}") from None
+        except MemoryError:
+            raise InputError(f"{lead}it does not fit in memory; split it, or see --where") from None
+        finally:
+            self.source = outer
 
     def tell(self, message: str) -> None:
-        self.append(message)
+        self.append(self.source + message)
         if not self.silent:
-            LOGGER.info("%s", message)
+            LOGGER.info("%s", self[-1])
 
     def warn(self, message: str) -> None:
-        self.append(message)
-        self.warnings.append(message)
+        self.append(self.source + message)
+        self.warnings.append(self[-1])
         if not self.silent:
-            warnings.warn(message, McsimWarning, stacklevel=2)
+            warnings.warn(self[-1], McsimWarning, stacklevel=2)
 
-    def decide(self, source: str, question: str, answer: object, fact: str, flag: str) -> None:
-        """Record an answer and the `fact` that settles it, which is empty if a flag gave it."""
-        self._record(
-            {"source": source, "question": question, "answer": str(answer), "evidence": fact}
-            | {"basis": "clear" if fact else "given", "flag": flag}
-        )
+    def decide(self, question: str, fact: str, **reading: Any) -> str:
+        """Record an answer, and return its flags. The `fact` is empty if the user gave them."""
+        answer, source = " ".join(map(str, reading.values())), self.source[:-2] or "all prices"
+        found = {"evidence": fact, "basis": "clear" if fact else "given", "flag": _flags(reading)}
+        self._record({"source": source, "question": question, "answer": answer} | found)
+        return found["flag"]
+
+    def assume(self, question: str, fact: str, **reading: Any) -> None:
+        """Record an answer, and tell the user of it unless it is their own."""
+        if (flags := self.decide(question, fact, **reading)) and fact:
+            self.tell(f"{fact}; read as with {flags}")
 
     def _record(self, decision: dict[str, str]) -> None:
         """An answer from `settled` reaches the code as a flag, but the user did not give it."""
@@ -63,9 +84,10 @@ class Notes(list[str]):
             self.decisions.append(decision)
 
     def say(self) -> None:
-        """Say the notes so far, and from now on each as it is made."""
-        self.silent = False
-        Notes().adopt(self)
+        """Log each note so far, or raise it as a warning, and from now on each as it is made."""
+        spoken = Notes()
+        self.silent = spoken.silent = False
+        spoken.adopt(self)
 
     def adopt(self, other: "Notes") -> "Notes":
         for message in other:
@@ -75,96 +97,85 @@ class Notes(list[str]):
         return self
 
 
+@dataclass(eq=False)
 class OpenQuestion(Exception):
     """`doubt` says why `question` is open. A single reading is the one that the facts allow."""
 
-    def __init__(self, question: str, doubt: str, readings: list[Reading]) -> None:
-        self.question, self.doubt, self.readings = question, doubt, readings
-        self.source = "all prices"
+    question: str
+    doubt: str
+    readings: list[Reading]
+    source: str = ""  # such as "a.csv: "
+
+
+Attempt = Callable[[Options, Notes], Any]
+Answers = list[tuple[OpenQuestion, Reading]]
 
 
 class _Trial(NamedTuple):
-    answers: list[tuple[OpenQuestion, Reading]]
+    answers: Answers
     notes: Notes
     result: Any  # or the InputError that ended it
 
-    @property
-    def flags(self) -> str:
-        return " ".join(flags_of(reading) for _, reading in self.answers)
+
+def _flags(reading: Reading) -> str:
+    """An option that is True is a switch, and takes no value."""
+    words = [(f"--{name.replace('_', '-')}", value) for name, value in reading.items()]
+    return shlex.join(str(word) for pair in words for word in pair if word is not True)
 
 
-def flags_of(reading: Reading) -> str:
-    return " ".join(
-        f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in reading.items()
-    )
-
-
-def settled(
-    attempt: Callable[[Options, Notes], Result],
-    options: Options,
-    outcome: Callable[[Result], Outcome],
-) -> tuple[Result, Notes]:
-    """The result of `attempt` and its unsaid notes, if every reading gives the same `outcome`."""
+def settled(attempt: Attempt, options: Options, outcome: Callable[..., Outcome]) -> _Trial:
+    """The first reading's trial, if the results of all have the same `outcome`."""
     trials = list(islice(_trials(attempt, options, []), _MOST_READINGS))
-    working = [trial for trial in trials if not isinstance(trial.result, InputError)]
-    if not working:
+    if all(isinstance(trial.result, InputError) for trial in trials):
         raise trials[0].result
     if len(trials) > 1:
-        outcomes = [outcome(trial.result) for trial in working]
-        if len(working) < len(trials) or any(_differences(outcomes[0], one) for one in outcomes):
-            raise _refusal(trials, working, outcomes)
-    return trials[0].result, trials[0].notes
+        _check_agreement(trials, outcome)
+    trials[0].notes.say()
+    return trials[0]
 
 
-def _trials(
-    attempt: Callable[[Options, Notes], Any],
-    options: Options,
-    answers: list[tuple[OpenQuestion, Reading]],
-) -> Iterator[_Trial]:
+def _trials(attempt: Attempt, options: Options, answers: Answers) -> Iterator[_Trial]:
     """Each complete reading. The answer to one question may raise another."""
-    notes = Notes(silent=True)
-    for asked, reading in answers:
-        flags, alone = flags_of(reading), len(asked.readings) == 1
-        fact = asked.doubt + ", but every reading gives the same returns" * (not alone)
-        notes.tell(f"{asked.source}: {fact}; read as with {flags}")
-        notes.decide(asked.source, asked.question, flags, fact, flags)
+    notes, asked = Notes(), None
+    for question, reading in answers:
+        alone = len(question.readings) == 1
+        fact = question.doubt + ", but every reading gives the same returns" * (not alone)
+        with notes.about(question.source[:-2]):
+            notes.assume(question.question, fact, **reading)
         notes.decisions[-1]["basis"] = "clear" if alone else "open"
     try:
         yield _Trial(answers, notes, attempt(options, notes))
-        return
     except InputError as error:
         yield _Trial(answers, notes, error)
+    except OpenQuestion as error:
+        asked = replace(error)  # a copy, since the traceback would keep the prices in memory
+    if asked:
+        for reading in asked.readings:
+            yield from _trials(attempt, replace(options, **reading), [*answers, (asked, reading)])
+
+
+def _check_agreement(trials: list[_Trial], outcome: Callable[[Any], Outcome]) -> None:
+    """Unless the readings agree, list their flags beside what each gives on a day that differs."""
+    results = {" ".join(_flags(one) for _, one in trial.answers): trial.result for trial in trials}
+    failed = {flags: one for flags, one in results.items() if isinstance(one, InputError)}
+    outcomes = {flags: outcome(one) for flags, one in results.items() if flags not in failed}
+
+    def agree(key: tuple[str, str]) -> bool:
+        first, *others = (one.get(key, np.empty(0)) for one in outcomes.values())
+        return all(len(first) == len(o) and np.allclose(first, o, 1e-7, 1e-12) for o in others)
+
+    differing = sorted({key[0] for key in set().union(*outcomes.values()) if not agree(key)})
+    if not differing and not failed:
         return
-    except OpenQuestion as question:
-        asked = question.with_traceback(None)  # whose frames would keep the prices in memory
-    for reading in asked.readings:
-        yield from _trials(attempt, replace(options, **reading), [*answers, (asked, reading)])
-
-
-def _differences(first: Outcome, second: Outcome) -> list[tuple[str, str]]:
-    def same(a: Floats, b: Floats) -> bool:
-        return a.shape == b.shape and np.allclose(a, b, rtol=1e-7, atol=1e-12)
-
-    none = np.empty(0)
-    keys = sorted(first.keys() | second.keys())
-    return [key for key in keys if not same(first.get(key, none), second.get(key, none))]
-
-
-def _refusal(trials: list[_Trial], working: list[_Trial], outcomes: list[Outcome]) -> InputError:
-    """Each reading's flags, beside what it gives on a day where the readings differ."""
-    differing = sorted({day for one in outcomes for day, _ in _differences(outcomes[0], one)})
-    shown = differing[len(differing) // 2] if differing else ""
-    lines = []
-    for trial, returns in zip(working, outcomes, strict=True):
-        days, assets = (sorted({key[part] for key in returns}) for part in (0, 1))
-        day = shown if shown in days else days[0]
+    doubts = dict.fromkeys(q.source + q.doubt for trial in trials for q, _ in trial.answers)
+    lines = [f"{'; '.join(doubts)}. Say which reading is right:"]
+    for flags, returns in outcomes.items():
+        days, assets = (sorted(set(part)) for part in zip(*returns, strict=True))
+        day = next((day for day in differing[len(differing) // 2 :] if day in days), days[0])
         own = np.concatenate([values for key, values in returns.items() if key[0] == day])
         lines.append(
-            f"{trial.flags}: {f'{len(assets)} assets, ' * (len(assets) > 1)}{days[0]} to "
-            f"{days[-1]}; on {day}, {len(own)} returns with RV {np.sum(own**2):.4g}"
+            f"{flags}: {f'{len(assets)} assets, ' * (len(assets) > 1)}{days[0]} to {days[-1]}; "
+            f"on {day}, {len(own)} returns with RV {np.sum(own**2):.4g}"
         )
-    failed = [trial for trial in trials if isinstance(trial.result, InputError)]
-    lines += [f"({trial.flags} fails: {trial.result})" for trial in failed[:2]]
-    questions = {asked.question: asked for trial in trials for asked, _ in trial.answers}
-    doubts = "; ".join(f"{asked.source}: {asked.doubt}" for asked in questions.values())
-    return InputError("\n  ".join([f"{doubts}. Say which reading is right:", *lines]))
+    lines += [f"({flags} fails: {error})" for flags, error in failed.items()][:2]
+    raise InputError("\n  ".join(lines))

@@ -9,10 +9,12 @@ import pandas as pd
 
 from mcsim._core.checks import check_choice
 from mcsim.prices._clock import as_index, parse_step
-from mcsim.prices._load import Prices, Source, Sources
+from mcsim.prices._load import Prices, Sources
 from mcsim.prices._options import READING, SAMPLING, Options
 from mcsim.prices._questions import Notes, Outcome, settled
-from mcsim.prices._sampling import Sampled, outcome, sampled_from
+from mcsim.prices._sampling import Sampled, sample
+from mcsim.prices._sessions import find_market
+from mcsim.prices._tables import Source
 
 
 def read_sampled(
@@ -27,18 +29,26 @@ def read_sampled(
     **options
         Those of `read_prices`; `hours`, `bar_stamps`, `only` and `drop_first`, as in `detect`; and
         `keep`, which names what must not be left out: "overnight", "bad-prints", "closures",
-        "rolls", "coarse-prices", several of them, or "all".
+        "rolls", "coarse-prices", several of them, or "all"; and `lone_prints`, "keep" or "drop",
+        for a far leap at the end of a day or of the file, which no other price confirms.
     """
     for option in options:
         check_choice("option", option, ["every", *READING, *SAMPLING])
     sources, step = Sources(prices), None if every is None else parse_step(every)
 
     def attempt(options: Options, notes: Notes) -> Sampled:
-        return sampled_from(sources.load(options, notes), step, options, notes)
+        market = find_market(sources.load(options, notes), step, options, notes)
+        return sample(market, market.step, notes)
 
-    sampled, notes = settled(attempt, Options(**options), outcome)
-    notes.say()
-    return sampled
+    return settled(attempt, Options(**options), _grid_returns).result
+
+
+def _grid_returns(sampled: Sampled) -> Outcome:
+    return {
+        (str(day), asset): returns[np.isfinite(returns)]
+        for day, assets in zip(sampled.grid.days, sampled.returns, strict=True)
+        for asset, returns in zip(sampled.assets, assets, strict=True)
+    }
 
 
 def read_prices(source: Source | Sequence[Source], **options: Any) -> pd.DataFrame:
@@ -107,15 +117,12 @@ def read_prices(source: Source | Sequence[Source], **options: Any) -> pd.DataFra
     """
     for option in options:
         check_choice("option", option, READING)
-    prices, notes = settled(Sources(source).load, Options(**options), _tick_returns)
-    notes.say()
+    _, notes, prices = settled(Sources(source).load, Options(**options), _tick_returns)
     frame = pd.concat(map(pd.DataFrame, prices.series.values()), ignore_index=True)
     frame["time"] = as_index(frame["time"].to_numpy(), prices.zone)
     lengths = [len(series["time"]) for series in prices.series.values()]
-    codes = np.repeat(np.arange(len(lengths)), lengths)
-    frame.insert(1, "asset", pd.Categorical.from_codes(codes, list(prices.series)))
-    frame.attrs["notes"] = list(notes)
-    frame.attrs["decisions"] = notes.decisions
+    frame.insert(1, "asset", pd.Categorical([*prices.series], [*prices.series]).repeat(lengths))
+    frame.attrs = {"notes": list(notes), "decisions": notes.decisions}
     return frame
 
 

@@ -1,6 +1,7 @@
 """What the stamps show of the sessions: their clock, the side of a bar, and the hours."""
 
 from collections import defaultdict
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -8,23 +9,12 @@ import pandas as pd
 
 from mcsim._core.checks import Floats, Ints
 from mcsim._core.errors import InputError
-from mcsim._core.text import first_few
-from mcsim.prices._cleaning import Series
-from mcsim.prices._clock import (
-    DAY,
-    EVENING,
-    HOUR,
-    MARKET_ZONES,
-    MINUTE,
-    Hours,
-    scheduled,
-    spacing,
-    spells,
-    step_text,
-    wall_clock,
-)
+from mcsim._core.text import counted, first_few
+from mcsim.prices import _clock
+from mcsim.prices._cleaning import Series, sound_rows, taken
+from mcsim.prices._clock import DAY, HOUR, MINUTE, Hours, Schedule, spacing, spells, wall_clock
 from mcsim.prices._load import ZONES, Prices
-from mcsim.prices._options import Options
+from mcsim.prices._options import VENDORS, Options
 from mcsim.prices._questions import Notes, OpenQuestion, Reading
 
 _SIDE = "which end of a bar its stamp marks"
@@ -34,39 +24,94 @@ _BUSY_MINUTES = 12
 _AUCTION = 5 * MINUTE  # prints this soon after the close do not lengthen a session
 
 
-def thinned(series: Series) -> Series:
+class Market(NamedTuple):
+    """Prices and their sessions, ready to be sampled at any step. Bars are stamped at their end."""
+
+    prices: Prices
+    widths: dict[str, int]  # of the bars, for the assets that have them
+    schedule: Schedule
+    step: int  # the user's, or the default for these prices
+    options: Options
+    notes: Notes  # up to the sampling
+
+
+def find_market(prices: Prices, step: int | None, options: Options, notes: Notes) -> Market:
+    """Settle the clock, the side of the bars and the sessions."""
+    hours, calendar = None if options.hours is None else _clock.parse_hours(options.hours), None
+    if hours is not None:
+        notes.decide("the hours", "", hours=hours)
+    if options.exchange:
+        span = [int(time) for rows in prices.series.values() for time in rows["time"][[0, -1]]]
+        calendar = _clock.exchange_schedule(options.exchange, min(span), max(span))
+        notes.decide("the calendar", "", exchange=options.exchange)
+        hours = hours or calendar.hours
+    zone, series = prices.zone, {}
+    for name, rows in prices.series.items():
+        with notes.about(name):
+            series[name] = sound_rows(rows, zone, options, notes)
+    outlines = {name: _outline(rows) for name, rows in series.items()}
+    _check_clock(prices, list(outlines.values()), hours, options)
+    widths, early = _find_sides(prices, hours, options.bar_stamps, notes)
+    step = step or max([5 * MINUTE, *(spacing(rows["time"]) for rows in series.values())])
+    series |= {name: series[name] | {"time": series[name]["time"] + widths[name]} for name in early}
+    ends = {n: rows["time"] + (widths[n] if n in early else 0) for n, rows in outlines.items()}
+    if hours is None:
+        times = [*ends.values(), *(ends[name] - width for name, width in widths.items())]
+        hours = _usual_hours(wall_clock(np.concatenate(times), zone), step)
+        notes.assume("the hours", "the stamps show when trading is steady", hours=hours)
+    schedule = _clock.schedule_of(list(ends.values()), hours, calendar, zone)
+    prices = prices._replace(series=series)
+    _report_omissions(prices, np.concatenate([*ends.values()]), schedule, options, notes)
+    return Market(prices, widths, schedule, step, options, Notes().adopt(notes))
+
+
+def _outline(series: Series) -> Series:
     """The first and last price of each minute, which is all that the shape of a day needs."""
-    minutes = series["time"] // MINUTE
-    changes = minutes[1:] != minutes[:-1]
-    kept = np.append(True, changes) | np.append(changes, True)
-    return {column: series[column][kept] for column in ("time", "price")}
+    changes = np.diff(series["time"] // MINUTE) > 0
+    return taken(series, np.append(True, changes) | np.append(changes, True))
+
+
+def _report_omissions(
+    prices: Prices, outline: Ints, schedule: Schedule, options: Options, notes: Notes
+) -> None:
+    """Count the prices outside the hours, and warn of those on a day that the calendar lacks."""
+    outside = np.concatenate([schedule.session_of(s["time"]) < 0 for s in prices.series.values()])
+    hours, total, closed = schedule.hours, counted(len(outside), "price"), np.empty(0)
+    told = f"the hours {hours} leave out {outside.sum():,} of {total}"
+    if options.exchange and hours.sessions[0][0] >= 0:
+        wall = wall_clock(outline, prices.zone)
+        dates, counts = np.unique(wall[hours.hold(wall)] // DAY, return_counts=True)
+        closed = np.setdiff1d(dates[2 * counts > np.median(counts.tolist() or 0)], schedule.days)
+    if len(closed):
+        notes.warn(
+            f"{told}, with {counted(len(closed), 'day')} of trading on which the exchange was "
+            f"closed, first {closed.astype('datetime64[D]')[0]}; check --exchange and the dates"
+        )
+    elif outside.any():
+        many = not (options.hours or options.exchange) and bool(outside.mean() > 0.02)
+        (notes.warn if many else notes.tell)(told + "; --hours sets others" * many)
 
 
 # The clock
 
 
-def check_clock(
+def _check_clock(
     prices: Prices, outlines: list[Series], hours: Hours | None, options: Options
 ) -> None:
     """Ask for other zones if the sessions move on this clock, or if the given hours miss them."""
     origins = prices.origins.values()
-    bare = options.stamps_tz is None and not any(
-        o.stamps.absolute or o.stamps.zone for o in origins
-    )
+    bare = not (options.stamps_tz or any(o.stamps.absolute or o.stamps.zone for o in origins))
+    in_utc: Reading = {"stamps_tz": "UTC"} if bare else {}
+    here: Reading = {"tz": str(prices.zone or "UTC")}
+    rivals = [in_utc | {"tz": zone} for zone in VENDORS["zones"]]
     if options.market_zone is not None:
-        stated = any(origin.zones for origin in origins)
-        here: Reading = {"stamps_tz": str(prices.zone)}
-        rivals = [{"stamps_tz": "UTC"}] if bare and not stated else []
-    else:
-        here = {"tz": str(prices.zone or "UTC")}
-        rivals = [{"stamps_tz": "UTC"} if bare else {} for _ in MARKET_ZONES]
-        rivals = [one | {"tz": zone} for one, zone in zip(rivals, MARKET_ZONES, strict=True)]
-    if not rivals:
-        return
+        if not bare or any(origin.zones for origin in origins):
+            return
+        here, rivals = {"stamps_tz": str(prices.zone)}, [in_utc]
 
     def wall(times: Ints, reading: Reading) -> Ints:
         if "stamps_tz" in reading:
-            times = scheduled(wall_clock(times, prices.zone), ZoneInfo(reading["stamps_tz"]))
+            times = _clock.scheduled(wall_clock(times, prices.zone), ZoneInfo(reading["stamps_tz"]))
         return wall_clock(times, ZoneInfo(reading["tz"]) if "tz" in reading else prices.zone)
 
     time = np.unique(np.concatenate([rows["time"] for rows in outlines]))
@@ -74,9 +119,8 @@ def check_clock(
     if len(first) < 0.6 * len(np.unique(time // DAY)):  # round the clock, no session can move
         return
     abroad = [{"stamps_tz": "Europe/Berlin", "tz": "America/New_York"}] * (bare and "tz" in here)
-    edges = time[np.stack([first, last])]
-    now = wall(edges.ravel(), {})
-    still = [one for one in rivals + abroad if _keeps_still(now, wall(edges.ravel(), one), time)]
+    now = wall(edges := time[np.append(first, last)], {})
+    still = [one for one in rivals + abroad if _keeps_still(now, wall(edges, one), time)]
     moving = "the sessions move by an hour when a market's clocks change"
     if hours is None:
         if still:
@@ -90,16 +134,14 @@ def check_clock(
 
     shares, own = [held(hours, one) for one in still or rivals], held(hours, {})
     most, doubt = max(shares), f"the hours {hours} hold more of the trading on another clock"
-    best = [one for one, share in zip(still or rivals, shares, strict=True) if share >= 0.97 * most]
-    whole, far_more = most > 0.995, most > 1.25 * own and hours.length >= 4 * HOUR
+    whole, far_more = most > 0.995, most > 1.25 * own and np.diff(hours.sessions).sum() >= 4 * HOUR
     if most > 1.02 * own and (still or whole or far_more):
-        best = [(still or rivals)[shares.index(most)]] if whole else best[:3]
+        best = [one for one in still or rivals if held(hours, one) >= 0.97 * most][:3]
+        best = [(still or rivals)[shares.index(most)]] if whole else best
         certain = still or options.exchange or (whole and not own)
-        raise OpenQuestion(
-            ZONES, f"{moving}, and {doubt}" if still else doubt, best + [here] * (not certain)
-        )
+        raise OpenQuestion(ZONES, moving if still else doubt, best + [here] * (not certain))
     if still:  # the hours are on the stamps' clock, so they are right for only part of the year
-        shifts = np.unique(wall(edges.ravel(), still[0]) - now).tolist()
+        shifts = np.unique(wall(edges, still[0]) - now).tolist()
         local = max(map(hours.shifted, shifts), key=lambda local: held(local, still[0]))
         readings = [still[0] | {"hours": str(local)}, here]
         raise OpenQuestion(ZONES, f"{moving}, and the hours {hours} do not", readings)
@@ -132,39 +174,35 @@ def _activity(outlines: list[Series]) -> tuple[Ints, Floats]:
 # The side of a bar
 
 
-def find_sides(
+def _find_sides(
     prices: Prices, hours: Hours | None, given: str | None, notes: Notes
-) -> dict[str, tuple[int, str]]:
-    """The width and the side of each asset that has bars. Tables of one vendor share an answer."""
+) -> tuple[dict[str, int], list[str]]:
+    """The width of each asset's bars, and the assets whose bars are stamped at their start.
+
+    Tables of one vendor share an answer.
+    """
     vendors: dict[str, dict[str, int]] = defaultdict(dict)
     for name, rows in prices.series.items():
         origin = prices.origins[name]
         barred = "open" in rows or given == "start" or (origin.closes and given is None)
         if barred and (width := spacing(rows["time"])):
             vendors[origin.columns][name] = width
-    found: dict[str, tuple[int, str]] = {}
+    early = []
     for widths in vendors.values():
-        names, origin = first_few(list(widths)), prices.origins[next(iter(widths))]
-        has_opens = "open" in prices.series[next(iter(widths))]
-        side, fact = given, ""
-        if side is None and origin.side_is_given:
-            side, fact = origin.side, "the layout, or the name of the stamps"
-        if side is None:
-            walls = {n: wall_clock(prices.series[n]["time"], prices.zone) for n in widths}
-            shown = [_sides_shown(walls[name], widths[name], hours) for name in widths]
-            sides = {side for one in shown if len(one) == 1 for side in one}
-            fact = "the layout" if origin.side else "the times at which sessions open and close"
-            sides |= {origin.side} if origin.side else set()
-            if len(sides) != 1:
-                order = ("start", "end") if has_opens else ("end", "start")
-                doubt = f"the bars of {names} may be stamped at their start or at their end"
-                raise OpenQuestion(_SIDE, doubt, [{"bar_stamps": side} for side in order])
-            side = sides.pop()
-        notes.decide(names, _SIDE, side, fact, f"--bar-stamps {side}")
-        lengths = " and ".join(dict.fromkeys(map(step_text, widths.values())))
-        notes.tell(f"{names}: {lengths} bars, stamped at their {side}")
-        found |= {name: (width, side) for name, width in widths.items()}
-    return found
+        names, origin = first_few(list(widths)), prices.origins[first := next(iter(widths))]
+        sides = {given or origin.side} - {None}
+        for name, width in () if given else widths.items():
+            shown = _sides_shown(wall_clock(prices.series[name]["time"], prices.zone), width, hours)
+            sides |= shown if len(shown) == 1 else set()
+        if len(sides) != 1:
+            order = ("start", "end") if "open" in prices.series[first] else ("end", "start")
+            doubt = f"the bars of {names} may be stamped at their start or at their end"
+            raise OpenQuestion(_SIDE, doubt, [{"bar_stamps": side} for side in order])
+        fact = f"the bars' side follows from the {'layout' if origin.side else 'sessions'}"
+        with notes.about(names):
+            notes.assume(_SIDE, "" if given else fact, bar_stamps=(side := sides.pop()))
+        early += list(widths) if side == "start" else []
+    return {name: width for widths in vendors.values() for name, width in widths.items()}, early
 
 
 def _sides_shown(wall: Ints, width: int, hours: Hours | None) -> set[str]:
@@ -184,10 +222,7 @@ def _sides_shown(wall: Ints, width: int, hours: Hours | None) -> set[str]:
         times = np.stack([stamps, stamps - width]) % DAY  # if stamped at the start, and at the end
         fits = np.isin(times, bounds[:, edge] if len(bounds) else [])
         fits = np.where(fits.any(axis=0), fits, (times % grain == 0) & (width < grain))
-        shares = (fits & ~fits[::-1]).mean(axis=1)
-        verdicts += [
-            side for side, share in zip(("start", "end"), shares, strict=True) if share > 0.6
-        ]
+        verdicts += np.compress((fits & ~fits[::-1]).mean(axis=1) > 0.6, ["start", "end"]).tolist()
     # One session may have been cut short, so both of its ends must agree.
     return set(verdicts) if len(first) > 1 or len(verdicts) == 2 else set()
 
@@ -195,43 +230,30 @@ def _sides_shown(wall: Ints, width: int, hours: Hours | None) -> set[str]:
 # The hours
 
 
-def infer_hours(wall: Ints, step: int, evening_leads: bool, notes: Notes) -> Hours:
+def _usual_hours(wall: Ints, step: int) -> Hours:
     """The first and last moments of steady trading, and the breaks that days keep."""
-    hours, fact = Hours(((0, DAY),)), "there are prices at every time of day"
-    if gaps := _quiet_spells(wall):
-        hours = _day_of(_usual_sessions(wall, gaps, step), wall, evening_leads)
-        fact = "the usual first and last stamps, and the times at which days have none"
-    notes.decide("all prices", "the hours", hours, fact, f"--hours {hours}")
-    notes.tell(f"the stamps suggest the hours {hours}; --hours sets others")
-    return hours
-
-
-def _usual_sessions(wall: Ints, gaps: list[tuple[int, int]], step: int) -> list[tuple[int, int]]:
+    if not (gaps := _quiet_spells(wall)):
+        return Hours(((0, DAY),))
     night = max(gaps, key=lambda gap: gap[1] - gap[0])
     dawn = (night[0] + night[1]) // 2 % DAY
     moments = np.unique(wall)
     day, clock = np.divmod(moments - dawn, DAY)
     breaks = sorted(((start + end) // 2 - dawn) % DAY for start, end in gaps)[1:]
-    parts = [
-        rows for _, rows in pd.Series(clock + dawn, day).groupby(np.searchsorted(breaks, clock))
-    ]
-    days, grain = [rows.index.nunique() for rows in parts], min(max(step, MINUTE), 5 * MINUTE)
-    usual = [  # neither one special evening, nor stray prints
-        rows
-        for rows, count in zip(parts, days, strict=True)
-        if 3 * count > max(days) or (count >= 3 and len(rows) >= _BUSY_MINUTES * count)
-    ]
+    parts = pd.Series(clock + dawn, day).groupby(np.searchsorted(breaks, clock))
+    days, grain = parts.apply(lambda rows: rows.index.nunique()), min(max(step, MINUTE), 5 * MINUTE)
+    # Neither one special evening nor stray prints make a session.
+    kept = (3 * days > days.max()) | ((days >= 3) & (parts.size() >= _BUSY_MINUTES * days))
+    usual = [rows for part, rows in parts if kept[part]]
     bounds = [(-_last_time(-rows, grain), _last_time(rows, grain)) for rows in usual]
     for place in range(len(bounds) - 1, 0, -1):  # one day may have traded through a break
         if bounds[place][0] - bounds[place - 1][1] <= max(grain, spacing(moments)):
             bounds[place - 1 : place + 1] = [(bounds[place - 1][0], bounds[place][1])]
     if not (sessions := [(start, end) for start, end in bounds if end - start >= step]):
         raise InputError(
-            f"on most days the stamps span less than every={step_text(step)}; jump tests need "
-            "many prices a day, each in a row with its stamp. Choose a shorter --every, give "
-            "--hours, or if the stamps were misread --time and --time-format"
+            f"on most days the stamps span less than {_clock.step_text(step)}, and jump tests need "
+            "many prices a day; see --every and --hours, or --time and --time-format"
         )
-    return sessions
+    return _day_of(sessions, wall)
 
 
 def _last_time(clocks: pd.Series, grain: int) -> int:
@@ -244,17 +266,17 @@ def _last_time(clocks: pd.Series, grain: int) -> int:
     return end if end - usual > _AUCTION else usual
 
 
-def _day_of(sessions: list[tuple[int, int]], wall: Ints, evening_leads: bool) -> Hours:
+def _day_of(sessions: list[tuple[int, int]], wall: Ints) -> Hours:
     """A day begins after its longest pause, unless an evening session opens the next one."""
     plain = Hours.of_one_day(sessions)
     for place in range(1, len(sessions)):
         start, pause = sessions[place][0], sessions[place][0] - sessions[place - 1][1]
-        if start % DAY < EVENING or pause < HOUR:
+        if start % DAY < _clock.EVENING or pause < HOUR:
             continue
         later = [(start + DAY, end + DAY) for start, end in sessions[:place]]
         turned = Hours.of_one_day(sessions[place:] + later)
         begins, ends = (Hours((sessions[p],)) for p in (place, place - 1))
-        if evening_leads or (begins.hold(wall.min()) and ends.hold(wall.max())):
+        if begins.hold(wall.min()) and ends.hold(wall.max()):
             return turned
         if pause >= 3 * HOUR:  # a shorter pause may be lunch on a far clock
             doubt = "an evening session may end its own day or open the next"

@@ -10,23 +10,25 @@ import re
 import sys
 import warnings
 import zipfile
-import zlib
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from charset_normalizer import from_bytes
+from pandas.api.types import is_list_like
 
-from mcsim._core.errors import InputError, McsimError, described, import_extra, suggest
+from mcsim._core.checks import check_choice
+from mcsim._core.errors import InputError, McsimError, described, import_extra
+from mcsim._core.files import PathLike, as_path
 from mcsim._core.progress import progress_bar
-from mcsim.prices._layouts import role_of
+from mcsim.prices._options import VENDORS, role_of
 from mcsim.prices._stamps import as_text, spelling_of
 
 if sys.version_info >= (3, 14):
@@ -34,41 +36,30 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "-", "."]
+MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "-", "."}
 NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*[$€£¥]?")
 _HEAD_ROWS, _CHUNK_ROWS = 1000, 250_000
 # Prices shrink to about a tenth when packed. Only rows that repeat shrink to a hundredth.
 _MOST_EXPANSION, _ANY_EXPANSION = 100, 200_000_000
 _LONGEST_LINE = 2_000_000
 _WORTH_A_BAR = 20_000_000
-_PACKED: dict[bytes, Any] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-    b"\x28\xb5\x2f\xfd": zstd.open,
+# What files begin with.
+_ZIP = b"PK\x03\x04"
+_PACKED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zX": lzma, b"(\xb5/\xfd": zstd}
+_BINARY = {
+    "Parquet file": rb"PAR1",
+    "Feather file": rb"ARROW1|FEA1",
+    "Stata file": rb"<stata_dta>|[f-s][\x01\x02]\x01",
+    "MATLAB file": rb"MATLAB \d",
+    "workbook": rb"\xd0\xcf\x11\xe0",
 }
-_UNPACKING_ERRORS = (
-    OSError, EOFError, UnicodeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile,
-    zstd.ZstdError,
-)  # fmt: skip
-_MARKS = {
-    b"PAR1": "Parquet file",
-    b"ARROW1": "Feather file",
-    b"FEA1": "Feather file",
-    b"<stata_dta>": "Stata file",
-    b"MATLAB ": "MATLAB file",
-    b"\xd0\xcf\x11\xe0": "workbook",
-}
-_ENCODINGS = [
-    "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1250", "cp1251", "gb18030",
-    "cp932", "cp949", "big5",
-]  # fmt: skip
 # In order of preference: commas and spaces also occur inside the cells of other tables.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "pipes", ",": "commas", " ": "spaces"}
-_QUOTED_ROW = re.compile(r'"((?:[^"]|"")*+)"[,;]*\s*')
+_QUOTED_ROW = re.compile(r'^"((?:[^"\n]|"")*+)"[,; ]*$', re.M)
 
+Source: TypeAlias = PathLike | pd.DataFrame | pd.Series
 Row = list[str]
-Opener = Callable[[], AbstractContextManager[IO[str]]]
+Frames = dict[str, pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -82,60 +73,70 @@ class Table:
     names: list[str]
     head: pd.DataFrame  # the first rows, as text
     chunks: Callable[[Collection[int], Collection[int], str], Iterator[pd.DataFrame]]
-    code_page: str | None = None  # if the text is in one, and the user did not name it
+    encoding: str = "utf_8"
 
 
-def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
-    if not path.is_file():
-        if path.is_dir():
-            raise InputError("this is a folder; name the files in it")
-        raise InputError("this is not a regular file" if path.exists() else "no such file")
-    if kind := _binary_kind(path):
-        if sheet is not None and kind not in ("workbook", "MATLAB file"):
-            raise InputError(f"--sheet is for workbooks, MATLAB and JSON files, not a {kind}")
-        frame = _read_binary(path, kind, sheet)
+def open_table(source: Source, encoding: str | None, sheet: str | None) -> Table:
+    """A file's kind is known by its first bytes, whatever its name."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return _frame_table(source, "a pandas frame")
+    if not (path := as_path(source)).is_file():
+        raise InputError("name regular files, not folders" if path.exists() else "no such file")
+    with _reading("file"):
+        kind = _binary_kind(path)
+    if kind:
+        with _reading(kind):
+            frame = _chosen(_binary_tables(path, kind), sheet)
         if kind != "workbook":
-            return frame_table(frame, f"a {kind}")
+            return _frame_table(frame, f"a {kind}")
         # A sheet has titles, units and gaps just as its CSV would.
         text = frame.to_csv(sep="\t", header=False, index=False, lineterminator="\n")
-        return _text_table(lambda: io.StringIO(text), "a workbook's sheet", None)
+        return _text_table(lambda **_: io.StringIO(text), "utf_8", "a workbook's sheet")
 
     codec = encoding or _encoding_of(path)
-    with _open_text(path, codec) as file:
-        is_json = re.match(r'\s*(\{\s*"|\[\s*[\[{])', file.read(1000))
-    if is_json:
-        with _open_text(path, codec, longest_line=sys.maxsize) as file:
-            return frame_table(_read_json(file.read(), sheet), "JSON")
+    with _open_text(path, codec, longest_line=sys.maxsize) as file:
+        if re.match(r'\s*(\{\s*"|\[\s*[\[{])', start := file.read(1000)):
+            # One value, or one on each line, becomes a list of them.
+            text = re.sub(r"(?<=[]}])\s*\n\s*(?=[{\[])", ",", start + file.read())
+            tables = _nested_tables(json.loads(f"[{text}]"), "data")
+            return _frame_table(_chosen(tables, sheet), "JSON")
     if sheet is not None:
         raise InputError("--sheet is for workbooks, MATLAB and JSON files, not for text")
-    code_page = None if encoding or codec.startswith("utf") else codec
-    return _text_table(partial(_open_text, path, codec), f"{codec} text", code_page)
+    return _text_table(partial(_open_text, path, codec), codec, f"{codec} text")
 
 
-def frame_table(frame: pd.DataFrame | pd.Series, description: str) -> Table:
+def _frame_table(frame: pd.DataFrame | pd.Series, description: str) -> Table:
     """A table that is already in memory. Its index counts as columns."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("price" if frame.name is None else frame.name)
     if frame.empty:
         raise InputError("the table has no rows")
     row_numbers = pd.api.types.is_integer_dtype(frame.index) and frame.index.max() < 3e8
-    repeated = frame.index.name is not None and frame.index.name in frame.columns
-    if not row_numbers and not repeated:
+    if not row_numbers and not (frame.index.name and frame.index.name in frame.columns):
         unnamed = "time" if frame.index.nlevels == 1 else ""  # of several, one may hold symbols
         levels = [name or unnamed for name in frame.index.names]
         frame = frame.reset_index(names=levels, allow_duplicates=True)
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame.columns]
-    if names == [str(place) for place in range(len(names))]:
-        names = [""] * len(names)
+    names = ["" if _is_numbering(names) else name.strip() for name in names]
     rows = frame.set_axis(range(len(names)), axis=1).reset_index(drop=True)
-    for place, clock in rows.select_dtypes("timedelta").items():
-        rows[place] = (pd.Timestamp(0) + clock).dt.strftime("%H:%M:%S.%f")
+    head = rows.head(_HEAD_ROWS).astype(object).map(as_text).astype(object)
+    return Table(description, names, head, lambda *_: iter([rows]))
 
-    def text(cell: object) -> str:
-        return as_text(cell) if pd.api.types.is_scalar(cell) and not pd.isna(cell) else ""
 
-    head = rows.head(_HEAD_ROWS).astype(object).map(text).astype(object)
-    return Table(description, [name.strip() for name in names], head, lambda *_: iter([rows]))
+def _is_numbering(names: Row) -> bool:
+    """Whether these are the 0, 1, 2 that pandas gives to columns without names."""
+    return all(name == str(place) for place, name in enumerate(names))
+
+
+@contextmanager
+def _reading(kind: str) -> Iterator[None]:
+    """Each library has errors of its own for a damaged file, so its words are passed on."""
+    try:
+        yield
+    except (McsimError, MemoryError, ImportError, Warning):
+        raise
+    except Exception as error:
+        raise InputError(f"the {kind} cannot be read: {described(error)}") from None
 
 
 # Bytes
@@ -153,136 +154,91 @@ class _Metered(io.RawIOBase):
     """Reports the bytes read so far, and the length of the line that they end in."""
 
     def __init__(self, file: IO[bytes], report: Callable[[int, int], None]) -> None:
-        self._file, self._report, self._count, self._line = file, report, 0, 0
+        self._file, self._report, self._line = file, report, 0
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
         block = self._file.read(len(buffer))
-        buffer[: (length := len(block))] = block
-        self._count += length
-        self._line = 0 if b"\n" in block or b"\r" in block else self._line + length
-        self._report(self._count, self._line)
-        return length
+        buffer[: len(block)] = block
+        self._line = 0 if b"\n" in block or b"\r" in block else self._line + len(block)
+        self._report(self._file.tell(), self._line)
+        return len(block)
 
 
 @contextmanager
-def _open_bytes(path: Path, longest_line: int = _LONGEST_LINE) -> Iterator[IO[bytes]]:
-    """Unpacks according to the file's first bytes rather than its name, within the limits."""
-    try:
-        with ExitStack() as stack:
-            raw = stack.enter_context(path.open("rb"))
-            file: Any = raw
-            start, size = raw.peek(8), path.stat().st_size
-            if start.startswith(b"PK\x03\x04"):
-                archive = stack.enter_context(zipfile.ZipFile(file))
-                file = stack.enter_context(archive.open(_only_member(archive)))
-            for mark, unpack in _PACKED.items():
-                if start.startswith(mark):
-                    file = stack.enter_context(unpack(file))
-            bars: list[Callable[[float], None]] = []
+def _open_text(
+    path: Path, encoding: str, longest_line: int = _LONGEST_LINE, progress: bool = False
+) -> Iterator[io.TextIOWrapper]:
+    """The file's text, unpacked within the limits."""
+    with _reading("file"), path.open("rb") as raw:
+        start, size = raw.peek(8), path.stat().st_size
+        file = next((one.open(raw) for mark, one in _PACKED.items() if start.startswith(mark)), raw)
+        if start.startswith(_ZIP):
+            archive = zipfile.ZipFile(raw)
+            members = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
+            if len(members) != 1:
+                raise InputError(f"the archive holds {len(members)} files; unpack it and name them")
+            file = archive.open(members[0])
+        shown = progress and size >= _WORTH_A_BAR and bool(sys.stderr and sys.stderr.isatty())
 
-            def report(unpacked: int, line: int) -> None:
-                _check_expansion(raw.tell(), unpacked)
-                if line > longest_line:
-                    raise InputError(f"it has a line of over {longest_line // 10**6} MB")
-                if not bars and raw.tell() >= _WORTH_A_BAR / 10 and size >= _WORTH_A_BAR:
-                    shown = bool(sys.stderr and sys.stderr.isatty())
-                    bars.append(stack.enter_context(progress_bar(f"reading {path.name}", shown)))
-                for show in bars:
-                    show(raw.tell() / size)
+        def report(unpacked: int, line: int) -> None:
+            _check_expansion(raw.tell(), unpacked)
+            if line > longest_line:
+                raise InputError(f"it has a line of over {longest_line // 10**6} MB")
+            show(raw.tell() / max(size, 1))
 
-            yield io.BufferedReader(_Metered(file, report), 1 << 18)
-    except _UNPACKING_ERRORS as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"the file cannot be read: {cause}") from None
-
-
-def _only_member(archive: zipfile.ZipFile) -> str:
-    names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-    files = [name for name in names if not name.endswith("/")]
-    if len(files) != 1:
-        raise InputError(f"the archive holds {len(files)} files; unpack it and name the files")
-    return files[0]
+        metered = io.BufferedReader(_Metered(file, report), 1 << 18)
+        codec = "utf-8-sig" if "é".encode(encoding, "replace") == "é".encode() else encoding
+        # Escaping an undecodable byte keeps two symbols apart, where replacing it might merge them.
+        with file, progress_bar(f"reading {path.name}", shown) as show:
+            yield io.TextIOWrapper(metered, codec, errors="backslashreplace")
 
 
 def _encoding_of(path: Path) -> str:
-    with _open_bytes(path) as file:
-        start = file.read(1 << 16)
+    with _open_text(path, "ascii") as file:
+        start = bytes(file.buffer.read(1 << 16))
     if b"\0" not in start:  # end on a whole character
         start = start[: start.rfind(b"\n") + 1] or start
-    matches = from_bytes(start, cp_isolation=_ENCODINGS, threshold=0.5)
+    matches = from_bytes(start, cp_isolation=(known := VENDORS["encodings"]), threshold=0.5)
     if not matches and b"\0" in start:
         raise InputError("it is not text in a known encoding; export it as CSV, or give --encoding")
     # A few words fit many code pages equally well, and then the commonest is taken.
-    fitting = {name for one in matches for name in one.could_be_from_charset if not one.chaos}
-    fitting |= {"utf_8"} & {name for one in matches for name in one.could_be_from_charset}
-    return next(
-        (name for name in _ENCODINGS if name in fitting),
-        matches[0].encoding if matches else "utf_8",
-    )
-
-
-@contextmanager
-def _open_text(path: Path, encoding: str, longest_line: int = _LONGEST_LINE) -> Iterator[IO[str]]:
-    try:
-        codec = "utf-8-sig" if "é".encode(encoding, "replace") == "é".encode() else encoding
-    except LookupError:
-        raise InputError(f"encoding={encoding!r} is not known; try utf-8 or cp1252") from None
-    # Escaping an undecodable byte keeps two symbols apart, where replacing it might merge them.
-    with (
-        _open_bytes(path, longest_line) as file,
-        io.TextIOWrapper(file, codec, errors="backslashreplace") as text,
-    ):
-        yield text
+    chaos = {name: one.chaos for one in matches for name in one.could_be_from_charset}
+    fitting = [one for one in known if one in chaos and (one == "utf_8" or not chaos[one])]
+    return [*fitting, *chaos, "utf_8"][0]
 
 
 # Delimited text
 
 
-@dataclass
-class _Unquoted(io.TextIOBase):
-    """A file whose every row was saved as one quoted field."""
-
-    file: IO[str]
-
-    def read(self, size: int | None = -1) -> str:
-        return "".join(map(_unquoted, self.file.readlines(size or -1)))
-
-
-def _unquoted(line: str) -> str:
-    match = _QUOTED_ROW.fullmatch(line)
-    return match[1].replace('""', '"') + "\n" if match else line
-
-
-def _text_table(opener: Opener, kind: str, code_page: str | None) -> Table:
+def _text_table(opener: Callable[..., Any], encoding: str, kind: str) -> Table:
+    """`opener` opens the text at its start, each time that it is called."""
     with opener() as file:
         lines = list(islice(file, _HEAD_ROWS))
-    if not (probe := [line for line in lines if re.search(r"\w", line)][-120:]):
-        raise InputError("the file is empty" + " at its start" * (len(lines) == _HEAD_ROWS))
-    if quoted := sum(_QUOTED_ROW.fullmatch(line) is not None for line in probe) > 0.9 * len(probe):
-        lines, probe = [*map(_unquoted, lines)], [*map(_unquoted, probe)]
-    separator, usual = _separator(probe)
-    if separator == " ":
-        lines = [line.strip().replace("\t", " ") + "\n" for line in lines]
-    first = _first_data_line(lines, separator, usual)
-    data = [row for row in _split(lines[first:], separator) if any(row)]
-    above = [row for line in lines[:first] for row in _split([line], separator)]
-    used = max(place + 1 for row in usual for place, cell in enumerate(row) if cell)
-    names = _header(above, used, usual[0])
+        if not (probe := [line for line in lines if re.search(r"\w", line)][-120:]):
+            raise InputError("the file is empty" + " at its start" * (len(lines) == _HEAD_ROWS))
+        # A spreadsheet that did not know the separator saves each row as one quoted field.
+        if np.mean([_QUOTED_ROW.match(line) is not None for line in probe]) > 0.9:
+            text = _QUOTED_ROW.sub(lambda row: row[1].replace('""', '"'), "".join([*lines, *file]))
+            return _text_table(lambda **_: io.StringIO(text), encoding, kind)
+    with _reading("table"):
+        separator, usual = _separator(probe)
+        first = _first_data_line(lines, separator, usual)
+        data = [row for row in _split(lines[first:], separator) if any(row)]
+        names = _header([_split([line], separator)[0] for line in lines[:first]], usual)
     width = max(len(usual[0]), len(names))
     head = pd.DataFrame([(row + [""] * width)[:width] for row in data], dtype=object)
 
     def chunks(text: Collection[int], numbers: Collection[int], decimal: str) -> Iterator[Any]:
-        with opener() as file:
-            for _ in range(first):
+        with opener(progress=True) as file:
+            for _ in range(first):  # `skiprows` would stumble over a stray quote in a title
                 file.readline()
             try:
                 yield from pd.read_csv(
-                    _Unquoted(file) if quoted else file,
+                    file,
                     sep=r"\s+" if separator == " " else separator,
-                    header=None,
                     names=range(max(width, len(data[0]))),
                     dtype=dict.fromkeys(text, object),  # a category would read 0005 as 5
                     decimal=decimal,
@@ -293,25 +249,17 @@ def _text_table(opener: Opener, kind: str, code_page: str | None) -> Table:
                     low_memory=False,
                 )
             except pd.errors.ParserError as error:
-                if "out of memory" in str(error):
-                    raise MemoryError from None
-                cause = re.sub(
-                    r"(line|row) (\d+)",
-                    lambda match: f"line {int(match[2]) + first + (match[1] == 'row')}",
-                    str(error).rpartition("error: ")[2].strip(),
-                )
-                raise InputError(f"the table is broken ({cause}); mend that line") from None
+                cause = re.sub(r"(?<=line )\d+", lambda line: str(int(line[0]) + first), str(error))
+                raise InputError(f"the table cannot be read: {cause.strip()}") from None
 
     description = f"{kind} with {_SEPARATORS[separator]} and {'a' if names else 'no'} header"
-    return Table(description, names + [""] * (width - len(names)), head, chunks, code_page)
+    return Table(description, names + [""] * (width - len(names)), head, chunks, encoding)
 
 
 def _split(lines: list[str], separator: str) -> list[Row]:
+    lines = [" ".join(line.split()) for line in lines] if separator == " " else lines
     rows = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    try:
-        return [[cell.strip() for cell in row] for row in rows]
-    except csv.Error as error:
-        raise InputError(f"the table is broken ({error}); look for an unclosed quote") from None
+    return [[cell.strip() for cell in row] for row in rows]
 
 
 def _has_data(row: Row) -> bool:
@@ -321,13 +269,14 @@ def _has_data(row: Row) -> bool:
 
 
 def _separator(lines: list[str]) -> tuple[str, list[Row]]:
-    """The first separator that splits the lines into rows of data, and the rows of usual width."""
-    found = {}
-    for mark in _SEPARATORS:
-        spaced = [" ".join(line.split()) + "\n" for line in lines] if mark == " " else lines
-        # The lines may begin within a quoted cell, or hold a title with a stray quote.
-        splits = [row for line in spaced for row in _split([line], mark)], _split(spaced, mark)
-        found[mark] = max(([*filter(_has_data, rows)] for rows in splits), key=len)
+    """The first separator that splits the lines into rows of data, and the rows of usual width.
+
+    Each line is split alone, because a title may hold a stray quote.
+    """
+    found = {
+        mark: [row for line in lines for row in _split([line], mark) if _has_data(row)]
+        for mark in _SEPARATORS
+    }
     if not (most := max(map(len, found.values()))):
         raise InputError(
             f"no row has both a date and a price (one reads {lines[-1].strip()[:80]!r}); "
@@ -345,42 +294,38 @@ def _first_data_line(lines: list[str], separator: str, usual: list[Row]) -> int:
     place = (spelled or [place for place, one in enumerate(spellings) if one] or [0])[0]
     for number, line in enumerate(lines):
         # A quoted cell may hold a line break.
-        row = (_split(lines[number : number + 1 + line.count('"') % 2], separator) or [[]])[0]
-        numbering = [cell for cell in row if cell] == [*map(str, range(sum(map(bool, row))))]
-        if len(row) <= place or numbering or any(role_of(cell) == "time" for cell in row):
-            continue
-        timed = spelling_of([row[place]]) not in (None, "number")
-        if _has_data(row) and (timed if spelled else len(row) == len(usual[0]) and row[place]):
-            return number
+        row = _split(lines[number : number + 1 + line.count('"') % 2], separator)[0]
+        names = _is_numbering([*filter(None, row)]) or "time" in map(role_of, row)
+        if len(row) > place and _has_data(row) and not names:
+            timed = spelling_of([row[place]]) not in (None, "number")
+            if timed if spelled else len(row) == len(usual[0]) and row[place]:
+                return number
     raise InputError("no row has both a date and a price")
 
 
-def _header(above: list[Row], used: int, data: Row) -> Row:
-    """Of the rows above the data, the one that names the `used` columns: no title, nor units."""
+def _header(above: list[Row], usual: list[Row]) -> Row:
+    """Of the rows above the data, the one that names the columns in use: no title, nor units."""
+    used = max(place + 1 for row in usual for place, cell in enumerate(row) if cell)
     rows = [
         row
         for row in reversed(above)
-        if (used <= len(row) <= len(data) + 1 and any(row[1:used]))
+        if (used <= len(row) <= len(usual[0]) + 1 and any(row[1:used]))
         or (len(row) > 1 and all(row) and (any(map(role_of, row)) or len(row) == used - 1))
     ]
-    if not rows:
+    names = max(rows, key=lambda row: sum(role_of(cell) is not None for cell in row), default=[])
+    if _is_numbering(names):
         return []
-    names = max(rows, key=lambda row: sum(role_of(cell) is not None for cell in row))
-    if names == [str(place) for place in range(len(names))]:
-        return []
-    fields = [name for name in names[1:] if name]
-    for row in rows if len(set(fields)) < len(names) - 1 else []:
+    for row in rows if len(set(names[1:]) - {""}) < len(names) - 1 else []:
         # A second level, as pandas writes it, tells repeated names apart: Close AAA, Close BBB.
         levels = pd.DataFrame([names[1:], row[1:]]).replace("", None).ffill(axis=1).fillna("")
         pairs = [f"{upper} {lower}".strip() for upper, lower in levels.to_numpy().T]
-        if len(set(pairs)) == len(names) - 1 and len(set(fields)) * len(set(row[1:]) - {""}) > 1:
-            crossed = len(set(fields)) * len(set(row[1:]) - {""}) == len(pairs)
-            names = ["datetime", *pairs] if crossed or all(names[1:]) else names
-            break
+        whole = all(names[1:]) or levels.nunique(axis=1).prod() == len(pairs)
+        if whole and len(set(pairs)) == len(names) - 1:
+            return ["datetime", *pairs]
     if len(names) >= used:
         return [names[0].lstrip("# "), *names[1:]]
     # R leaves its row names unnamed, and spaces cut a stamp in two.
-    shifted = role_of(names[0]) != "time" or spelling_of(data[1:2]) in ("clock", "stamp", "date")
+    shifted = role_of(names[0]) != "time" or spelling_of(usual[0][1:2]) not in (None, "number")
     if len(names) == used - 1 and shifted:
         return ["", *names]
     raise InputError(
@@ -392,146 +337,71 @@ def _header(above: list[Row], used: int, data: Row) -> Row:
 # JSON and binary files
 
 
-def _read_json(text: str, wanted: str | None) -> pd.DataFrame:
-    try:
-        lines = text.strip().splitlines()
-        one_a_line = len(lines) > 1 and lines[0].rstrip()[-1] in "}]"
-        value = [json.loads(line) for line in lines if line] if one_a_line else json.loads(text)
-        tables = dict(_json_tables(value, "data"))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"the JSON cannot be read: {error}") from None
-    if not tables:
-        raise InputError("the JSON holds no array of rows, and no columns of one length")
-    return _longest({wanted: tables[_chosen(wanted, list(tables))]} if wanted else tables)
-
-
-def _json_tables(value: Any, name: str) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The tables anywhere in a JSON value, each under its key."""
-    items = list(value.values()) if isinstance(value, dict) else value
-    if not isinstance(items, list) or not items:
-        return
-    if isinstance(value, dict) and value.keys() >= {"columns", "data"}:  # pandas' "split"
-        yield name, pd.DataFrame(value["data"], value.get("index"), value["columns"])
-    elif isinstance(value, list) and len(value) > 1 and isinstance(value[0], list | dict):
-        frame = pd.json_normalize(value) if isinstance(value[0], dict) else pd.DataFrame(value)
-        yield name, frame.rename(columns=lambda column: str(column).removeprefix("hd."))
-    elif isinstance(value, dict) and len(columns := _flat(value, list)) > 1:
-        yield name, pd.DataFrame(columns)
-    elif isinstance(value, dict) and len(_flat(value, dict)) == len(value):
-        frame = pd.DataFrame(value)  # keyed by column and then by row, or the other way round
-        frame = frame.T if frame.shape[1] > len(frame) else frame
-        yield name, frame.reset_index(drop=True) if frame.index[0] == "0" else frame
-    else:
-        for key, item in value.items() if isinstance(value, dict) else [(name, items[0])]:
-            yield from _json_tables(item, key)
-
-
-def _flat(value: dict[str, Any], kind: type) -> dict[str, Any]:
-    """The members that are lists, or objects, of plain values."""
-
-    def first(item: Any) -> Any:
-        return next(iter(item.values() if kind is dict else item), [])
-
-    members = {key: item for key, item in value.items() if isinstance(item, kind)}
-    return {key: item for key, item in members.items() if not isinstance(first(item), list | dict)}
-
-
 def _binary_kind(path: Path) -> str | None:
-    """What the file's first bytes show it to be; None for text, packed or not."""
-    try:
-        with path.open("rb") as file:
-            start = file.read(16)
-        if start.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(path) as archive:
-                members = {member.filename: member.file_size for member in archive.infolist()}
-            if members.keys() & {"[Content_Types].xml", "content.xml"}:
-                _check_expansion(path.stat().st_size, sum(members.values()))
-                return "workbook"
-    except (OSError, zipfile.BadZipFile) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"the file cannot be read: {cause}") from None
-    if path.suffix.lower() == ".dta" and start[1:3] in (b"\1\1", b"\2\1"):  # before Stata 13
-        return "Stata file"
-    return next((kind for mark, kind in _MARKS.items() if start.startswith(mark)), None)
+    """None for text, packed or not."""
+    with path.open("rb") as file:
+        if (start := file.read(16)).startswith(_ZIP):
+            sizes = {one.filename: one.file_size for one in zipfile.ZipFile(file).infolist()}
+            _check_expansion(path.stat().st_size, sum(sizes.values()))
+            return "workbook" if sizes.keys() & {"[Content_Types].xml", "content.xml"} else None
+    return next((kind for kind, mark in _BINARY.items() if re.match(mark, start)), None)
 
 
-def _read_binary(path: Path, kind: str, sheet: str | None) -> pd.DataFrame:
-    try:
-        if kind == "Stata file":
-            return pd.read_stata(path)
-        if kind == "workbook":
-            return _sheet(path, sheet)
-        return _matlab(path, sheet) if kind == "MATLAB file" else _arrow(path, kind)
-    except (McsimError, MemoryError, ImportError, Warning):
-        raise
-    except Exception as error:  # each library has errors of its own, so its words are passed on
-        raise InputError(f"the {kind} cannot be read: {described(error)}") from None
+def _binary_tables(path: Path, kind: str) -> Frames:
+    if kind == "Stata file":
+        return {"data": pd.read_stata(path)}
+    if kind == "MATLAB file":
+        from scipy.io import loadmat, matlab
 
-
-def _arrow(path: Path, kind: str) -> pd.DataFrame:
+        if matlab.matfile_version(path)[0] == 2:
+            raise InputError("MATLAB's format 7.3 is not read; save it with '-v7'")
+        return _nested_tables(loadmat(path, simplify_cells=True), "vectors")
+    if kind == "workbook":
+        import_extra("python_calamine", "excel")
+        # pandas leaves out an argument that newer versions of calamine ask for.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            cells = {"header": None, "dtype": object, "na_filter": False}
+            return pd.read_excel(path, sheet_name=None, engine="calamine", **cells)
     arrow = import_extra("pyarrow", "parquet")
     table = import_extra(f"pyarrow.{kind.split()[0].lower()}", "parquet").read_table(path)
     for place, column in enumerate(table.schema):
         if arrow.types.is_time(column.type):  # Python's times of day have no nanoseconds
             table = table.set_column(place, column.name, table[place].cast(arrow.string()))
-    return table.to_pandas()
+    return {"data": table.to_pandas()}
 
 
-def _sheet(path: Path, wanted: str | None) -> pd.DataFrame:
-    import_extra("python_calamine", "excel")
-    with warnings.catch_warnings(), pd.ExcelFile(path, engine="calamine") as book:
-        # pandas leaves out an argument that newer versions of calamine ask for.
-        warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
-        names = book.sheet_names if wanted is None else [_chosen(wanted, book.sheet_names)]
-        return _longest(pd.read_excel(book, names, header=None, dtype=object, na_filter=False))
+def _nested_tables(value: Any, name: str) -> Frames:
+    """The tables among the lists and objects of JSON or MATLAB, each under its key."""
+    if not isinstance(value, dict):  # a list of rows
+        if len(value) == 1:
+            return _nested_tables(value[0], name)
+        frame = pd.json_normalize(value) if isinstance(value[0], dict) else pd.DataFrame(value)
+        return {name: frame.rename(columns=lambda column: str(column).removeprefix("hd."))}
+    if value.keys() >= {"columns", "data"}:  # pandas' "split"
+        return {name: pd.DataFrame(value["data"], value.get("index"), value["columns"])}
+    members = {key: one for key, one in value.items() if is_list_like(one) and len(one)}
+    firsts = {k: next(iter(v.values() if isinstance(v, dict) else v)) for k, v in members.items()}
+    flat = {key: members[key] for key in members if not is_list_like(firsts[key])}
+    longest, tables = max(map(len, flat.values()), default=0), Frames()
+    columns = {key: one for key, one in flat.items() if 2 * len(one) > longest}
+    for key, one in members.items():
+        if isinstance(one, np.ndarray) and one.ndim == 2 and len(one) == longest:
+            columns |= {f"{key}{n}": column for n, column in enumerate(one.T, 1)}
+        elif key not in flat:
+            tables |= _nested_tables(one, key)
+    if len(columns) < 2:
+        return tables
+    frame = pd.DataFrame(columns)  # keyed by column and then by row, or the other way round
+    frame = frame.T if frame.shape[1] > len(frame) else frame
+    return tables | {name: frame.reset_index(drop=True) if frame.index[0] == "0" else frame}
 
 
-def _matlab(path: Path, wanted: str | None) -> pd.DataFrame:
-    """A matrix, or the vectors and matrices of one length, loose or in a struct."""
-    from scipy.io import loadmat
-
-    try:
-        stored = loadmat(path, simplify_cells=True)
-    except NotImplementedError:
-        raise InputError("MATLAB's format 7.3 is not read; save it with '-v7'") from None
-    stored = {name: value for name, value in stored.items() if not name.startswith("__")}
-    if wanted is not None:
-        stored = {wanted: stored[_chosen(wanted, list(stored))]}
-    structs = {name: value for name, value in stored.items() if isinstance(value, dict)}
-    frames = {
-        name: pd.DataFrame(value if np.ndim(value) == 2 else {name: value})
-        for name, value in (_only(structs) if structs else stored).items()
-        if isinstance(value, np.ndarray | list) and np.ndim(value) in (1, 2) and len(value) > 1
-    }
-    if not frames:
-        raise InputError("it holds no matrix or vectors; save a MATLAB table with writetable")
-    length = max(map(len, frames.values()))
-    frames = {name: frame for name, frame in frames.items() if len(frame) == length}
-    if all(frame.shape[1] > 1 for frame in frames.values()):
-        return _only(frames)
-    named = [
-        frame.rename(columns={n: f"{name}{n + 1}" for n in range(frame.shape[1])})
-        for name, frame in frames.items()
-    ]
-    return pd.concat(named, axis=1)
-
-
-def _chosen(wanted: str, names: list[Any]) -> str:
-    if wanted not in names:
-        raise InputError(f"sheet={wanted!r} is not in the file; {suggest(wanted, names)}")
-    return wanted
-
-
-def _only(tables: dict[str, Any]) -> Any:
-    if len(tables) > 1:
-        raise InputError(
-            f"the prices could be in any of {', '.join(tables)}; "
-            f"say which, as in --sheet {next(iter(tables))!r}"
-        )
-    return next(iter(tables.values()))
-
-
-def _longest(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The one table of prices. A table of remarks is short."""
+def _chosen(tables: Frames, wanted: str | None) -> pd.DataFrame:
+    """The table that `--sheet` names, or else the only long one. A table of remarks is short."""
+    if not tables:
+        raise InputError("it holds no rows, matrix or vectors; export the prices as CSV")
     longest = max(map(len, tables.values()))
-    return _only({name: rows for name, rows in tables.items() if 10 * len(rows) >= longest})
+    names = [name for name, rows in tables.items() if 10 * len(rows) >= longest]
+    if wanted is None and len(names) > 1:
+        raise InputError(f"the prices could be in any of {', '.join(names)}; choose with --sheet")
+    return tables[check_choice("sheet", wanted or names[0], tables)]

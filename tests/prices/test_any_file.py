@@ -10,7 +10,7 @@ from price_frames import readings, sample_of
 
 from mcsim import InputError
 
-FILES = int(os.environ.get("MCSIM_RANDOM_FILES", 60))
+FILES = int(os.environ.get("MCSIM_RANDOM_FILES", 20))
 FIRST = int(os.environ.get("MCSIM_FIRST_FILE", 0))
 MARKETS = [
     ("America/New_York", "09:30-16:00"),

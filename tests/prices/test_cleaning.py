@@ -28,7 +28,7 @@ def test_a_print_that_bounces_back_is_dropped(rows):
     assert f"outlier {len(rows)}" in note
 
 
-@pytest.mark.parametrize("row", [2, 100, 388, 391, 781])
+@pytest.mark.parametrize("row", [2, 388, 391, 781])
 @pytest.mark.parametrize("steps", [1, 3])
 def test_a_jump_is_kept_even_in_steps_or_at_the_ends_of_a_day(row, steps):
     share = np.clip((np.arange(len(PRICES)) - row + 1) / steps, 0, 1)

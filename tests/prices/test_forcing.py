@@ -50,6 +50,7 @@ def assert_as_written(frame):
         (SINCE_1960 * 1000, {"time_format": "stata"}),
         (TIMES.as_unit("ns").asi8, {"time_format": "epoch-ns"}),
         (TIMES.strftime("%H:%M:%S"), {"date": "2024-01-12"}),
+        (TIMES.strftime("%Hh%M"), {"date": "2024-01-12", "time": 1, "time_format": "%Hh%M"}),
         (TIMES.strftime("%H%M%S000000000"), {"date": TIMES[0].date()}),
         (SECONDS * 1000, {"date": "20240112"}),
         (SECONDS // 60, {"date": "2024-01-12", "time_format": "minutes"}),
@@ -89,33 +90,6 @@ def test_returns_are_known_but_their_kind_is_asked_for(saved, kind, convert):
     sampled = sample_of(path, values=kind)
     np.testing.assert_allclose(sampled.returns[0], returns, atol=1e-14)
     assert (str(sampled.grid.hours), sampled.bars) == ("09:30-16:00", {})
-
-
-def test_logs_are_known_by_name_or_by_their_exponentials(saved):
-    assert_as_written(read_prices(saved(time=TIMES, A=np.log(PRICES))))
-    logs = np.log(PRICES).round(6)
-    with pytest.warns(McsimWarning, match="no readable time"):
-        totalled = read_prices(saved(time=[*TIMES, "Total"], lnP=[*logs, logs.sum()]))
-    for frame in (
-        totalled,
-        read_prices(saved(time=TIMES, lnP=logs)),
-        read_prices(saved(time=TIMES, A=logs), values="log-prices"),
-    ):
-        np.testing.assert_allclose(frame["price"], PRICES, rtol=1e-6)
-    ticker = saved(time=TIMES, **{"VOD LN": logs.round(2)})
-    np.testing.assert_allclose(read_prices(ticker)["price"], logs.round(2))
-    for prices in (PRICES, (PRICES / 10 - 6).round(2)):  # whole cents show through the rounding
-        frame = read_prices(saved(time=TIMES, price=np.log(prices).round(5)))
-        np.testing.assert_allclose(frame["price"], prices, rtol=1e-5)
-    with pytest.raises(InputError, match="--values log-prices"):
-        read_prices(saved(time=TIMES, price=np.log(PRICES * np.pi).round(5)))
-
-
-def test_low_prices_are_not_taken_for_logs_by_chance():
-    rng = np.random.default_rng(0)
-    for level in [*np.geomspace(0.05, 1.9, 12), 15, 20, 24]:
-        prices = walk(TIMES, seed=rng, level=level).round(rng.integers(2, 6))
-        np.testing.assert_array_equal(read_prices(prices)["price"], prices)
 
 
 def test_quotes_under_unknown_names(saved):

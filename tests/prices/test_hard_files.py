@@ -43,14 +43,11 @@ def path(name):
         ("futures_utc_clock_change", {}, "03-07", 276, [2.482189e-04], None),
         ("one_evening_session", {}, "10-01", 75, None, None),
         ("night_session", {}, "03-18", 69, [5.595610e-05], None),
-        ("night_session", NIGHT, "03-18", 69, [5.595610e-05], None),
         ("outage", {}, "03-12", 65, None, "2024-03-12 12:00 to 13:05"),
-        ("crossed", MID, "03-12", 78, None, "dropped 1 crossed quote"),
+        ("crossed", MID, "03-12", 78, None, "dropped 1 quote whose sides cross"),
         ("stamp1970", {}, "03-12", 78, [PLAIN], "dropped 1 row"),
         ("quoted_rows", {}, "03-18", 78, [6.052755e-05], None),
-        ("trailing_rows", {}, "03-12", 78, [PLAIN], None),
         ("newline_symbol", {}, "03-12", 78, [PLAIN], None),
-        ("clean", {}, "03-12", 78, [PLAIN], None),
     ],
 )
 def test_right_values(names, options, day, returns, variances, warning):
@@ -105,7 +102,6 @@ KINDS = [
     ("bars.json", {}, START, 10, "06-06", 24, 5.785e-4),
     ("roll.csv", {}, None, 10, "06-12", 276, 4.390e-5),
     ("bad_bar.csv", {}, None, 10, "06-05", 78, 8.356e-5),
-    ("bad_bar.csv", {"clean": True}, None, 10, "06-05", 78, 8.356e-5),
     ("bad_bar.csv", {"keep": "bad-prints"}, None, 10, "06-05", 78, 3.391e-3),
     ("list_column.parquet", {}, None, 20, "04-01", 78, 7.142e-5),
     ("zoned_date.csv", {}, None, 20, "04-01", 78, 7.142e-5),

@@ -6,12 +6,11 @@ import pytest
 from price_frames import sample_of, walk
 
 from mcsim.market import read_prices
-from mcsim.prices import LAYOUTS
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.*too few to trust")
 
 # Round the clock and cut at odd times, so that the stamps do not show the side of a bar.
-TIMES = pd.date_range("2024-01-16 03:07", "2024-01-18 05:02", freq="1min")
+TIMES = pd.date_range("2024-01-16 22:07", "2024-01-18 01:02", freq="1min")
 PRICES = walk(TIMES, sd=3e-4).round(2)
 BAR = "{o},{h},{l},{c}"
 # A layout's header and row. `t` is the start of a bar and `e` its end, or the time of a tick.
@@ -59,7 +58,7 @@ def write(path, header, row):
 def test_a_layout_gives_the_true_returns(name, tmp_path):
     path = write(tmp_path / "a.csv", *(RECOGNISED | NAMED)[name])
     sampled = sample_of(path, layout=name if name in NAMED else None)
-    assert f"layout {name} ({LAYOUTS[name].description})" in "".join(sampled.notes)
+    assert f"--layout {name}" in [decision["flag"] for decision in sampled.decisions]
     expected = np.diff(np.log(PRICES["2024-01-17":"2024-01-18 00:00"][::5]))
     np.testing.assert_allclose(sampled.returns[1, 0], expected, atol=1e-12)
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from price_frames import sample_of, session_times, walk
+from price_frames import readings, sample_of, session_times, walk
 
 from mcsim import InputError, McsimWarning
 
@@ -86,7 +86,7 @@ def test_a_bad_print_in_a_bar(fields):
 def test_a_slipped_decimal_point_in_several_bars():
     bars = bars_from(prices_from(moves()))
     bars.iloc[100:103] *= 10
-    with pytest.warns(McsimWarning, match="1 outage|loses 1 return"):
+    with pytest.warns(McsimWarning, match="1 outage"):
         assert np.nanmax(np.abs(sample_of(bars).returns)) < 0.007
 
 
@@ -115,20 +115,106 @@ def test_stale_prices_are_no_closure():
     assert np.isfinite(sample_of(stale).returns).all()
 
 
-@pytest.mark.parametrize("columns", [{"symbol": "ES"}, {}])
-def test_a_roll_within_a_session(columns):
+def rolled(column, old, new):
+    """A week of prices with a gap of 2% where `column` changes, beyond a table's first rows."""
+    prices = prices_from(moves())[: 5 * (MINUTES + 1)]
+    later = np.arange(len(prices)) > 1100
+    return (prices * (1 + 0.02 * later)).to_frame().assign(**{column: np.where(later, new, old)})
+
+
+@pytest.mark.parametrize(
+    ("column", "old", "new", "others", "options", "name"),
+    [
+        ("contract", "M", "U", {}, {}, "asset"),
+        ("contract", "M", "U", {"symbol": "ES"}, {}, "ES"),
+        ("contract", "M", "U", {"symbol": "ES"}, {"asset": "symbol"}, "ES"),
+        ("symbol", "ESH4", "ESM4", {}, {}, "ES"),
+        ("symbol", "ESH4", "ESM4", {}, {"asset": "none"}, "asset"),
+        ("symbol", "6EZ2023", "6EH2024", {"instrument_id": 7}, {}, "6E"),
+        ("ticker", "CLG24 Comdty", "CLH24 Comdty", {}, {}, "CL"),
+        ("ticker", "ES 03-24", "ES 06-24", {}, {}, "ES"),
+        ("ticker", "Si-9.24", "Si-12.24", {}, {}, "Si"),
+        ("code", "rb2405.SHF", "rb2410.SHF", {}, {}, "rb"),
+        ("symbol", "NIFTY24JANFUT", "NIFTY24FEBFUT", {}, {}, "NIFTY"),
+        ("Kontrakt", "FDAXH4", "FDAXM4", {"symbol": "DAX"}, {}, "DAX"),
+        ("symbol", "FB", "META", {}, {"name": "Meta"}, "Meta"),
+    ],
+)
+def test_a_roll_within_a_session(column, old, new, others, options, name):
+    sampled = sample_of(rolled(column, old, new).assign(**others), **options)
+    expected = true_returns(moves())[:5]
+    expected[2, 63] = np.nan
+    np.testing.assert_allclose(sampled.returns[:, 0], expected, atol=1e-12)
+    assert sampled.assets == [name]
+    assert "--keep rolls" in "".join(sampled.notes)
+
+
+def test_a_roll_between_files_or_back_again_and_one_that_is_kept():
+    frame = rolled("symbol", "ESH4", "ESM4")
+    assert np.isnan(sample_of([frame[:1101], frame[1101:]]).returns).sum() == 1
+    assert sample_of(frame, only="ESH4").assets == ["ESH4"]
+    assert np.abs(sample_of(frame, keep="rolls").returns).max() > 0.015
+    frame.iloc[1300:1400] = frame[1300:1400].assign(symbol="ESH4", price=frame["price"] / 1.02)
+    sampled = sample_of(frame)
+    assert (sampled.assets, np.isnan(sampled.returns).sum()) == (["ES"], 3)
+
+
+@pytest.mark.parametrize("symbols", [["AAPL", "MSFT"], ["ESH4", "NQH4"], ["SH600000", "SH600036"]])
+def test_other_symbols_in_turn_stay_apart(symbols):
+    with pytest.warns(McsimWarning, match="--name|under 20 returns"):
+        assert sample_of(rolled("symbol", *symbols)).assets == symbols
+
+
+@pytest.mark.parametrize(
+    ("columns", "names"),
+    [
+        ([{"symbol": "ES", "expiry": 3}, {"symbol": "ES", "expiry": 6}], ["ES.3", "ES.6"]),
+        ([{"symbol": "ESH4"}, {"symbol": "ESM4"}], ["ESH4", "ESM4"]),
+    ],
+)
+def test_contracts_that_trade_side_by_side_are_assets(columns, names):
+    parts = [prices_from(moves(n))[:782].to_frame().assign(**one) for n, one in enumerate(columns)]
+    for table in (parts, pd.concat(parts)):
+        assert sample_of(table).assets == names
+    assert sample_of(pd.concat(parts), asset="symbol").assets == names
+
+
+def spoiled(form, row, factor):
+    """Minutes, or bars whose last trade or whose every price is off by `factor`."""
     prices = prices_from(moves())
-    later = np.arange(len(prices)) > 1000
-    frame = (prices * (1 + 0.02 * later)).to_frame().assign(contract=np.where(later, "U", "M"))
-    sampled = sample_of(frame.assign(**columns))
-    assert (len(sampled.assets), np.isnan(sampled.returns).sum()) == (1, 1)
+    if form == "whole bar":
+        bars = bars_from(prices)
+        bars.iloc[row // 391 * 78 + min(row % 391 // 5, 77)] *= factor
+        return bars
+    prices.iloc[row] *= factor
+    return bars_from(prices) if form == "bar" else prices
+
+
+@pytest.mark.parametrize("form", ["minutes", "bar", "whole bar"])
+def test_a_days_last_print_that_the_next_open_undoes(form):
+    sampled = sample_of(spoiled(form, 3 * 391 - 1, 1.04))
     assert np.nanmax(np.abs(sampled.returns)) < 0.007
-    assert np.abs(sample_of(frame.assign(**columns), keep="rolls").returns).max() > 0.015
+    assert "left out 1 bad print" in "".join(sampled.notes)
 
 
-def test_contracts_that_trade_side_by_side_are_assets():
-    parts = [prices_from(moves(n)).to_frame().assign(symbol="ES", expiry=n) for n in (3, 6)]
-    assert sample_of(pd.concat(parts)).assets == ["ES.3", "ES.6"]
+@pytest.mark.parametrize(
+    ("form", "row"), [("minutes", -1), ("bar", -1), ("whole bar", -1), ("minutes", 0), ("bar", 0)]
+)
+def test_a_far_leap_at_an_end_of_the_file_is_asked_about(form, row):
+    with pytest.raises(InputError, match="a jump or a bad print") as refusal:
+        sample_of(prices := spoiled(form, row, 1.1))
+    kept, dropped = (sample_of(prices, **one).returns for one in readings(refusal.value))
+    assert np.abs(kept).max() > 0.09
+    assert np.nanmax(np.abs(dropped)) < 0.007
+
+
+@pytest.mark.parametrize("form", [pd.Series.copy, bars_from])
+def test_true_jumps_in_last_rows_stay(form):
+    steps = moves()
+    steps[:-1:2, -1] += 0.03  # the next open confirms these
+    steps[-1, -1] += 0.012  # nothing can confirm this one, but it is of a usual size
+    sampled = sample_of(form(prices_from(steps)))
+    np.testing.assert_allclose(sampled.returns[:, 0], true_returns(steps), atol=1e-12)
 
 
 def test_an_unknown_thing_to_keep():

@@ -162,7 +162,7 @@ def test_bar_options():
     bars = bars_of(walk(session_times(["2024-01-12"], step="10s")), "left")
     found = sample_of(bars, hours="09:30-16:00", bar_stamps="end")
     np.testing.assert_array_equal(returns_of(found)[:-1], log_returns(bars["close"][::5]))
-    with pytest.raises(InputError, match="multiple of asset's bars, which are 1min long"):
+    with pytest.raises(InputError, match="multiple of asset's bars of 1min"):
         sample_of(bars, every="90s")
 
 
@@ -187,7 +187,7 @@ def test_bad_sampling_options(options, message):
 
 
 def test_a_step_that_does_not_divide_the_hours():
-    with pytest.warns(McsimWarning, match="from 15:50 to 16:00 are not used"):
+    with pytest.warns(McsimWarning, match="15:50-16:00 is not used"):
         found = sample_of(walk(session_times(["2024-01-12"], "08:30")), every="20min")
     assert lengths(found) == {"01-12": 22}
 

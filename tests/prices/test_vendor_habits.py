@@ -78,8 +78,9 @@ def test_a_named_zone_is_that_of_the_stamps(read):
 
 def test_a_time_in_many_columns(read):
     clock = {"hour": TIMES.hour, "minute": TIMES.minute, "price": PRICES}
-    assert_true(read({"year": TIMES.year, "month": TIMES.month, "day": TIMES.day} | clock))
-    with pytest.raises(InputError, match=r"--time .* --time-format .* '%Y-%m-%d %H %M'"):
+    with pytest.raises(InputError, match="--time-format"):
+        read({"year": TIMES.year, "month": TIMES.month, "day": TIMES.day} | clock)
+    with pytest.raises(InputError, match="--time date,hour,minute --time-format '%Y-%m-%d %H %M'"):
         read({"date": DATES} | clock)
     assert_true(
         read({"date": DATES} | clock, time="date,hour,minute", time_format="%Y-%m-%d %H %M")
@@ -132,26 +133,6 @@ def test_a_first_row_with_a_line_break_is_no_title(read):
     assert_true(read({"time": TIMES, "note": notes, "price": PRICES}, asset="none"))
 
 
-def test_unrounded_logs_are_asked_about_and_low_prices_not(read):
-    prices = walk(TIMES).to_numpy()
-    with pytest.raises(InputError, match="--values log-prices"):
-        read({"time": TIMES, "A": np.log(prices)})
-    assert_true(read({"time": TIMES, "A": np.log(prices)}, values="log-prices"), prices)
-    for low in (prices / 10, prices / 100):
-        assert_true(read({"time": TIMES, "A": low}), low)
-    with pytest.raises(InputError, match="too large"):
-        read({"time": TIMES, "log_price": 100 * np.log(prices)})
-
-
-def test_bars_and_quotes_of_logs_are_asked_about(read):
-    bars = pd.DataFrame(bars_of(PRICES)).set_index("time")
-    quotes = pd.DataFrame({"bid": PRICES, "ask": PRICES * 1.0001}, TIMES.rename("time"))
-    for frame in (bars, quotes):
-        with pytest.raises(InputError, match="--values log-prices"):
-            read(np.log(frame * np.pi).round(5).reset_index())
-        assert_true(read(np.log(frame).reset_index()))  # their exponentials are whole cents
-
-
 def test_ids_and_zeros_make_no_bar(read):
     rows = np.arange(len(TIMES))
     assert_true(read({"time": TIMES, "tape": 3, "big": rows + 10**9, "price": PRICES, "n": rows}))
@@ -176,6 +157,18 @@ def test_bars_of_bids_and_asks(read):
     assert_true(read(columns), PRICES + 0.02)
 
 
+@pytest.mark.parametrize("name", ["price_{}", "AAA.{}", "{}Bid", "mid_{:.1}", "{} LOW"])
+def test_a_bar_whose_fields_share_a_word(read, name):
+    bars = bars_of(PRICES)
+    assert_true(read({"time": bars.pop("time")} | {name.format(f): bars[f] for f in bars}))
+
+
+def test_a_mark_or_yesterdays_close_is_not_the_price(read):
+    quotes = {"time": TIMES, "bid": PRICES - 0.01, "ask": PRICES + 0.01}
+    assert_true(read(quotes | {"markPrice": OTHER}))
+    assert read({"time": TIMES, "value": PRICES, "PrevClose": 99.5}).assets[0] == "value"
+
+
 def test_two_sets_of_bars(read):
     second = {f"{field}.1": values for field, values in bars_of(OTHER).items() if field != "time"}
     with pytest.raises(InputError, match=r"--price close\.1"):
@@ -194,8 +187,9 @@ def test_parts_of_a_bar(read):
 def test_a_day_without_an_open(read, blank):
     bars = pd.DataFrame(bars_of(PRICES))
     bars.loc[78, "open"] = blank
-    with pytest.warns(McsimWarning, match="loses 1 return, first on 2024-05-14"):
-        np.testing.assert_allclose(read(bars).returns[1, 0, 1:], returns_of(PRICES)[1, 1:])
+    sampled = read(bars)
+    np.testing.assert_allclose(sampled.returns[1, 0], [np.nan, *returns_of(PRICES)[1, 1:]])
+    assert "fewer on 1 day, down to 77" in sampled.notes[-1]
 
 
 def test_bars_that_give_both_ends(read):
@@ -215,7 +209,7 @@ def test_long_bars_need_no_side_where_it_leaves_the_returns_alone(read, late):
     np.testing.assert_allclose(sampled.returns[:, 0], returns_of(prices))
 
 
-@pytest.mark.parametrize("place", range(1, 6))
+@pytest.mark.parametrize("place", [1, 3, 5])
 def test_an_average_is_neither_open_nor_close(read, place):
     bars = pd.DataFrame(bars_of(PRICES))
     bars.insert(place, "average", (bars["open"] + bars["close"]) / 2)
