@@ -80,8 +80,7 @@ def cleaned(series: Series, quotes: bool, notes: Notes) -> Series:
     for role, (rule, regular) in VENDORS["regular-trades"].items():
         if role in series and not quotes:
             drop(rule, ~pd.Series(series[role]).str.fullmatch(regular).to_numpy(bool))
-    before = len(series["time"])
-    series = _medians(series, quotes)
+    before, series = len(series["time"]), _medians(series, quotes)
     counts["merged into the median of their stamp"] = before - len(series["time"])
     if "bid" in series:
         spread = series["ask"] - series["bid"]
@@ -235,9 +234,11 @@ def _lone_prints(time: Ints, logs: Floats, least: float, bars: bool) -> tuple[Bo
     them, and is otherwise in doubt, as at the file's end. Lively opens must show 2.5 times as much.
     """
     undone, doubtful = np.zeros((2, len(logs)), bool)
-    nights = np.flatnonzero(np.diff(time) > HOUR)
-    night = np.median(np.abs(logs[nights + 1] - logs[nights])) if len(nights) > 3 else 0
-    for first, last in zip(*spells(time, HOUR + 1), strict=True):
+    firsts, lasts = spells(time, HOUR + 1)
+    if not np.ptp(logs[firsts]):  # simulated days that all open at one price bear no witness
+        firsts, lasts = firsts[:1], lasts[-1:]
+    night = np.median(np.abs(logs[firsts[1:]] - logs[lasts[:-1]])) if len(firsts) > 4 else 0
+    for first, last in zip(firsts, lasts, strict=True):
         for row, out, lively in [(last, 1, 1), (first, -1, 2.5)] if last - first > 4 else []:
             inner = row - out * (1 + bars)  # the price, or the same field, of the row beside it
             leap, near = abs(logs[row] - logs[inner]), np.diff(logs[inner::-out][:_NEIGHBOURS])

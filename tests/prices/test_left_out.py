@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from price_frames import readings, sample_of, session_times, walk
+from price_frames import prices_of, readings, sample_of, session_times, walk
 
 from mcsim import InputError, McsimWarning
 
@@ -215,6 +215,12 @@ def test_true_jumps_in_last_rows_stay(form):
     steps[-1, -1] += 0.012  # nothing can confirm this one, but it is of a usual size
     sampled = sample_of(form(prices_from(steps)))
     np.testing.assert_allclose(sampled.returns[:, 0], true_returns(steps), atol=1e-12)
+
+
+def test_simulated_days_that_open_anew_do_not_undo_a_jump():
+    returns = true_returns(moves())[:, None]
+    returns[3, 0, -1] = 0.05
+    np.testing.assert_allclose(sample_of(prices_of(returns)).returns, returns, atol=1e-12)
 
 
 def test_an_unknown_thing_to_keep():
