@@ -198,7 +198,7 @@ def test_the_periodicity_correction_stops_a_volatile_open_passing_for_jumps():
     xr.testing.assert_equal(corrected[["rv", "bns_size"]], plain[["rv", "bns_size"]])
     assert corrected["abd_size"][10, 1] == pytest.approx(0.03)
     with pytest.raises(InputError, match=r"periodicity of S0: .* 20 complete days"):
-        detect(prices_of(returns[:13]), periodicity=True)
+        detect(prices_of(returns[:13]), periodicity=True, lone_prints="keep")
 
 
 @pytest.mark.parametrize("correction", ["bonferroni", "fdr"])
