@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from mcsim._core.checks import (
-    Bits,
     Bools,
     Floats,
     Seed,
@@ -18,18 +17,16 @@ from mcsim._core.checks import (
     check_number,
 )
 from mcsim._core.errors import InputError
-from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
+from mcsim._core.jit import summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import frozen, sharing
 from mcsim._core.traits import declare
+from mcsim._core.vector_math import exponentiate
 from mcsim.cojumps._correlated import check_correlation, correlate, root_of
 from mcsim.jumps.building_blocks import TAU, flip_coins, near_largest
-from mcsim.measures import local_variance
-from mcsim.measures.building_blocks import by_day, smoothing_weights
+from mcsim.measures.building_blocks import by_day, standardised_squares
 
 _PAPER = "Caporin, Kolokolov and Renò (working paper)"
-# Returns handled at a time, so that their weights stay in cache between NumPy and the kernel.
-_CHUNK = 32_768
 # What `select_bandwidth` chooses at a correlation of 0.3 (0.5 for a pair), by number of assets.
 _CAUTIOUS_BANDWIDTH = {2: 7.0, 4: 6.0, 16: 4.75, 64: 3.75, 512: 3.0}
 _LONGEST_DAY = 390  # in returns: up to it, those bandwidths keep the level on a day without jumps
@@ -98,28 +95,12 @@ def ckr(
     assets, n = array.shape[-2:]
     bandwidth = _bandwidth(bandwidth, assets, n)
     finite_sample = check_flag("finite_sample", finite_sample)
-    rows, variance = by_day(array), by_day(local_variance(array, passes=passes))
-    words = flip_coins(array, rng)
-    days = len(rows) // assets
-    statistic, all_large = np.empty(days), np.empty((days, n))
-    step = max(_CHUNK // (assets * n), 1)
-    scratch = np.empty((step * assets, n))
-    for first in range(0, days, step):
-        some, part = slice(first, first + step), slice(first * assets, (first + step) * assets)
-        weight = smoothing_weights(
-            rows[part], variance[part], bandwidth, scratch[: len(rows[part])]
-        )
-        _fill_statistic(
-            rows[part], weight, words[part], TAU, finite_sample, statistic[some], all_large[some]
-        )
-    statistic = statistic.reshape(array.shape[:-2])[()]
-    return _MultijumpResult(
-        statistic,
-        chdtrc(assets, statistic),
-        all_large.reshape(*array.shape[:-2], n),
-        tail="upper",
-        law=("chi2", assets),
-    )
+    squares = by_day(standardised_squares(array, passes))
+    statistic, all_large = np.empty(array.shape[:-2]), np.ones((len(squares) // assets, n))
+    given = by_day(array), squares, flip_coins(array, rng), bandwidth, TAU, finite_sample
+    _fill_statistic(*given, statistic.reshape(-1), all_large)
+    pvalue, all_large = chdtrc(assets, statistic), all_large.reshape(*array.shape[:-2], n)
+    return _MultijumpResult(statistic[()], pvalue, all_large, tail="upper", law=("chi2", assets))
 
 
 @declare(
@@ -156,7 +137,7 @@ def multijump_variation(
     """
     array = as_asset_returns(returns, at_least=4)
     bandwidth = _bandwidth(bandwidth, *array.shape[-2:])
-    weight = smoothing_weights(array, local_variance(array, passes=passes), bandwidth)
+    weight = np.exp(-standardised_squares(array, passes) / (2 * bandwidth**2))
     all_large = np.prod(1 - weight, axis=-2, keepdims=True)
     return np.sum(array**2 * all_large, axis=-1) / weight.mean(axis=-1)
 
@@ -173,58 +154,32 @@ def _bandwidth(bandwidth: float | None, assets: int, n: int) -> float:
     return growth * float(np.interp(np.log(assets), np.log(sizes), values))
 
 
-@kernel
+@summing_kernel
 def _fill_statistic(
-    returns: Floats,
-    weight: Floats,
-    coins: Bits,
-    tau: float,
-    finite_sample: bool,
-    statistic: Floats,
-    all_large: Floats,
-) -> None:
-    """Rows are a day's assets, day after day. Bit j of a row of `coins` is the sign of η − 1."""
-    n = returns.shape[1]
-    assets = returns.shape[0] // statistic.size
-    noise = np.empty(n)
+    returns: Floats, standardised: Floats, heads: Bools, bandwidth: float, tau: float,
+    finite_sample: bool, statistic: Floats, all_large: Floats,
+) -> None:  # fmt: skip
+    """Rows are a day's assets, day after day. `all_large` comes as ones, and is left holding P."""
+    n, assets = returns.shape[1], len(returns) // max(statistic.size, 1)
+    weight, factor = np.empty((assets, n)), -0.5 / bandwidth**2
+    all_weights, all_squares = weight.reshape(-1), standardised.reshape(-1)
     for day in range(statistic.size):
-        rows = range(day * assets, (day + 1) * assets)
-        all_large[day] = 1.0
-        for row in rows:
-            _multiply_in(weight, row, all_large, day)
+        for k in range(all_weights.size):
+            all_weights[k] = factor * all_squares[np.uint64(day * all_weights.size + k)]
+        exponentiate(all_weights)
+        for asset in range(assets):
+            for j in range(n):
+                all_large[day, j] *= 1 - weight[asset, j]
         total = 0.0
-        for row in rows:
-            _fill_noise(coins, row, tau, noise)
-            difference, quarticity, mass = _sums(returns, weight, row, noise, all_large, day)
+        for asset in range(assets):
+            row, difference, quarticity, mass = day * assets + asset, 0.0, 0.0, 0.0
+            for j in range(n):
+                square, noise = returns[row, j] ** 2, tau if heads[row, j] else -tau
+                difference += square * (weight[asset, j] * noise - all_large[day, j])
+                quarticity += (square * weight[asset, j]) ** 2
+                mass += weight[asset, j]
             total += difference**2 / quarticity * (n / mass if finite_sample else 1.0)
         statistic[day] = total / tau**2 if total < np.inf else np.nan
-
-
-@inlined_kernel
-def _multiply_in(weight: Floats, row: int, all_large: Floats, day: int) -> None:
-    for j in range(weight.shape[1]):
-        all_large[day, j] *= 1 - weight[row, j]
-
-
-@inlined_kernel
-def _fill_noise(coins: Bits, row: int, tau: float, noise: Floats) -> None:
-    for word in range(coins.shape[1]):
-        for j in range(min(64, noise.size - 64 * word)):
-            heads = (coins[row, word] >> np.uint64(j)) & np.uint64(1)
-            noise[np.uint64(64 * word + j)] = tau if heads else -tau
-
-
-@summing_kernel
-def _sums(
-    returns: Floats, weight: Floats, row: int, noise: Floats, all_large: Floats, day: int
-) -> tuple[float, float, float]:
-    difference = quarticity = mass = 0.0
-    for j in range(noise.size):
-        square, k = returns[row, j] ** 2, weight[row, j]
-        difference += square * (k * noise[j] - all_large[day, j])
-        quarticity += (square * k) ** 2
-        mass += k
-    return difference, quarticity, mass
 
 
 # --- Choosing the bandwidth of the multi-jump test by simulating its null.

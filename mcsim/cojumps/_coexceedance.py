@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
 
 from mcsim._core.checks import (
     Bools,
@@ -21,12 +22,14 @@ from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, name_of, traits_of, warmup_days
 from mcsim.jumps import abd, bns
 from mcsim.jumps.building_blocks import (
+    PeakResult,
     check_univariate,
     day_pvalue,
     interval_level,
     minus_log10,
     result_of,
 )
+from mcsim.measures.building_blocks import sum_of_squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +130,9 @@ def coexceedance(
     each = result_of("test", test, array.swapaxes(-2, axis), rng)
     if not by_interval:
         pvalue = _deciding_pvalue(np.asarray(each.pvalue)[..., None], needed, axis)[..., 0][()]
+    elif isinstance(each, PeakResult):  # its sizes order its p-values, which cost more
+        largest = _deciding_size(np.abs(each.interval_statistic()), needed, axis).max(axis=-1)
+        pvalue = day_pvalue(each.sides * ndtr(-largest), array.shape[-1])
     elif (pvalues := each.interval_pvalue()) is not None:
         pvalue = day_pvalue(_deciding_pvalue(pvalues, needed, axis).min(axis=-1), array.shape[-1])
     else:
@@ -151,6 +157,11 @@ def _deciding_pvalue(pvalues: Floats, needed: int, axis: int) -> Floats:
     if needed == pvalues.shape[axis]:
         return largest
     return np.where(np.isnan(largest), np.nan, np.sort(pvalues, axis).take(needed - 1, axis))
+
+
+def _deciding_size(sizes: Floats, needed: int, axis: int) -> Floats:
+    """The largest size that `needed` assets reach; NaN if any asset is undefined."""
+    return -_deciding_pvalue(-sizes, needed, axis)
 
 
 # --- The co-exceedance rule of Gilder, Shackleton and Taylor.
@@ -205,13 +216,29 @@ def gst(returns: ArrayLike, *, locate: str = "bound", at_least: int | None = Non
     array = as_asset_returns(returns, at_least=4)
     needed = _assets_needed(at_least, array.shape[-2])
     if check_choice("locate", locate, ("bound", "sequential")) == "bound":
-        of_return = day_pvalue(abd(array).interval_pvalue(), array.shape[-1])
-        each = np.maximum(bns(array).pvalue[..., None], of_return)
+        levels = _bound_levels(array, needed)
     else:
-        each = _sequential_levels(array)
-    levels = _deciding_pvalue(each, needed, -2)
+        levels = _deciding_pvalue(_sequential_levels(array), needed, -2)
     pvalue = levels.min(axis=-1)
     return _LocatedResult(minus_log10(pvalue), pvalue, levels, tail="upper")
+
+
+def _bound_levels(returns: Floats, needed: int) -> Floats:
+    """The lowest level at which both BNS and ABD flag each interval in `needed` assets.
+
+    A level for every return would be slow. So the assets are compared by their standardised
+    returns, each capped at the size that has the p-value of its day's BNS test. An interval that no
+    level can flag gets 1, unless it is the day's likeliest.
+    """
+    n, peaks = returns.shape[-1], abd(returns)
+    with np.errstate(divide="ignore"):
+        cap = -ndtri(-np.expm1(np.log1p(-bns(returns).pvalue) / n) / 2)
+    sizes = np.minimum(np.abs(peaks.interval_statistic()), cap[..., None])
+    sizes = _deciding_size(sizes, needed, -2)
+    least = np.minimum(sizes.max(axis=-1, keepdims=True), peaks.critical_value(_HIGHEST_LEVEL))
+    levels, matter = np.ones(sizes.shape), ~(sizes < least)
+    levels[matter] = day_pvalue(2 * ndtr(-sizes[matter]), n)
+    return levels
 
 
 def _sequential_levels(returns: Floats) -> Floats:
@@ -225,16 +252,15 @@ def _sequential_levels(returns: Floats) -> Floats:
     levels = np.ones((level.size, n))
     levels[np.isnan(level)] = np.nan
     days = np.flatnonzero(level <= _HIGHEST_LEVEL)
-    sizes, level = np.abs(returns.reshape(-1, n)[days]), level[days]
-    order = np.argsort(-sizes, axis=-1, kind="stable")
-    for found in range(1, n):
-        levels[days, order[:, found - 1]] = level
-        rest = np.take_along_axis(sizes, order[:, found:], axis=-1)
-        typical = np.sqrt(np.mean(rest**2, axis=-1, keepdims=True))
-        np.put_along_axis(sizes, order[:, :found], typical, axis=-1)
-        level = np.maximum(level, bns(sizes).pvalue)
+    left, level = returns.reshape(-1, n)[days], level[days]  # the flagged returns become zeros
+    found = np.empty((days.size, 0), np.int64)
+    while days.size and found.shape[1] < n - 1:
+        rows, largest = np.arange(days.size), np.abs(left).argmax(axis=-1)
+        levels[days, largest], left[rows, largest] = level, 0.0
+        found, mended = np.column_stack([found, largest]), left.copy()
+        typical = np.sqrt(sum_of_squares(left) / (n - found.shape[1]))
+        mended[rows[:, None], found] = typical[:, None]
+        level = np.maximum(level, bns(mended).pvalue)
         go_on = level <= _HIGHEST_LEVEL
-        if not go_on.any():
-            break
-        days, sizes, order, level = days[go_on], sizes[go_on], order[go_on], level[go_on]
+        days, left, found, level = days[go_on], left[go_on], found[go_on], level[go_on]
     return levels.reshape(returns.shape)

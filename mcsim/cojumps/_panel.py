@@ -26,15 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import (
-    Bools,
-    Floats,
-    Ints,
-    as_asset_returns,
-    as_floats,
-    check_count,
-    check_level,
-)
+from mcsim._core.checks import Bools, Floats, Ints, as_asset_returns, check_count, check_level
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
@@ -44,10 +36,9 @@ from mcsim._core.traits import declare
 from mcsim.cojumps._correlated import Correlation, check_correlation, correlate, root_of
 from mcsim.measures.building_blocks import (
     RangeDesign,
-    mean_cross_products,
+    interval_squares,
     range_design,
     return_design,
-    sweep,
 )
 
 # The weights of r² and R² in an interval's variance. FHLL has the weights that the paper prints,
@@ -273,7 +264,8 @@ def _test(
     *batch, assets, _ = returns.shape
     given = None if correlation is None else check_correlation(correlation, assets)
     null_days = check_count("null_days", null_days, at_least=0, at_most=10_000_000)
-    z, largest = _studentised(mean_cross_products(returns, design), variance)
+    z = _studentised(interval_squares(returns, assets, design), variance)
+    largest = z.max(axis=-1)
 
     read = RangeDesign(design.intervals, (1,), 1) if variance == "returns" else design
     # Evenly spaced prices have one law, however many steps lie between them.
@@ -371,9 +363,10 @@ def _simulate(null: _NullDesign, step: int) -> dict[tuple[str, str], Floats]:
             returns = _mixed_at_angle(shocks, _parts(null.design), _ANGLES[step])
         else:
             returns = correlate(shocks, root)
-        products = sweep(as_floats(returns), frozenset([drawn]))[drawn]
+        products = interval_squares(returns, null.assets, drawn)
         for k, variance in enumerate(variances):
-            z, maxima[k, first : first + at_once] = _studentised(products, variance)
+            z = _studentised(products, variance)
+            maxima[k, first : first + at_once] = z.max(axis=-1)
             pooled[k, first : first + at_once] = z[: max(0, pooled_days - first)]
 
     samples: dict[tuple[str, str], Floats] = {}
@@ -403,38 +396,14 @@ def _count_at_or_above(z: Floats, low: Floats, high: Floats, weight: Floats) -> 
     return out
 
 
-def _studentised(products: Floats, variance: str) -> tuple[Floats, Floats]:
-    """From mean cross-products, the z of every interval, `(day, interval)`, and a day's largest."""
-    of_returns, of_ranges = products
-    z, largest = np.empty(of_returns.shape[::-1]), np.empty(of_returns.shape[1])
-    _fill_studentised(of_returns, of_ranges, *_WEIGHTS[variance], z, largest)
-    return z, largest
-
-
-@kernel
-def _fill_studentised(
-    of_returns: Floats,
-    of_ranges: Floats,
-    return_weight: float,
-    range_weight: float,
-    z: Floats,
-    largest: Floats,
-) -> None:
-    days, intervals = z.shape
-    for day in range(days):
-        total = 0.0
-        for j in range(intervals):
-            z[day, j] = return_weight * of_returns[j, day] + range_weight * of_ranges[j, day]
-            total += z[day, j]
-        mean = total / intervals
-        squares, top = 0.0, 0.0
-        for j in range(intervals):
-            z[day, j] -= mean
-            squares += z[day, j] ** 2
-            top = max(top, z[day, j])
-        deviation = math.sqrt(squares / (intervals - 1))
-        # Products that are equal but for rounding have no spread to studentise by.
-        scale = 1 / deviation if 1e-12 * abs(mean) < deviation < np.inf else np.nan
-        for j in range(intervals):
-            z[day, j] *= scale
-        largest[day] = top * scale
+def _studentised(products: Floats, variance: str) -> Floats:
+    """From mean cross-products, the z of every interval, `(day, interval)`."""
+    (of_returns, of_ranges), (return_weight, range_weight) = products, _WEIGHTS[variance]
+    z = return_weight * of_returns + range_weight * of_ranges
+    with np.errstate(all="ignore"):
+        mean = z.mean(axis=-1, keepdims=True)
+        z -= mean
+        deviation = np.sqrt(np.einsum("dj,dj->d", z, z) / (z.shape[-1] - 1))[:, None]
+    # Products that are equal but for rounding have no spread to studentise by.
+    z /= np.where((1e-12 * np.abs(mean) < deviation) & (deviation < np.inf), deviation, np.nan)
+    return z

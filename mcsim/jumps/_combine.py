@@ -12,8 +12,7 @@ from mcsim._core.checks import Bools, Floats, Seed, as_floats, as_returns, check
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, is_randomised, name_of, traits_of, warmup_days
-from mcsim.jumps._block_steps import lm_preaveraged
-from mcsim.jumps._preaveraged import preaveraged
+from mcsim.jumps._noisy import lm_preaveraged, preaveraged
 from mcsim.jumps._results import snapshot
 from mcsim.measures.building_blocks import merge_returns
 

@@ -13,7 +13,7 @@ from mcsim._core.checks import Bools, Floats, as_returns, check_count, check_lev
 from mcsim._core.jit import summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim.jumps._windows import SECONDS, check_length
+from mcsim.jumps._noisy import SECONDS, check_length
 from mcsim.measures.building_blocks import by_day, check_room, day_batches, parzen, preaverages
 
 _TESTS_IN_A_BANDWIDTH, _BANDWIDTHS_BEFORE_TESTING = 5, 3

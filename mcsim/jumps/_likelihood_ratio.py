@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, ndtri
 
 from mcsim._core.checks import Bools, Floats, as_returns
-from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
+from mcsim._core.vector_math import exp, fma, log
 from mcsim.jumps._results import snapshot
 from mcsim.jumps._standardised import interval_level
-from mcsim.measures.building_blocks import by_day
+from mcsim.measures.building_blocks import day_batches
 
 # The modes: ordinary, twice and four times as volatile, a jump, and one step of a gradual jump.
 _USUAL, _BURST, _PEAK, _JUMP, _GRADUAL = range(5)
@@ -50,10 +51,17 @@ _FEWEST_RETURNS, _FEWEST_MOVES = 20, 3
 _LARGEST = 300.0  # in typical returns. Any larger return is as sure a jump.
 _LEAST_DENSITY = 1e-30  # so that four returns in a row cannot underflow
 _SUREST = 600.0  # log odds that do not yet overflow
+_FLOOR = 1e-250  # under every weight: it keeps out subnormal numbers, which are slow
 
-# Days are filtered side by side. Each mode's row holds every level of every day, level by level.
+# Days are filtered side by side, in lanes, so that the loops vectorise. A row holds a number for
+# each level and lane, level by level, and one step of the recursion works on flat arrays of rows.
 _LANES = 16
 _WIDTH = _LEVELS * _LANES
+_ROW = _WIDTH + 2 * _LANES  # a mode's row of the state has a spare level at each end
+# Where each mode's row of densities starts. A burst's is the usual one, two levels further up.
+# A jump's is the same at all levels, and so is the last row, which says how signs agree.
+_DENSITY_AT = tuple(level * _LANES for level in (0, 2, 4, _LEVELS + 4, 2 * _LEVELS + 4))
+_AGREE_AT = _DENSITY_AT[-1] + _WIDTH
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +72,7 @@ class LikelihoodRatioResult(TestResult):
 
     @cached_property
     def _log_odds(self) -> Floats:
-        days = by_day(self.returns)
-        odds = np.empty(days.shape)
-        _fill_odds(days, _model(days.shape[1]), np.empty(len(days)), odds)
-        return odds.reshape(self.returns.shape)
+        return _log_odds(self.returns, of_returns=True)
 
     @property
     def jump_probability(self) -> Floats:
@@ -123,8 +128,7 @@ def likelihood_ratio(returns: ArrayLike) -> LikelihoodRatioResult:
     array([50])
     """
     array = as_returns(returns, at_least=_FEWEST_RETURNS)
-    odds = np.empty(array.shape[:-1])
-    _fill_odds(by_day(array), _model(array.shape[-1]), odds.reshape(-1), np.empty((0, 0)))
+    odds = _log_odds(array, of_returns=False)
     return LikelihoodRatioResult(odds[()], _pvalue(odds, _DAY_LAW), snapshot(array), tail="upper")
 
 
@@ -186,220 +190,229 @@ def _model(n: int) -> _Model:
     )
 
 
+@lru_cache(maxsize=64)
+def _chains(n: int) -> Floats:
+    """The model as the recursion reads it, `(kind, way, row, mode)`.
+
+    The ways are forward, back, and the step back from the close, which moves nothing. The rows are
+    those of the moves, the trend, and the odds of a step in the level against its staying.
+    """
+    _, moves, trend, step = _model(n)[:4]
+    chains, stay = np.empty((len(step), 3, _MODES + 2, _MODES)), 1 - 2 * step
+    chains[:, 0, :_MODES], chains[:, 1, :_MODES] = moves, moves.swapaxes(1, 2)
+    chains[:, 2, :_MODES] = np.eye(_MODES)
+    chains[:, :, _MODES], chains[:, :, -1] = trend[:, None], (step / stay**2)[:, None, None]
+    return chains * stay[:, None, None, None]
+
+
+def _log_odds(returns: Floats, *, of_returns: bool) -> Floats:
+    """The log odds of a jump on each day, or else in each of its returns."""
+    n = returns.shape[-1]
+    model, dated = _model(n), n if of_returns else 0
+    out = np.full((returns.size // n, dated or 1), np.nan)
+    null_weight, jump_weight = model.null_weight[:, None, None], model.jump_weight[:, None, None]
+    for numbers, days, _ in day_batches(returns, np.count_nonzero(returns, -1) >= _FEWEST_MOVES):
+        kinds, groups = len(model.step), -(-len(days) // _LANES)
+        logs = np.zeros((3, kinds, groups * _LANES))
+        shares = np.zeros((kinds, groups, dated, 2, _LANES))
+        _fill_likelihoods(days, model.start, _chains(n), model.jump_scale, logs, shares)
+        null, both = (logs[:2] - logs[1].max(axis=0))[..., None]
+        null, both = np.exp(np.maximum(null, -_SUREST)), jump_weight * np.exp(both)
+        without, jumpless = (null_weight * null).sum(axis=0), (jump_weight * null).sum(axis=0)
+        with np.errstate(all="ignore"):
+            if of_returns:
+                shares = shares.transpose(3, 0, 1, 4, 2).reshape(2, kinds, -1, n)
+                elsewhere, here = (both * (shares / shares.sum(axis=0))).sum(axis=1)
+                odds = here / (without - jumpless + elsewhere)
+            else:
+                odds = (both.sum(axis=0) - jumpless) / without
+            out[numbers] = np.log(odds[: len(days)])
+    return out.reshape(returns.shape if of_returns else returns.shape[:-1])
+
+
 # --- From returns to their densities in each state.
 
 
-@kernel
-def _typical_move(returns: Floats) -> float:
+@summing_kernel
+def _typical_move(returns: Floats, moves: int) -> float:
     """The root mean square of the non-zero returns, without those beyond 3.5 times it."""
-    count, total = 0, 0.0
-    for r in returns:
-        count += r != 0
-        total += math.sqrt(abs(r))
-    size = 1.5 * (total / count) ** 2
+    total = 0.0
+    for j in range(returns.size):
+        total += math.sqrt(abs(returns[j]))
+    size = 1.5 * (total / moves) ** 2
     for _ in range(3):
-        count, total = 0, 0.0
-        for r in returns:
-            is_kept = (r != 0) & (abs(r) < 3.5 * size)
-            count += is_kept
-            total += r * r if is_kept else 0.0
-        size = math.sqrt(total / count)
+        left_out, total = 0, 0.0
+        for j in range(returns.size):
+            is_large = abs(returns[j]) >= 3.5 * size
+            left_out += is_large
+            total += 0.0 if is_large else returns[j] ** 2
+        size = math.sqrt(total / (moves - left_out))
     return size
 
 
 @kernel
-def _standardise(returns: Floats, jump_scale: float, out: Floats) -> bool:
-    """Fill `(4, interval)`, and say whether the day can be tested.
+def _standardise(returns: Floats, jump_scale: float, lane: int, out: Floats) -> None:
+    """Fill one day's lane of `(interval, 4, lane)`.
 
-    The rows are each return's square in typical variances, its sign, the part of its density that
+    The four are each return's square in typical variances, its sign, the part of its density that
     is the same at all levels, and its density as a jump.
     """
     n, moves, tick = returns.size, 0, np.inf
-    for r in returns:
-        if not math.isfinite(r):
-            return False
-        moves += r != 0
-        tick = min(tick, abs(r) if r != 0 else np.inf)
-    if moves < _FEWEST_MOVES:
-        return False
-    # If the smallest move is the tick, rounding explains so many zeros. The rest are stale prices.
-    moved = moves / n
-    traded = min(1.0, moved / math.erfc(tick / (_typical_move(returns) * math.sqrt(8 * moved))))
-    stale_share, wait = (1 - traded) / max(1 - moved, 1 / n), 1.0
+    scaled, wait = np.empty(n), np.empty(n)  # the wait since the last trade, in intervals
     for t in range(n):
-        out[0, t], out[3, t] = returns[t] / math.sqrt(wait), wait
-        wait = wait + stale_share if returns[t] == 0 else 1.0
-    scale = _typical_move(out[0]) * math.sqrt(moved / traded)
-    if traded == 1 and moves < n:
-        scale = max(scale, 0.4 * tick)
+        scaled[t], wait[t] = returns[t], 1.0
+        moves += returns[t] != 0
+        tick = min(tick, abs(returns[t]) if returns[t] != 0 else np.inf)
+    moved, traded, scale = moves / n, 1.0, _typical_move(scaled, moves)
+    if moves < n:
+        # If the smallest move is the tick, rounding explains so many zeros. The rest are stale.
+        traded = min(1.0, moved / math.erfc(tick / (scale * math.sqrt(8 * moved))))
+        for t in range(1, n):
+            wait[t] = wait[t - 1] + (1 - traded) / (1 - moved) if returns[t - 1] == 0 else 1.0
+            scaled[t] /= math.sqrt(wait[t])
+        scale = _typical_move(scaled, moves) * math.sqrt(moved / traded)
+        scale = max(scale, 0.4 * tick) if traded == 1 else scale
+    # A zero is a move of under half a tick, or else no trade, at any level.
+    of_zero, no_trade = 0.4 * traded * tick / scale, max(1 - traded, 1e-3) / traded * scale / tick
     for t in range(n):
-        size, wait = min(abs(out[0, t]) / scale, _LARGEST), out[3, t]
+        size, sign = min(abs(scaled[t]) / scale, _LARGEST), np.sign(scaled[t])
+        out[t, 0, lane], out[t, 1, lane] = (size if sign else of_zero) ** 2, sign
+        out[t, 2, lane] = _LEAST_DENSITY if sign else no_trade
         # Few jumps are tiny, and their tails are Cauchy's. A longer wait is likelier to hold one.
-        y = wait * (size / jump_scale) ** 2
-        out[3, t] = wait * math.sqrt(wait) * 2 * y / (math.pi * jump_scale * (1 + y) ** 2)
-        out[1, t], out[2, t] = np.sign(returns[t]), _LEAST_DENSITY
-        if returns[t] == 0:  # a move of under half a tick, or else no trade, at any level
-            size = 0.4 * traded * tick / scale
-            out[2, t] = max(1 - traded, 1e-3) / traded * scale / tick
-        out[0, t] = size * size
-    return True
+        y = wait[t] * (size / jump_scale) ** 2
+        cauchy = 2 * y / (math.pi * jump_scale * (1 + y) ** 2)
+        out[t, 3, lane] = wait[t] * math.sqrt(wait[t]) * cauchy
 
 
-@kernel
-def _fill_densities(days: Floats, jump_scale: float, density: Floats, agree: Floats) -> Bools:
-    """Fill the rows for up to `_LANES` days, and say which days can be tested.
-
-    `density` is `(interval, mode, _WIDTH)`. `agree` is `(interval + 1, _WIDTH)`: 1 where a return
-    has the sign of the one before, -1 where it has the other, and otherwise 0.
-    """
-    n, is_defined = days.shape[1], np.zeros(_LANES, np.bool_)
-    rows, own = np.zeros((n, 4, _LANES)), np.empty((4, n))
-    for lane in range(len(days)):
-        is_defined[lane] = _standardise(days[lane], jump_scale, own)
-        for t in range(n if is_defined[lane] else 0):
-            for row in range(4):
-                rows[t, row, lane] = own[row, t]
-    normal, bell = np.empty((_LEVELS + 4, _LANES)), np.empty(_LANES)
-    for t in range(n):
-        precision = 2.0 ** (_TYPICAL_LEVEL + 1 - len(normal))
-        for i in range(_LANES):
-            bell[i] = math.exp(-rows[t, 0, i] * precision / 2)
-        for level in range(len(normal) - 1, -1, -1):
-            height = math.sqrt(precision / (2 * math.pi))
-            for i in range(_LANES):
-                normal[level, i] = height * bell[i]
-                bell[i] *= bell[i]  # halving the variance squares the exponential
-            precision *= 2
-        for level in range(_LEVELS):
-            precision /= 2
-            for i in range(_LANES):
-                at, square, sign = level * _LANES + i, rows[t, 0, i], rows[t, 1, i]
-                for mode in range(_NULL_MODES):
-                    density[t, mode, at] = normal[level + 2 * mode, i] + rows[t, 2, i]
-                density[t, _JUMP, at] = rows[t, 3, i]
-                # A gradual step is about 2.8 local standard deviations, give or take one.
-                hump = (sign * square * precision / 2) ** 2 / 3
-                density[t, _GRADUAL, at] = hump * normal[level + 1, i]
-                agree[t, at] = sign * rows[t - 1, 1, i] if t else 0.0
-    agree[n] = 0.0
-    return is_defined
+@inlined_kernel
+def _fill_density(now: Floats, before: Floats, bell: Floats, out: Floats) -> None:
+    """The rows of densities of one return, from what `_standardise` gives for it and the last."""
+    precision, at = 2.0 ** (_TYPICAL_LEVEL - _LEVELS - 3), np.uint64
+    for i in range(bell.size):
+        bell[i] = exp(-now[0, i] * precision / 2)
+    for level in range(_LEVELS + 3, -1, -1):
+        height, row = math.sqrt(precision / (2 * math.pi)), (level - 1) * _LANES
+        # A gradual step is about 2.8 local standard deviations, give or take one: a hump on the
+        # normal density of the level above.
+        for i in range(bell.size if 0 < level <= _LEVELS else 0):
+            hump = (now[1, i] * now[0, i] * precision) ** 2 * (1 / 3)
+            out[at(_DENSITY_AT[_GRADUAL] + row + i)] = hump * height * bell[i]
+            out[at(_DENSITY_AT[_JUMP] + row + i)] = now[3, i]
+            out[at(_AGREE_AT + row + i)] = now[1, i] * before[1, i]
+        for i in range(bell.size):
+            out[at(level * _LANES + i)] = height * bell[i] + now[2, i]
+            bell[i] *= bell[i]  # halving the variance squares the exponential
+        precision *= 2
 
 
 # --- The recursion.
 
 
-@summing_kernel
-def _move_levels(state: Floats, modes: int, step: float, out: Floats) -> None:
-    """Let the level go one up or down. `state` has a spare level at each end, as a mirror."""
-    for mode in range(modes):
-        for i in range(_LANES):
-            state[mode, i] = state[mode, _LANES + i]
-            state[mode, _WIDTH + _LANES + i] = state[mode, _WIDTH + i]
-        for i in range(_WIDTH):
-            beside = state[mode, i] + state[mode, i + 2 * _LANES]
-            # The constant keeps out subnormal numbers, which are slow.
-            out[mode, i] = (1 - 2 * step) * state[mode, i + _LANES] + step * beside + 1e-250
+@kernel
+def _fill_likelihoods(
+    days: Floats, start: Floats, chains: Floats, jump_scale: float, logs: Floats, shares: Floats
+) -> None:
+    """Filter the days under each kind's null modes, under all, and back again if `shares` has room.
 
-
-@summing_kernel
-def _filter(
-    density: Floats, agree: Floats, model: _Model, kind: int, modes: int, back: bool, kept: Floats
-) -> Floats:
-    """Each day's log likelihood under the first `modes` modes of one kind's chain.
-
-    If `kept` has room, `(interval, mode, _WIDTH)`, it gets each state's weight up to a factor.
-    Going forward that is its chance given the earlier returns. Going `back` multiplies it by the
-    density of the others, which makes it the chance given the whole day.
+    `logs` is `(turn, kind, day)`, for the log likelihoods. `shares` is the weight of the null's modes
+    and that of the jumps' given the whole day, as `(kind, group of lanes, interval, 2, lane)`.
     """
-    n, log_likelihood, total = len(density), np.zeros(_LANES), np.empty(_LANES)
-    moves = model.moves[kind].T.copy() if back else model.moves[kind].copy()
-    state, moved = np.empty((_MODES, _WIDTH + 2 * _LANES)), np.zeros((_MODES, _WIDTH))
-    ahead, stay = np.empty(_WIDTH), np.eye(_MODES)
-    for mode in range(_MODES):
-        state[mode] = 1.0 if back else model.start[kind, mode] / _LEVELS
+    n, dated = days.shape[1], shares.shape[2]
+    returns, density = np.zeros((n + 1, 4, _LANES)), np.zeros((n + 1, _AGREE_AT + _WIDTH))
+    kept, states = np.empty((dated, _MODES * _ROW)), np.empty((2, _MODES * _ROW))
+    scratch = np.empty(_LANES)
+    for first in range(0, len(days), _LANES):
+        for lane in range(min(_LANES, len(days) - first)):
+            _standardise(days[first + lane], jump_scale, lane, returns)
+        for t in range(n):  # the last of `returns` stays zero, and stands before the first
+            _fill_density(returns[t], returns[t - 1], scratch, density[t])
+        for kind in range(len(start)):
+            for turn in range(3 if dated else 2):
+                for i in range(states.shape[1]):
+                    states[0, i] = 1.0 if turn == 2 else start[kind, i // _ROW] / _LEVELS
+                own = logs[turn, kind, first:], shares[kind, first // _LANES]
+                _filter(turn, density, chains[kind], states, kept, scratch, *own)
+
+
+@inlined_kernel
+def _filter(
+    turn: int, density: Floats, chain: Floats, states: Floats, kept: Floats, scratch: Floats,
+    logs: Floats, shares: Floats,
+) -> None:  # fmt: skip
+    """One turn of a kind's chain through the day. The states of turn 1 are `kept` for turn 2."""
+    n, back = len(density) - 1, turn // 2
     for count in range(n):
-        t = n - 1 - count if back else count
-        by = stay if back and count == 0 else moves
-        _move_levels(state, modes, model.step[kind], moved)
-        for mode in range(modes):
-            trend, link = model.trend[kind, mode], t + back
-            p0, p1, p2 = by[0, mode], by[1, mode], by[2, mode]
-            p3, p4 = by[3, mode], by[4, mode]
-            for i in range(_WIDTH):
-                weight = p0 * moved[0, i] + p1 * moved[1, i] + p2 * moved[2, i]
-                weight += p3 * moved[3, i] + p4 * moved[4, i]
-                weight += trend * agree[link, i] * moved[mode, i]
-                ahead[i], state[mode, _LANES + i] = weight, weight * density[t, mode, i]
-            for i in range(_WIDTH if len(kept) else 0):
-                kept[t, mode, i] = kept[t, mode, i] * state[mode, _LANES + i] if back else ahead[i]
+        t, old = n - 1 - count if back else count, states[count % 2]
+        new, moves = states[1 - count % 2], chain[back if count else 2 * back]
+        if turn:  # the number of modes must be a constant, for the loop to vectorise
+            _advance(_MODES, old, moves, density[t + back], density[t], new)
+        else:
+            _advance(_NULL_MODES, old, moves, density[t], density[t], new)
+        if back:
+            _add_shares(kept[t], new, density[t], shares[t])
+        for i in range(new.size if len(kept) and turn == 1 else 0):
+            kept[t, i] = new[i]
         if count % 4 == 3 or count == n - 1:
-            _rescale(state, modes, total)
-            for i in range(_LANES):
-                log_likelihood[i] += math.log(total[i])
-    return log_likelihood
+            _rescale(new, _MODES if turn else _NULL_MODES, scratch, logs)
 
 
-@kernel
-def _rescale(state: Floats, modes: int, total: Floats) -> None:
-    """Divide each day's weights by their sum, which goes into `total`."""
-    total[:] = 0.0
+@inlined_kernel
+def _advance(
+    modes: int, state: Floats, chain: Floats, agree: Floats, density: Floats, out: Floats
+) -> None:
+    """One step: the level moves, then the mode, and then the return is seen."""
+    odds = chain[_MODES + 1, 0]
+    for i in range(_WIDTH):
+        moved = (
+            _moved(state, _USUAL * _ROW + i, odds),
+            _moved(state, _BURST * _ROW + i, odds),
+            _moved(state, _PEAK * _ROW + i, odds),
+            _moved(state, _JUMP * _ROW + i, odds),
+            _moved(state, _GRADUAL * _ROW + i, odds),
+        )
+        for to in range(modes):
+            trend = chain[_MODES, to] * agree[_AGREE_AT + i]
+            weight = _FLOOR if to == _USUAL else fma(trend, moved[to], _FLOOR)
+            for source in range(modes):
+                # A gradual jump borders only on the usual mode.
+                if (source == _GRADUAL) == (to == _GRADUAL) or source * to == 0:
+                    weight = fma(chain[source, to], moved[source], weight)
+            out[to * _ROW + _LANES + i] = weight * density[_DENSITY_AT[to] + i]
+    for mode in range(modes):  # the spare levels mirror their neighbours
+        for i in range(mode * _ROW, mode * _ROW + _LANES):
+            out[i], out[i + _WIDTH + _LANES] = out[i + _LANES], out[i + _WIDTH]
+
+
+@inlined_kernel
+def _moved(state: Floats, below: int, odds: float) -> float:
+    """A weight once the level has stayed, or has gone one up or down at these `odds`."""
+    return fma(odds, state[below] + state[below + 2 * _LANES], state[below + _LANES])
+
+
+@inlined_kernel
+def _rescale(state: Floats, modes: int, total: Floats, logs: Floats) -> None:
+    """Divide each lane's weights by their sum, and add its logarithm to the lane's `logs`."""
+    for i in range(total.size):
+        total[i] = 0.0
     for mode in range(modes):
         for level in range(1, _LEVELS + 1):
-            for i in range(_LANES):
-                total[i] += state[mode, level * _LANES + i]
-    inverse = 1 / total
-    for mode in range(modes):
-        for level in range(1, _LEVELS + 1):
-            for i in range(_LANES):
-                state[mode, level * _LANES + i] *= inverse[i]
+            for i in range(total.size):
+                total[i] += state[np.uint64(mode * _ROW + level * _LANES + i)]
+    for i in range(total.size):
+        logs[i] += log(total[i])
+        total[i] = 1 / total[i]
+    for level in range(modes * (_LEVELS + 2)):
+        for i in range(total.size):
+            state[np.uint64(level * _LANES + i)] *= total[i]
 
 
-@kernel
-def _fill_odds(returns: Floats, model: _Model, of_day: Floats, of_return: Floats) -> None:
-    """The log odds of a jump on each day, and in each return if `of_return` has room."""
-    n, kinds, is_dating = returns.shape[1], len(model.step), len(of_return) > 0
-    density, agree = np.empty((n, _MODES, _WIDTH)), np.empty((n + 1, _WIDTH))
-    kept = np.empty((n * is_dating, _MODES, _WIDTH))
-    null, both = np.empty((kinds, _LANES)), np.empty((kinds, _LANES))
-    shares = np.empty((kinds, len(kept), 2, _LANES))
-    for first in range(0, len(returns), _LANES):
-        days = returns[first : first + _LANES]
-        is_defined = _fill_densities(days, model.jump_scale, density, agree)
-        for kind in range(kinds):
-            null[kind] = _filter(density, agree, model, kind, _NULL_MODES, False, kept[:0])
-            both[kind] = _filter(density, agree, model, kind, _MODES, False, kept)
-            if is_dating:
-                _filter(density, agree, model, kind, _MODES, True, kept)
-                _fill_shares(kept, shares[kind])
-        for lane in range(len(days)):
-            top = both[:, lane].max() if is_defined[lane] else np.nan
-            without = jumps = jumpless = 0.0
-            for kind in range(kinds):
-                both[kind, lane] = model.jump_weight[kind] * math.exp(both[kind, lane] - top)
-                likelihood = math.exp(max(null[kind, lane] - top, -_SUREST))
-                without += model.null_weight[kind] * likelihood
-                jumpless += model.jump_weight[kind] * likelihood
-                jumps += both[kind, lane]
-            of_day[first + lane] = np.log((jumps - jumpless) / without)
-            for t in range(len(kept)):
-                here, elsewhere = 0.0, without - jumpless
-                for kind in range(kinds):
-                    elsewhere += both[kind, lane] * shares[kind, t, 0, lane]
-                    here += both[kind, lane] * shares[kind, t, 1, lane]
-                of_return[first + lane, t] = np.log(here / elsewhere)
-
-
-@kernel
-def _fill_shares(weights: Floats, out: Floats) -> None:
-    """`(interval, 2, _LANES)`: the shares of the weight in the null's modes, and in the jumps'."""
-    out[:] = 0.0
-    for t in range(len(weights)):
-        for mode in range(_MODES):
-            row = int(mode >= _NULL_MODES)
-            for level in range(_LEVELS):
-                for i in range(_LANES):
-                    out[t, row, i] += weights[t, mode, level * _LANES + i]
-        for i in range(_LANES):
-            total = out[t, 0, i] + out[t, 1, i]
-            out[t, 0, i] /= total
-            out[t, 1, i] /= total
+@inlined_kernel
+def _add_shares(forward: Floats, back: Floats, density: Floats, shares: Floats) -> None:
+    """Each of the two states has seen the return, which must count only once."""
+    for mode in range(_MODES):
+        total = shares[int(mode >= _NULL_MODES)]
+        for level in range(0, _WIDTH, _LANES):
+            for i in range(total.size):
+                at = np.uint64(mode * _ROW + _LANES + level + i)
+                seen = density[np.uint64(_DENSITY_AT[mode] + level + i)]
+                total[i] += forward[at] / seen * back[at] if seen else 0.0

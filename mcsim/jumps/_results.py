@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from mcsim._core.checks import Bools, Floats, check_level
-from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import is_frozen
 from mcsim.measures.building_blocks import by_day, day_return, finite_or_nan
@@ -15,31 +15,30 @@ _ALL_BUT_SIGN = 2**63 - 1
 
 
 @dataclass(frozen=True, eq=False)
-class VariationResult(TestResult):
-    """The size is sign(day's return) × √max(jump variation, 0), whatever the decision."""
+class SignedResult(TestResult):
+    """The jump has the sign of the day's return, its `direction`, even where its size is 0."""
 
-    jump_variation: Floats = field(repr=False)
     direction: Floats = field(repr=False)
-
-    def jump_size(self, alpha: float = 0.05) -> Floats:
-        return self.jump_sign(alpha) * np.sqrt(np.maximum(self.jump_variation, 0.0))
 
     def jump_sign(self, alpha: float = 0.05) -> Floats:
         check_level(alpha)
         return np.sign(self.direction) + 0.0 * self.statistic
 
 
+@dataclass(frozen=True, eq=False)
+class VariationResult(SignedResult):
+    """The size is sign(day's return) × √max(jump variation, 0), whatever the decision."""
+
+    jump_variation: Floats = field(repr=False)
+
+    def jump_size(self, alpha: float = 0.05) -> Floats:
+        return self.jump_sign(alpha) * np.sqrt(np.maximum(self.jump_variation, 0.0))
+
+
 def variation_result(returns: Floats, statistic: Floats, jump_variation: Floats) -> VariationResult:
     """The result of a standard normal statistic that rejects in its upper tail."""
-    statistic = finite_or_nan(statistic)
-    return VariationResult(
-        statistic,
-        ndtr(-statistic),
-        jump_variation,
-        day_return(returns),
-        tail="upper",
-        law=("norm",),
-    )
+    z, direction = finite_or_nan(statistic), day_return(returns)
+    return VariationResult(z, ndtr(-z), direction, jump_variation, tail="upper", law=("norm",))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,10 +46,12 @@ class PeakResult(TestResult):
     """A test of the day's largest standardised return. The size is the sum of those flagged.
 
     `variance` is that of one return: `(..., interval)`, or `(..., 1)` if constant over the day.
+    An interval's p-value counts so many `sides` of the normal law.
     """
 
     returns: Floats = field(repr=False)
     variance: Floats = field(repr=False)
+    sides: int = field(default=2, kw_only=True, repr=False)
 
     def critical_value(self, alpha: float) -> float:
         """The standardised size from which one return rejects the day."""
@@ -61,33 +62,36 @@ class PeakResult(TestResult):
         return self.returns / np.sqrt(self.variance + undefined)
 
     def interval_pvalue(self) -> Floats:
-        return 2 * ndtr(-np.abs(self.interval_statistic()))
+        return self.sides * ndtr(-np.abs(self.interval_statistic()))
 
     def interval_reject(self, alpha: float = 0.05) -> Floats:
-        return self._beyond(-ndtri(check_level(alpha) / 2))
+        rejected = beyond(self.returns, self.variance, -ndtri(check_level(alpha) / self.sides))
+        return rejected + (0.0 * self.variance + 0.0 * np.expand_dims(self.statistic, -1))
 
     def flagged(self, alpha: float = 0.05) -> Bools:
-        return self._beyond(self.critical_value(check_level(alpha))) == 1
+        large = beyond(self.returns, self.variance, self.critical_value(check_level(alpha)))
+        return large & ~np.isnan(self.statistic)[..., None]
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
         sizes = self.reject(alpha)
-        critical = self.critical_value(alpha)
-        _sum_beyond(by_day(self.returns), by_day(self.variance), critical, sizes.reshape(-1))
+        returns, variance = self.returns[sizes == 1], self.variance[sizes == 1]
+        large = beyond(returns, variance, self.critical_value(alpha))
+        sizes[sizes == 1] = np.einsum("dj,dj->d", returns, large)
         return sizes[()]
-
-    def _beyond(self, critical: float) -> Floats:
-        out = np.empty(self.returns.shape)
-        days = by_day(self.returns)
-        squared = np.reshape(critical**2 + 0.0 * self.statistic, -1)
-        _fill_beyond(days, by_day(self.variance), squared, out.reshape(days.shape))
-        return out
 
 
 def largest_standardised(returns: Floats, variance: Floats) -> Floats:
-    """Each day's max |r|/√variance. A `variance` may cover only the end of the day, or be one."""
+    """Each day's max |r|/√variance, for a `variance` as in `PeakResult`."""
     out = np.empty(returns.shape[:-1])
     _fill_largest_ratio(by_day(returns), by_day(variance), out.reshape(-1))
     return finite_or_nan(np.sqrt(out))
+
+
+def beyond(returns: Floats, variance: Floats, critical: float) -> Bools:
+    """Where |r|/√variance reaches the `critical` value, for a `variance` as in `PeakResult`."""
+    out = np.empty(by_day(returns).shape, np.bool_)
+    _fill_beyond(by_day(returns), by_day(variance), critical**2, out)
+    return out.reshape(returns.shape)
 
 
 def snapshot(returns: Floats) -> Floats:
@@ -116,30 +120,15 @@ def _fill_largest_ratio(returns: Floats, variance: Floats, out: Floats) -> None:
                 top = max(top, _rank(returns[day, j]))
             out[day] = np.int64(top).view(np.float64) ** 2 / variance[day, 0]
         else:
-            row = returns[day, n - variance.shape[1] :]
-            for j in range(row.size):
-                top = max(top, _rank(row[j] ** 2 / variance[day, j]))
+            for j in range(n):
+                top = max(top, _rank(returns[day, j] ** 2 / variance[day, j]))
             out[day] = np.int64(top).view(np.float64)
 
 
 @kernel
-def _fill_beyond(returns: Floats, variance: Floats, squared: Floats, out: Floats) -> None:
-    constant = variance.shape[1] == 1
+def _fill_beyond(returns: Floats, variance: Floats, cutoff: float, out: Bools) -> None:
+    is_constant = variance.shape[1] == 1
     for day in range(returns.shape[0]):
         for j in range(returns.shape[1]):
-            bound = squared[day] * (variance[day, 0] if constant else variance[day, j])
-            out[day, j] = (returns[day, j] ** 2 >= bound) + 0.0 * bound
-
-
-@summing_kernel
-def _sum_beyond(returns: Floats, variance: Floats, critical: float, rejected: Floats) -> None:
-    """Replace each 1 in `rejected` by the sum of that day's returns beyond the critical value."""
-    constant = variance.shape[1] == 1
-    for day in range(returns.shape[0]):
-        if rejected[day] == 1.0:
-            row = returns[day] if constant else returns[day, -variance.shape[1] :]
-            total = 0.0
-            for j in range(row.size):
-                bound = critical**2 * (variance[day, 0] if constant else variance[day, j])
-                total += row[j] if row[j] ** 2 >= bound else 0.0
-            rejected[day] = total
+            bound = cutoff * (variance[day, 0] if is_constant else variance[day, j])
+            out[day, j] = returns[day, j] ** 2 >= bound

@@ -2,16 +2,15 @@
 
 import math
 from dataclasses import dataclass, field
-from math import pi
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from mcsim._core.checks import Bools, Floats, as_returns, check_count, check_level
+from mcsim._core.checks import Floats, Ints, as_returns, check_count, check_level
 from mcsim._core.errors import TooFewReturnsError
-from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.jit import inlined_kernel, summing_kernel
 from mcsim._core.traits import declare
 from mcsim.jumps._results import PeakResult, largest_standardised, snapshot
 from mcsim.measures import bipower_variation
@@ -125,17 +124,17 @@ def lm(returns: ArrayLike, *, window: int | None = None) -> PeakResult:
     n = array.shape[-1]
     window = _window(n, window)
     if array.ndim > 1:
-        variance = tested = _trailing_variance(array, window)
+        untested, variance = 0, _variance_across_days(array, window)
     elif n > window:
-        variance = _trailing_variance(array[np.newaxis], window)[0]
-        tested = variance[window - 1 :]
+        untested, variance = window - 1, trailing_variance(array, window)
     else:
         raise TooFewReturnsError(
             f"window={window} needs more returns than this one day of {n}; "
             "pass consecutive days as (day, interval), or shorten the window"
         )
-    centre, scale = gumbel_constants(tested.shape[-1])
-    statistic, pvalue = gumbel_test(largest_standardised(array, tested), centre, scale)
+    centre, scale = gumbel_constants(n - untested)
+    largest = largest_standardised(array[..., untested:], variance[..., untested:])
+    statistic, pvalue = gumbel_test(largest, centre, scale)
     return GumbelResult(
         statistic, pvalue, snapshot(array), variance, centre, scale, tail="upper", law=("gumbel_r",)
     )
@@ -170,68 +169,59 @@ def interval_level(alpha: float, n: int) -> float:
 # --- The variance of each return, estimated from the returns before it.
 
 
-def _trailing_variance(returns: Floats, window: int) -> Floats:
-    """π/2 × the mean product of neighbours among the `window` - 1 returns before each return.
+def _variance_across_days(returns: Floats, window: int) -> Floats:
+    """The `trailing_variance` of `(..., day, interval)`; NaN on a day without a full window.
 
-    `returns` is `(..., day, interval)`. The result is NaN where there are too few earlier returns,
-    and among several days on the whole of such a day.
     A day with no bipower variation is NaN and is passed over: as history, a day of zeros would
     raise false alarms on the days after it.
     """
-    days, n = returns.shape[-2:]
-    out = np.empty(returns.shape)
-    if returns.size:
-        usable = run_mean(returns, 1.0, 2).reshape(-1, days) > 0
-        _fill_trailing_variance(by_day(returns), usable, window - 2, out.reshape(-1, n))
+    usable = run_mean(returns, 1.0, 2) > 0
+    has_window = (np.cumsum(usable, axis=-1) - 1) * returns.shape[-1] >= window - 1
+    if usable.all():
+        return trailing_variance(returns, window, has_window)
+    variance = np.full(returns.shape, np.nan)
+    variance[usable] = trailing_variance(returns[usable], window, has_window[usable])
+    return variance
+
+
+def trailing_variance(returns: Floats, window: int, reads_back: ArrayLike | None = None) -> Floats:
+    """π/2 × the mean product of neighbours among the `window` - 1 returns before each return.
+
+    By default each day stands alone, and its first `window` - 1 values are NaN. Otherwise the days
+    that `reads_back` marks continue the rows before them, and the other days are NaN throughout.
+    """
+    n, out = returns.shape[-1], np.empty(returns.shape)
+    first = window - 1 if reads_back is None else np.where(reads_back, 0, n)
+    firsts = np.full(returns.shape[:-1], first).reshape(-1)
+    _fill_trailing_variance(by_day(returns).reshape(-1), firsts, window - 2, out.reshape(-1, n))
     return out
 
 
 @summing_kernel
-def _sum(values: Floats, first: int, count: int) -> float:
-    total = 0.0
-    for j in range(count):
-        total += values[np.uint64(first + j)]
-    return total
-
-
-@kernel
-def _fill_trailing_variance(returns: Floats, usable: Bools, width: int, out: Floats) -> None:
-    """Each window is the end of one stretch of products plus the start of the next.
+def _fill_trailing_variance(returns: Floats, firsts: Ints, width: int, out: Floats) -> None:
+    """Each window is the end of one stretch of `width` products plus the start of the next.
 
     A running sum would have to subtract, and would keep a trace of a large return that had left
-    the window. Unsigned indices spare the check for negative ones, which stops vectorisation.
+    the window. Unsigned indices spare the check for negative ones.
     """
-    paths, days = usable.shape
-    n, at = returns.shape[1], np.uint64
-    width = min(width, days * n)  # a window longer than the path is never filled
-    products, ends, starts = np.empty(4 * width + n), np.empty(width), np.empty(width)
-    for path in range(paths):
-        products[:width] = np.nan
-        today, last = width, np.nan
-        for day in range(days):
-            row = path * days + day
-            if not usable[path, day]:
-                out[row] = np.nan
-                continue
-            if today + n > products.size:
-                for j in range(width):
-                    products[j] = products[at(today - width + j)]
-                today = width
-            products[today] = abs(last * returns[row, 0])
-            for j in range(n - 1):
-                products[at(today + j + 1)] = abs(returns[row, j] * returns[row, j + 1])
-            unfilled = days > 1 and np.isnan(products[today - width])
-            if unfilled:
-                out[row] = np.nan
-            for first in range(0, 0 if unfilled else n, width):
-                count = min(width, n - first)
-                oldest = today + first - width
-                end, start = _sum(products, oldest + count, width - count), 0.0
-                for j in range(count):
-                    end += products[at(oldest + count - 1 - j)]
-                    ends[at(count - 1 - j)] = end
-                    starts[j] = start
-                    start += products[at(today + first + j)]
-                for j in range(count):
-                    out[row, at(first + j)] = pi / 2 / width * (ends[j] + starts[j])
-            today, last = today + n, returns[row, n - 1]
+    (days, n), scale = out.shape, math.pi / 2 / width
+    ends, starts = np.empty(min(width, n)), np.empty(min(width, n))
+    for day in range(days):
+        for j in range(firsts[day]):
+            out[day, j] = np.nan
+        for first in range(firsts[day], n, width):
+            count, latest = min(width, n - first), day * n + first - 1
+            end, start, shared = 0.0, 0.0, latest - width + count
+            for k in range(width - count):  # the products in all of this stretch's windows
+                end += _product(returns, shared + k)
+            for j in range(count):
+                end += _product(returns, shared - 1 - j)
+                ends[np.uint64(count - 1 - j)], starts[j] = end, start
+                start += _product(returns, latest + j)
+            for j in range(count):
+                out[day, np.uint64(first + j)] = scale * (ends[j] + starts[j])
+
+
+@inlined_kernel
+def _product(returns: Floats, first: int) -> float:
+    return abs(returns[np.uint64(first)] * returns[np.uint64(first + 1)])

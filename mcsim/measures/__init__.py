@@ -4,7 +4,6 @@ Each takes log returns with time on the last axis, and any leading axes as a bat
 holds a NaN or an infinity gives NaN.
 """
 
-from mcsim.measures._activity import jump_activity as jump_activity
 from mcsim.measures._asynchronous import hayashi_yoshida as hayashi_yoshida
 from mcsim.measures._asynchronous import multivariate_kernel as multivariate_kernel
 from mcsim.measures._bias_correction import bias_corrected_covariance as bias_corrected_covariance
@@ -12,16 +11,17 @@ from mcsim.measures._bias_correction import bias_corrected_variance as bias_corr
 from mcsim.measures._local import local_variance as local_variance
 from mcsim.measures._local import smoothed_realized_variance as smoothed_realized_variance
 from mcsim.measures._multipower import bipower_variation as bipower_variation
+from mcsim.measures._multipower import jump_activity as jump_activity
+from mcsim.measures._multipower import med_rq as med_rq
+from mcsim.measures._multipower import med_rv as med_rv
+from mcsim.measures._multipower import min_rq as min_rq
+from mcsim.measures._multipower import min_rv as min_rv
 from mcsim.measures._multipower import multipower_variation as multipower_variation
 from mcsim.measures._multipower import quadpower_quarticity as quadpower_quarticity
 from mcsim.measures._multipower import realized_variance as realized_variance
 from mcsim.measures._multipower import tripower_quarticity as tripower_quarticity
 from mcsim.measures._multipower import tripower_variation as tripower_variation
 from mcsim.measures._multipower import variance_with_interval as variance_with_interval
-from mcsim.measures._neighbours import med_rq as med_rq
-from mcsim.measures._neighbours import med_rv as med_rv
-from mcsim.measures._neighbours import min_rq as min_rq
-from mcsim.measures._neighbours import min_rv as min_rv
 from mcsim.measures._noise import modulated_bipower_variation as modulated_bipower_variation
 from mcsim.measures._noise import multi_scale_variance as multi_scale_variance
 from mcsim.measures._noise import noise_variance as noise_variance

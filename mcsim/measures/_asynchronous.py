@@ -18,7 +18,8 @@ from mcsim._core.checks import (
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim.measures._declarations import declare_covariance
-from mcsim.measures._noise import PILOT_RETURNS
+from mcsim.measures._noise import noise_ratio, running_sums
+from mcsim.measures._sums import day_batches
 
 # --- Hayashi and Yoshida's covariance, which pairs returns that overlap in time.
 
@@ -65,12 +66,12 @@ def hayashi_yoshida(
     if window is not None:
         window = check_count("window", window, at_least=2, at_most=array.shape[-1])
 
-    def covariance(prices: Floats, trades: Bools) -> Floats:
-        windows = np.full(len(prices), window or 1)
+    def covariance(days: Floats, trades: Bools) -> Floats:
+        windows = np.full(len(days), window or 1)
         if preaverage and window is None:
             wanted = np.ceil(0.15 * np.sqrt(_refresh_times(trades)[1]))
             windows = np.maximum(wanted, 2).astype(np.int64)
-        return _overlapping_products(prices, trades, windows)
+        return _overlapping_products(running_sums(days), trades, windows)
 
     return _on_trades(covariance, array, traded)
 
@@ -178,10 +179,10 @@ def multivariate_kernel(
     if bandwidth is not None:
         bandwidth = check_count("bandwidth", bandwidth, at_least=0, at_most=n)
 
-    def covariances(prices: Floats, trades: Bools) -> Floats:
-        times, counts = _refresh_times(trades)
+    def covariances(days: Floats, trades: Bools) -> Floats:
+        prices, (times, counts) = running_sums(days), _refresh_times(trades)
         if bandwidth is None:
-            ratios = _noise_ratios(prices, trades, max(round(n / PILOT_RETURNS), 1))
+            ratios = noise_ratio(days, prices, np.count_nonzero(trades, axis=-1) - 1)
             lags = _PARZEN_CONSTANT * (ratios**0.4).mean(axis=-1) * np.maximum(counts - 3, 0) ** 0.6
             widths = np.minimum(np.ceil(lags), counts).astype(np.int64) + 1
         else:
@@ -190,24 +191,6 @@ def multivariate_kernel(
 
     found = _on_trades(covariances, array, traded, (assets, assets))
     return found if matrix else found[..., 0, 1][()]
-
-
-@summing_kernel
-def _noise_ratios(prices: Floats, trades: Bools, step: int) -> Floats:
-    days, assets, length = prices.shape
-    out = np.empty((days, assets))
-    for day in range(days):
-        for asset in range(assets):
-            row, later = prices[day, asset], prices[day, asset, step:]
-            dense, sparse, ticks = 0.0, 0.0, 0
-            for j in range(length - 1):
-                dense += (row[j + 1] - row[j]) ** 2
-                ticks += trades[day, asset, j + 1]
-            for j in range(later.size):
-                sparse += (later[j] - row[j]) ** 2
-            pilot = sparse * (length - 1) / (step * later.size)
-            out[day, asset] = dense / (2 * ticks * pilot) if pilot > 0 else 0.0
-    return out
 
 
 @kernel
@@ -265,8 +248,6 @@ def _spline_product(a: Floats, b: Floats) -> float:
 
 # --- When each asset traded, for the covariances that read assets on their own clocks.
 
-_VALUES_IN_CACHE = 2**16
-
 
 def _on_trades(
     function: Callable[[Floats, Bools], Floats],
@@ -274,25 +255,19 @@ def _on_trades(
     traded: ArrayLike | None,
     shape: tuple[int, ...] = (),
 ) -> Floats:
-    """Apply `function(prices, trades)` to a few days at a time. It gives `shape` for each day.
+    """Apply `function(returns, trades)` to a few days at a time. It gives `shape` for each day.
 
-    Both arguments are `(day, asset, time)` and start at the open. The open and any change of price
-    count as trades. A day that is not finite gives NaN.
+    `trades` is `(day, asset, time)` and starts at the open. The open and any change of price count
+    as trades. A day that is not finite gives NaN.
     """
-    days = returns.reshape(-1, *returns.shape[-2:])
-    known = None if traded is None else _checked(traded, returns).reshape(days.shape)
-    out = np.empty((len(days), *shape))
-    size = max(_VALUES_IN_CACHE // math.prod(days.shape[1:]), 1)
-    for start in range(0, len(days), size):
-        part = slice(start, start + size)
-        prices, trades = _prices_and_changes(days[part])
-        if known is not None:
-            trades[..., 1:] |= known[part]
-        broken = ~np.isfinite(prices[..., -1]).all(axis=-1)
-        prices[broken] = 0.0
-        out[part] = function(prices, trades)
-        out[part][broken] = np.nan
-    return out.reshape((*returns.shape[:-2], *shape))[()]
+    *batch, assets, n = returns.shape
+    known = None if traded is None else _checked(traded, returns).reshape(-1, assets, n)
+    out = np.full((math.prod(batch), *shape), np.nan)
+    for numbers, rows, _ in day_batches(returns.reshape(-1, assets * n), 1):
+        days = rows.reshape(-1, assets, n)
+        trades = days != 0 if known is None else (days != 0) | known[numbers]
+        out[numbers] = function(days, np.insert(trades, 0, True, axis=-1))
+    return out.reshape((*batch, *shape))[()]
 
 
 def _checked(traded: ArrayLike, returns: Floats) -> Bools:
@@ -305,20 +280,6 @@ def _checked(traded: ArrayLike, returns: Floats) -> Bools:
             f"got {array.dtype} in shape {array.shape}"
         )
     return array
-
-
-@kernel
-def _prices_and_changes(returns: Floats) -> tuple[Floats, Bools]:
-    days, assets, n = returns.shape
-    prices, changes = np.empty((days, assets, n + 1)), np.empty((days, assets, n + 1), np.bool_)
-    for day in range(days):
-        for asset in range(assets):
-            row, price = returns[day, asset], 0.0
-            prices[day, asset, 0], changes[day, asset, 0] = 0.0, True
-            for j in range(n):
-                price += row[j]
-                prices[day, asset, j + 1], changes[day, asset, j + 1] = price, row[j] != 0
-    return prices, changes
 
 
 @kernel

@@ -11,8 +11,8 @@ from mcsim._core.checks import Floats, as_asset_returns, as_returns, check_count
 from mcsim._core.errors import InputError
 from mcsim._core.traits import traits_of
 from mcsim.measures._declarations import declare_covariance, declare_variance
+from mcsim.measures._intervals import range_design
 from mcsim.measures._range import realized_corange, realized_range
-from mcsim.measures._range_design import range_design
 from mcsim.measures._sums import warn_if_negative
 
 _SOURCE = "Bannouh, van Dijk and Martens (2009); Liao and Anderson (2011), section 2.3.3"

@@ -19,7 +19,6 @@ from mcsim._core.checks import (
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
-from mcsim._core.vector_math import exponentiate
 from mcsim.measures._declarations import declare_variance
 from mcsim.measures._sums import by_day
 
@@ -95,7 +94,6 @@ def local_variance(
     return _local_variance(array, local_filter(array.shape[-1], threshold, window, passes))
 
 
-@shared
 def _local_variance(returns: Floats, options: FilterOptions) -> Floats:
     threshold, window, passes = options
     weights, reach = _neighbour_weights(returns.shape[-1], window, _TAPS)
@@ -337,24 +335,20 @@ def smoothed_realized_variance(
     """
     array = as_returns(returns, at_least=4)
     bandwidth = check_number("bandwidth", bandwidth, above=0)
-    weight = smoothing_weights(array, local_variance(array, passes=passes), bandwidth)
+    weight = np.exp(-standardised_squares(array, passes) / (2 * bandwidth**2))
     with np.errstate(invalid="ignore"):
         total = np.sum(array**2 * weight, axis=-1)
         return total / weight.mean(axis=-1) if check_flag("finite_sample", finite_sample) else total
 
 
-def smoothing_weights(
-    returns: Floats, variance: Floats, bandwidth: float, out: Floats | None = None
-) -> Floats:
-    """K for each return. A return of zero has K = 1 even where its neighbours are zero too."""
-    weight = np.empty(returns.shape) if out is None else out
-    flat_returns, flat_variance = by_day(returns).reshape(-1), by_day(variance).reshape(-1)
-    _fill_weights(flat_returns, flat_variance, -0.5 / bandwidth**2, weight.reshape(-1))
-    return weight
+def standardised_squares(returns: Floats, passes: int | None) -> Floats:
+    """r²/V for each return. That of a zero return is 0, even where its neighbours are zero too."""
+    return _standardised_squares(returns, local_filter(returns.shape[-1], 3.0, 25, passes))
 
 
-@kernel
-def _fill_weights(returns: Floats, variance: Floats, factor: float, out: Floats) -> None:
-    for j in range(out.size):
-        out[j] = factor * returns[j] ** 2 / (variance[j] + _TINY)
-    exponentiate(out)
+@shared
+def _standardised_squares(returns: Floats, options: FilterOptions) -> Floats:
+    variance = _local_variance(returns, options)
+    variance += _TINY
+    with np.errstate(over="ignore"):
+        return np.divide(returns**2, variance, out=variance)

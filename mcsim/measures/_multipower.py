@@ -1,5 +1,6 @@
-"""Realized variance and the multipower family, and a confidence interval for the variance."""
+"""Variances from powers of neighbouring returns: their products, minima or medians."""
 
+from math import pi, sqrt
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,18 @@ from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, as_returns, check_count, check_flag, check_number
 from mcsim._core.estimate import Estimate
+from mcsim._core.jit import summing_kernel
+from mcsim._core.sharing import shared
+from mcsim._core.traits import declare
 from mcsim.measures._declarations import declare_quarticity, declare_variance
-from mcsim.measures._sums import absolute_moment, run_mean, sum_of_squares
+from mcsim.measures._sums import (
+    absolute_moment,
+    by_day,
+    coarse_power_sum,
+    finite_or_nan,
+    run_mean,
+    sum_of_squares,
+)
 
 
 def multipower_scale(
@@ -170,3 +181,129 @@ def variance_with_interval(
         value = realized_variance(array)
         spread = 2 * multipower_variation(array, power=4, terms=1)
     return Estimate(value, np.sqrt(spread / array.shape[-1]), log=check_flag("log", log))
+
+
+# --- Nearest-neighbour truncation: the minimum or the median of adjacent absolute returns.
+
+_SOURCE = "Andersen, Dobrev and Schaumburg (2012)"
+
+
+@declare_variance(title="MinRV", source=_SOURCE)
+def min_rv(returns: ArrayLike) -> Floats:
+    """MinRV: a jump-robust variance from the smaller of each two neighbouring returns.
+
+    MinRV = π/(π - 2) n/(n - 1) Σ min(|r_j|, |r_(j+1)|)², in the squared unit of the returns.
+
+    Examples
+    --------
+    >>> min_rv([1.0, -1.0, 9.0, 1.0]).round(3)
+    np.float64(11.008)
+    """
+    return pi / (pi - 2) * _moments(as_returns(returns, at_least=2))[0]
+
+
+@declare_variance(title="MedRV", source=_SOURCE)
+def med_rv(returns: ArrayLike) -> Floats:
+    """MedRV: a jump-robust variance from the median of each three neighbouring returns.
+
+    MedRV = π/(6 - 4√3 + π) n/(n - 2) Σ med(|r_(j-1)|, |r_j|, |r_(j+1)|)², in the squared unit of
+    the returns. An isolated zero moves it less than it moves MinRV or bipower variation.
+
+    Examples
+    --------
+    >>> med_rv([1.0, -1.0, 9.0, 1.0]).round(3)
+    np.float64(5.677)
+    """
+    return pi / (6 - 4 * sqrt(3) + pi) * _moments(as_returns(returns, at_least=3))[2]
+
+
+@declare_quarticity(title="MinRQ", source=_SOURCE)
+def min_rq(returns: ArrayLike) -> Floats:
+    """MinRQ: the integral of σ⁴ from the smaller of each two neighbouring returns.
+
+    MinRQ = π/(3π - 8) n²/(n - 1) Σ min(|r_j|, |r_(j+1)|)⁴, in the unit of the returns to the
+    fourth power.
+
+    Examples
+    --------
+    >>> min_rq([1.0, -1.0, 9.0, 1.0]).round(3)
+    np.float64(35.28)
+    """
+    return pi / (3 * pi - 8) * _moments(as_returns(returns, at_least=2))[1]
+
+
+@declare_quarticity(title="MedRQ", source=_SOURCE)
+def med_rq(returns: ArrayLike) -> Floats:
+    """MedRQ: the integral of σ⁴ from the median of each three neighbouring returns.
+
+    MedRQ = 3π/(9π + 72 - 52√3) n²/(n - 2) Σ med(|r_(j-1)|, |r_j|, |r_(j+1)|)⁴, in the unit of the
+    returns to the fourth power.
+
+    Examples
+    --------
+    >>> med_rq([1.0, -1.0, 9.0, 1.0]).round(3)
+    np.float64(14.773)
+    """
+    return 3 * pi / (9 * pi + 72 - 52 * sqrt(3)) * _moments(as_returns(returns, at_least=3))[3]
+
+
+@shared
+def _moments(returns: Floats) -> Floats:
+    """n × the mean square and n² × the mean fourth power: of the minima, then of the medians."""
+    out = np.empty((4, *returns.shape[:-1]))
+    _fill_moments(by_day(returns), out.reshape(4, -1))
+    return out + 0.0 * sum_of_squares(returns)  # a minimum can drop a NaN or an infinity
+
+
+@summing_kernel
+def _fill_moments(returns: Floats, out: Floats) -> None:
+    n = returns.shape[1]
+    for day in range(returns.shape[0]):
+        minima = min(returns[day, n - 2] ** 2, returns[day, n - 1] ** 2)
+        squared_minima, medians, squared_medians = minima**2, 0.0, 0.0
+        for j in range(n - 2):
+            a, b, c = returns[day, j] ** 2, returns[day, j + 1] ** 2, returns[day, j + 2] ** 2
+            low, high = (a if a < b else b), (a if a > b else b)
+            high = high if high < c else c
+            median = low if low > high else high
+            minima, squared_minima = minima + low, squared_minima + low**2
+            medians, squared_medians = medians + median, squared_medians + median**2
+        out[0, day], out[1, day] = n / (n - 1) * minima, n * n / (n - 1) * squared_minima
+        out[2, day], out[3, day] = n / (n - 2) * medians, n * n / (n - 2) * squared_medians
+
+
+# --- How finely the price moves: its activity index.
+
+
+@declare(title="Activity index", kind="measure", assets="one", source="Todorov and Tauchen (2011)")
+def jump_activity(returns: ArrayLike, *, power: float = 0.4) -> Floats:
+    """Activity index of the price, from its power variation at two frequencies.
+
+    β = p log 2 / log(2 V₂/V₁), where V₁ = Σ |r|^p and V₂ is the same sum for returns over two
+    intervals. An odd day's last return is left out. For a price that moves only by jumps, β
+    estimates their Blumenthal–Getoor index. With a Brownian part it tends to 2, whatever the jumps.
+    It is free of the unit of the returns. It needs hundreds of them, and zeros pull it down.
+
+    Only the paper's abstract could be opened, so the formula was checked on stable processes and
+    not against the text. The paper goes on to choose p from the data; here p is fixed.
+
+    Parameters
+    ----------
+    returns
+        Log returns, `(..., interval)`.
+    power
+        p. It must be below the index, and below half of it for the error to be normal.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> jump_activity([rng.standard_normal(23_400), rng.standard_cauchy(23_400)]).round(1)
+    array([2., 1.])
+    """
+    array = as_returns(returns, at_least=4)
+    power = check_number("power", power, above=0, below=2)
+    paired = array[..., : array.shape[-1] // 2 * 2]
+    fine, coarse = (coarse_power_sum(np.ascontiguousarray(paired), power, step) for step in (1, 2))
+    with np.errstate(all="ignore"):
+        index = finite_or_nan(power / np.log2(2 * coarse / fine))
+    return np.where(np.isfinite(array[..., -1]) & (index > 0), index, np.nan)[()]

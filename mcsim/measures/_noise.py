@@ -11,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, as_returns, check_choice, check_count, check_flag
+from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
 from mcsim.measures._declarations import declare_variance
-from mcsim.measures._sums import for_each_window, sum_of_squares, warn_if_negative
+from mcsim.measures._sums import by_day, for_each_window, sum_of_squares, warn_if_negative
 
 # --- The size of the noise in prices, and the tuning that noise-robust measures derive from it.
 
 # The pilot variance uses this many returns a day: about 20 minutes each, where noise is slight.
-PILOT_RETURNS = 20
+_PILOT_RETURNS = 20
 
 
 @declare(
@@ -60,30 +61,51 @@ def autocovariance(returns: Floats, lag: int) -> Floats:
     return np.einsum("...j,...j", returns[..., lag:], returns[..., : returns.shape[-1] - lag])
 
 
-def log_prices(returns: Floats) -> Floats:
-    """The n + 1 log prices of each day, from 0."""
-    prices = np.zeros((*returns.shape[:-1], returns.shape[-1] + 1))
-    np.cumsum(returns, axis=-1, out=prices[..., 1:])
-    return prices
+def running_sums(values: Floats) -> Floats:
+    """The n + 1 partial sums along the last axis, from 0. Those of returns are log prices."""
+    sums = np.empty((*values.shape[:-1], values.shape[-1] + 1))
+    _fill_running_sums(by_day(values), sums.reshape(-1, sums.shape[-1]))
+    return sums
+
+
+@kernel
+def _fill_running_sums(values: Floats, out: Floats) -> None:
+    for day in range(len(values)):
+        out[day, 0] = total = 0.0
+        for j in range(values.shape[1]):
+            total += values[day, j]
+            out[day, j + 1] = total
 
 
 def sparse_variance(prices: Floats, step: int, end_correction: bool = True) -> Floats:
     """RV from all overlapping returns of `step` intervals, scaled up for those the ends cut."""
-    moves = prices[..., step:] - prices[..., :-step]
-    cover = moves.shape[-1] / (prices.shape[-1] - 1) if end_correction else 1.0
-    return autocovariance(moves, 0) / (step * cover)
+    n, squares = prices.shape[-1] - 1, np.empty(prices.shape[:-1])
+    _fill_squared_moves(by_day(prices), step, squares.reshape(-1))
+    return squares / (step * ((n + 1 - step) / n if end_correction else 1.0))
+
+
+@summing_kernel
+def _fill_squared_moves(prices: Floats, step: int, out: Floats) -> None:
+    for day in range(len(prices)):
+        later, total = prices[day, step:], 0.0
+        for j in range(later.size):
+            total += (later[j] - prices[day, j]) ** 2
+        out[day] = total
+
+
+def noise_ratio(returns: Floats, prices: Floats, trades: ArrayLike) -> Floats:
+    """Each day's ξ² = ω²/IV, from RV/(2 × trades) and a sparse pilot. It errs towards more noise.
+
+    The autocovariance would be a sharper ω², but tuning on it biases the measures that use it.
+    """
+    pilot = sparse_variance(prices, max(round(returns.shape[-1] / _PILOT_RETURNS), 1))
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(sum_of_squares(returns) / (2 * pilot * trades), nan=0.0, posinf=1.0)
 
 
 @shared
 def _noise_ratio(returns: Floats) -> Floats:
-    """Each day's ξ² = ω²/IV, from RV/(2n) and a sparse pilot. It errs on the side of more noise.
-
-    The autocovariance would be a sharper ω², but tuning on it biases the measures that use it.
-    """
-    n = returns.shape[-1]
-    with np.errstate(all="ignore"):
-        pilot = sparse_variance(log_prices(returns), max(round(n / PILOT_RETURNS), 1))
-        return np.nan_to_num(sum_of_squares(returns) / (2 * n * pilot), nan=0.0, posinf=1.0)
+    return noise_ratio(returns, running_sums(returns), returns.shape[-1])
 
 
 def _tuning(
@@ -139,7 +161,7 @@ def two_scale_variance(returns: ArrayLike, *, scale: int | None = None) -> Float
     )
 
     def measure(days: Floats, k: int) -> Floats:
-        return (k * sparse_variance(log_prices(days), k) - autocovariance(days, 0)) / (k - 1)
+        return (k * sparse_variance(running_sums(days), k) - autocovariance(days, 0)) / (k - 1)
 
     return _for_each_tuning("two_scale_variance", array, scales, measure)
 
@@ -175,7 +197,7 @@ def multi_scale_variance(
     counts = _tuning("scales", scales, lambda: 3.68 * np.sqrt(n * _noise_ratio(array)), 2, n // 2)
 
     def measure(days: Floats, count: int) -> Floats:
-        prices, total = log_prices(days), np.zeros(len(days))
+        prices, total = running_sums(days), np.zeros(len(days))
         for k in range(1, count + 1):
             weight = 12 * k * (k - (count + 1) / 2) / (count**3 - count)
             total += weight * sparse_variance(prices, k, end_correction)
@@ -363,7 +385,7 @@ def subsampled_kernel(
     weights = shape.weight(np.arange(float(lags)) / lags)
 
     def measure(days: Floats, count: int) -> Floats:
-        prices, total = log_prices(days), np.zeros(len(days))
+        prices, total = running_sums(days), np.zeros(len(days))
         for first in range(count):
             sparse = np.diff(prices[:, first::count])
             cover = count * sparse.shape[-1] / n

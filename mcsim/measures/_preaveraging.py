@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, as_returns, check_count
 from mcsim._core.errors import InputError, TooFewReturnsError
-from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.jit import kernel
 from mcsim.measures._declarations import declare_variance
 from mcsim.measures._noise import noise_variance
-from mcsim.measures._sums import for_each_window, warn_if_negative
+from mcsim.measures._sums import for_each_window, run_mean, warn_if_negative
 
 
 @declare_variance(title="PRV", source="Christensen, Oomen and Podolskij (2014)")
@@ -67,21 +67,10 @@ def preaveraged_variation(returns: Floats, window: int | None, *, bipower: bool)
 
     def mean_product(days: Floats, k: int) -> Floats:
         averages = preaverages(days, k)
-        return math.pi / 2 * _mean_product(averages, k) if bipower else _mean_product(averages, 0)
+        return math.pi / 2 * run_mean(averages, 1, 2, k) if bipower else run_mean(averages, 2, 1)
 
     (mean,) = for_each_window(mean_product, returns, k, 1)
     return n * (mean - noise_variance(returns) / k) / squared_weights(k)
-
-
-@summing_kernel
-def _mean_product(values: Floats, lag: int) -> Floats:
-    out = np.empty(len(values))
-    for day in range(len(values)):
-        row, later, total = values[day], values[day, lag:], 0.0
-        for i in range(later.size):
-            total += abs(row[i] * later[i])
-        out[day] = total / later.size
-    return out
 
 
 # --- Pre-averages and their local scale, by running sums: no window adds to the cost of a return.
@@ -91,10 +80,10 @@ def _mean_product(values: Floats, lag: int) -> Floats:
 _EPSILON = 2.0**-52
 
 
-def check_window(window: int, *, multiple: int) -> int:
-    window = check_count("window", window, at_least=multiple)
+def check_window(window: int, *, multiple: int, name: str = "window") -> int:
+    window = check_count(name, window, at_least=multiple)
     if window % multiple:
-        raise InputError(f"window={window} must be a multiple of {multiple}")
+        raise InputError(f"{name}={window} must be a multiple of {multiple}")
     return window
 
 

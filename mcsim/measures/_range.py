@@ -1,25 +1,21 @@
 """Variances and covariances from the high and the low of each interval."""
 
 import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import roots_legendre, zeta
 
 from mcsim._core.checks import Floats, as_asset_returns, as_floats, as_returns, check_count
 from mcsim._core.errors import InputError
 from mcsim.measures._declarations import declare_covariance, declare_variance
-from mcsim.measures._range_design import (
-    CONTINUOUS_GAMMA,
-    RangeDesign,
-    range_constant,
-    range_design,
-    return_design,
-)
-from mcsim.measures._range_sweep import interval_squares, mean_cross_products
+from mcsim.measures._intervals import interval_squares, range_design, return_design
 from mcsim.measures._sums import finite_or_nan
 
 # The range's share in the first-high-low-last estimators; the returns have 1 − 2 ln 2.
-_FHLL_SHARE = 2 * math.log(2)
+_FHLL = 2 * math.log(2)
 
 
 @declare_variance(
@@ -51,7 +47,7 @@ def realized_range(
     >>> print(f"{realized_range(returns, intervals=39).mean():.2f}")
     1.00
     """
-    return _variance(returns, intervals, subintervals, 1.0)
+    return _range_measure(as_returns(returns), 1, intervals, subintervals, 1.0)
 
 
 @declare_variance(title="FHLLV", source="Garman and Klass (1980); Liao and Anderson (2011), eq. 3")
@@ -72,7 +68,7 @@ def fhll_variance(
     0.21
     0.17
     """
-    return _variance(returns, intervals, subintervals, _FHLL_SHARE)
+    return _range_measure(as_returns(returns), 1, intervals, subintervals, _FHLL)
 
 
 def bar_range_variance(
@@ -117,31 +113,24 @@ def bar_fhll_variance(
     of_ranges = bar_range_variance(high, low, subintervals=subintervals)
     with np.errstate(invalid="ignore", over="ignore"):
         of_returns = ((close - open) ** 2).sum(axis=-1)
-        return finite_or_nan(_FHLL_SHARE * of_ranges + (1 - _FHLL_SHARE) * of_returns)
+        return finite_or_nan(_FHLL * of_ranges + (1 - _FHLL) * of_returns)
 
 
-def _weighted_sum(squares: Floats, design: RangeDesign, range_share: float) -> Floats:
-    """Each day's weighted mean of its realized range and its realized variance.
-
-    `squares` are r² and R², `(2, interval, day)`, and the range has the weight `range_share`.
-    """
-    of_returns, of_ranges = squares.sum(axis=1)
-    scaled = of_ranges / range_constant(design.gaps, design.repeats)
-    return range_share * scaled + (1 - range_share) * of_returns
-
-
-def _variance(
-    returns: ArrayLike, intervals: int | None, subintervals: int | None, range_share: float
+def _range_measure(
+    returns: Floats, assets: int, intervals: int | None, subintervals: int | None, share: float
 ) -> Floats:
-    returns = as_returns(returns)
+    """Each day's weighted mean of its realized range, which has this `share`, and its RV."""
     design = range_design(returns.shape[-1], intervals, subintervals)
-    daily = _weighted_sum(interval_squares(returns, design), design, range_share)
-    return daily.reshape(returns.shape[:-1])[()]
+    of_returns, of_ranges = interval_squares(returns, assets, design).sum(axis=-1)
+    daily = (
+        share * of_ranges / range_constant(design.gaps, design.repeats) + (1 - share) * of_returns
+    )
+    return daily.reshape(returns.shape[:-assets])[()]
 
 
 def _bar_gamma(subintervals: int | None) -> float:
     if subintervals is None:
-        return CONTINUOUS_GAMMA
+        return _CONTINUOUS_GAMMA
     return range_constant((1,), check_count("subintervals", subintervals))
 
 
@@ -199,8 +188,8 @@ def realized_covariance(returns: ArrayLike, *, intervals: int | None = None) -> 
         with np.errstate(invalid="ignore", over="ignore"):
             daily = np.vecdot(returns[..., 0, :], returns[..., 1, :])
         return finite_or_nan(daily)
-    products = mean_cross_products(returns, return_design(returns.shape[-1], intervals))
-    return products[0].sum(axis=0).reshape(returns.shape[:-2])[()]
+    products = interval_squares(returns, 2, return_design(returns.shape[-1], intervals))
+    return products[0].sum(axis=-1).reshape(returns.shape[:-2])[()]
 
 
 @declare_covariance(
@@ -221,7 +210,7 @@ def realized_corange(
     >>> print(f"{realized_corange(returns, intervals=39).mean():.2f}")
     0.50
     """
-    return _covariance(returns, intervals, subintervals, 1.0)
+    return _range_measure(as_asset_returns(returns, pair=True), 2, intervals, subintervals, 1.0)
 
 
 @declare_covariance(title="FHLLCV", source="Liao and Anderson (2011), eq. 6")
@@ -241,13 +230,75 @@ def fhll_covariance(
     >>> print(f"{fhll_covariance(returns, intervals=39).mean():.2f}")
     0.50
     """
-    return _covariance(returns, intervals, subintervals, _FHLL_SHARE)
+    return _range_measure(as_asset_returns(returns, pair=True), 2, intervals, subintervals, _FHLL)
 
 
-def _covariance(
-    returns: ArrayLike, intervals: int | None, subintervals: int | None, range_share: float
-) -> Floats:
-    returns = as_asset_returns(returns, pair=True)
-    design = range_design(returns.shape[-1], intervals, subintervals)
-    daily = _weighted_sum(mean_cross_products(returns, design), design, range_share)
-    return daily.reshape(returns.shape[:-2])[()]
+# --- γ(2, m): the expected squared range of a standard Brownian motion seen at m + 1 times.
+
+_CONTINUOUS_GAMMA = 4 * math.log(2)
+
+# Quadrature is quick up to the last of these; the expansion beyond it is fitted to them all.
+_ANCHORS = (24, 32, 48, 64)
+# A walk's maximum falls short of the continuous one by -ζ(1/2)/√(2πm), at each end of a range
+# whose mean is √(8/π) (Asmussen, Glynn and Pitman 1995).
+_FIRST_ORDER = 8 * zeta(0.5) / math.pi
+
+
+@lru_cache(maxsize=256)
+def range_constant(gaps: tuple[int, ...], repeats: int = 1) -> float:
+    """γ(2, m) for prices at distances `gaps`, `repeats` times over, in an interval of length 1.
+
+    Beyond 64 gaps they are taken as equal.
+    """
+    m = len(gaps) * repeats
+    if m == 1:
+        return 1.0
+    if m <= _ANCHORS[-1]:
+        return _by_quadrature(gaps * repeats)
+    higher_orders = np.polyval(_higher_order_terms(), m**-0.5) / m
+    return float(_CONTINUOUS_GAMMA + _FIRST_ORDER / math.sqrt(m) + higher_orders)
+
+
+def _by_quadrature(gaps: Sequence[int]) -> float:
+    """E R² = 2 ∫ E(R − w)⁺ dw, where E(R − w)⁺ = E(w − R)⁺ − w + E R.
+
+    E(w − R)⁺ is the measure of the starting points from which the walk stays inside [0, w]: the
+    Gaussian transition kernel, confined to that band, applied once for each gap.
+    """
+    steps = np.divide(gaps, sum(gaps))
+    widest = 8.0  # a wider range has probability 1e-14
+    widths, weights = _gauss_legendre(48, widest)
+    nodes = 24 + math.ceil(2 * widest / math.sqrt(steps.min()))
+    slack = np.array([_expected_slack(width, steps, nodes) for width in (*widths, widest)])
+    mean_range = widest - slack[-1]
+    return float(2 * weights @ (slack[:-1] - widths + mean_range))
+
+
+def _expected_slack(width: float, steps: Floats, nodes: int) -> float:
+    points, weights = _gauss_legendre(nodes, width)
+    squares = np.subtract.outer(points, points) ** 2
+    transition = {
+        step: np.exp(-squares / (2 * step)) * (weights / math.sqrt(2 * math.pi * step))
+        for step in set(steps)
+    }
+    survival = np.ones(nodes)
+    for step in steps:
+        survival = transition[step] @ survival
+    return float(weights @ survival)
+
+
+@cache
+def _higher_order_terms() -> Floats:
+    """The polynomial in 1/√m that completes the expansion at the anchors."""
+    m = np.array(_ANCHORS, dtype=float)
+    exact = np.array([range_constant((1,), anchor) for anchor in _ANCHORS])
+    remainder = m * (exact - _CONTINUOUS_GAMMA - _FIRST_ORDER / np.sqrt(m))
+    return np.linalg.solve(np.vander(m**-0.5), remainder).astype(np.float64)
+
+
+_legendre = cache(roots_legendre)
+
+
+def _gauss_legendre(nodes: int, upper: float) -> tuple[Floats, Floats]:
+    points, weights = _legendre(nodes)
+    return (points + 1) * upper / 2, weights * upper / 2

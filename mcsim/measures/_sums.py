@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Bits, Floats, Ints
-from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.checks import Bools, Floats, Ints
+from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
 from mcsim._core.plausibility import warn_caller
 from mcsim._core.sample import coarsen
-from mcsim._core.sharing import shared
-from mcsim._core.vector_math import exponentiate, log
+from mcsim._core.sharing import frozen, shared
+from mcsim._core.vector_math import as_bits, as_float, exponentiate, fma, log
 
 _VALUES_IN_CACHE = 2**17
 
@@ -102,14 +102,16 @@ def sum_of_squares(returns: Floats) -> Floats:
 
 @shared
 def _plain_sums(returns: Floats) -> Floats:
-    out = np.empty((2, *returns.shape[:-1]))
-    _fill_plain_sums(by_day(returns), out.reshape(2, -1))
+    """Σ r, Σ r² and the mean of |r_j r_(j+1)|: one pass gives what nearly every test needs."""
+    out = np.empty((3, *returns.shape[:-1]))
+    _fill_plain_sums(by_day(returns), out.reshape(3, -1))
     return out
 
 
 def run_mean(returns: Floats, power: float, terms: int, lag: int = 1) -> Floats:
     """The mean, over all runs of `terms` returns `lag` apart, of the product of their |r|^power."""
-    return _run_mean(returns, power, terms, lag)
+    is_bipower = (power, terms, lag) == (1, 2, 1)
+    return _plain_sums(returns)[2] if is_bipower else _run_mean(returns, power, terms, lag)
 
 
 @shared
@@ -118,21 +120,15 @@ def _run_mean(returns: Floats, power: float, terms: int, lag: int) -> Floats:
 
 
 def replaced_run_mean(
-    returns: Floats,
-    power: float,
-    terms: int,
-    places: Ints,
-    sizes: Floats,
-    lag: int = 1,
-    first: int = 0,
+    returns: Floats, power: float, terms: int, places: Ints, by: Floats, lag: int, first: int = 0
 ) -> Floats:
-    """`run_mean` with the returns at some `places` replaced by other `sizes`.
+    """`run_mean` with the returns replaced `by` other sizes at some `places`.
 
-    The places are indices into the flattened returns, in rising order. Each day's returns before
+    The places are indices into the flattened returns, day after day. Each day's returns before
     number `first` are left out.
     """
-    out = np.empty(returns.shape[:-1])
-    _fill_run_mean(by_day(returns), float(power), terms, lag, first, places, sizes, out.reshape(-1))
+    days, sizes, out = by_day(returns), frozen(by), np.empty(returns.shape[:-1])
+    _fill_run_mean(days, float(power), terms, lag, first, places, sizes, out.reshape(-1))
     return out
 
 
@@ -141,50 +137,39 @@ def _finite_or_nan(x: float) -> float:
     return x if abs(x) < np.inf else np.nan
 
 
-@summing_kernel
+@inlined_kernel
 def _refined(root: float, x: float) -> float:
     """A better x^(-1/3), whose error is the fourth power of this one's."""
-    error = 1.0 - (x * root) * (root * root)
-    return root + root * error * (1 / 3 + error * (2 / 9 + error * (14 / 81)))
+    error = fma(-x * root, root * root, 1.0)
+    return fma(root * error, fma(error, fma(error, 14 / 81, 2 / 9), 1 / 3), root)
 
 
-@summing_kernel
-def _fill_two_thirds_power(sizes: Floats, roots: Floats) -> None:
-    """Exact to rounding. Unlike `**` and `cbrt`, it compiles to vector instructions.
-
-    In one loop the steps would wait for each other.
-    """
-    for j in range(sizes.size):
-        x = 1e-300 if sizes[j] < 1e-300 else sizes[j]
-        # A float's bits are nearly its logarithm, so minus a third of them is x^(-1/3) within 4%.
-        third = ((np.float64(x).view(np.int64) >> 32) * 0x55555556) >> 32
-        roots[j] = _refined(np.int64((0x553EF0FF - third) << 32).view(np.float64), x)
-    for j in range(sizes.size):
-        sizes[j] *= _refined(roots[j], sizes[j])
-
-
-@summing_kernel
-def _raise(sizes: Floats, power: float, scratch: Floats) -> None:
-    """Raise non-negative numbers to a power in place. The usual powers need no logarithms."""
-    if power == 2.0:
-        for j in range(sizes.size):
-            sizes[j] = sizes[j] ** 2
-    elif power == 4.0:
-        for j in range(sizes.size):
-            sizes[j] = sizes[j] ** 4
+@kernel
+def _fill_powers(values: Floats, power: float, out: Floats) -> None:
+    """|values|^power, exact to rounding. Unlike `**` and `cbrt`, it compiles to vector code."""
+    if power == 1.0:
+        for j in range(out.size):
+            out[j] = abs(values[j])
     elif power == 1.5:
-        for j in range(sizes.size):
-            sizes[j] *= math.sqrt(sizes[j])
+        for j in range(out.size):
+            out[j] = abs(values[j]) * math.sqrt(abs(values[j]))
     elif power == 2 / 3 or power == 4 / 3:
-        _fill_two_thirds_power(sizes, scratch)
-        if power > 1:
-            for j in range(sizes.size):
-                sizes[j] = sizes[j] ** 2
-    elif power != 1.0:
-        for j in range(sizes.size):
-            x = sizes[j]
-            sizes[j] = power * log(x) if 1e-307 < x < np.inf else -np.inf if x < 1 else x
-        exponentiate(sizes)
+        for j in range(out.size):  # in one loop, the two refinements would wait for each other
+            x = 1e-300 if abs(values[j]) < 1e-300 else abs(values[j])
+            # A float's bits are nearly its logarithm, so minus a third of them is x^(-1/3) to 4%.
+            third = (as_bits(x) >> np.uint64(32)) * np.uint64(0x55555556)
+            out[j] = _refined(as_float(np.uint64(0x553EF0FF << 32) - third), x)
+        for j in range(out.size):
+            two_thirds = abs(values[j]) * _refined(out[j], abs(values[j]))
+            out[j] = two_thirds * two_thirds if power > 1 else two_thirds
+    elif power == 2.0 or power == 4.0:
+        for j in range(out.size):
+            out[j] = values[j] ** 2 if power == 2.0 else values[j] ** 4
+    else:
+        for j in range(out.size):
+            x = abs(values[j])
+            out[j] = power * log(x) if 1e-307 < x < np.inf else -np.inf if x < 1 else x
+        exponentiate(out)
 
 
 @summing_kernel
@@ -214,13 +199,15 @@ def _mean_of_runs(x: Floats, runs: int, terms: int, lag: int) -> float:
 
 @summing_kernel
 def _fill_plain_sums(returns: Floats, out: Floats) -> None:
+    last = returns.shape[1] - 1
     for day in range(returns.shape[0]):
-        total = squares = 0.0
-        for j in range(returns.shape[1]):
+        total, squares, products = returns[day, last], returns[day, last] ** 2, 0.0
+        for j in range(last):
             total += returns[day, j]
             squares += returns[day, j] ** 2
-        out[0, day] = _finite_or_nan(total)
-        out[1, day] = _finite_or_nan(squares)
+            products += abs(returns[day, j] * returns[day, j + 1])
+        out[0, day], out[1, day] = _finite_or_nan(total), _finite_or_nan(squares)
+        out[2, day] = _finite_or_nan(products) / last
 
 
 @summing_kernel
@@ -230,20 +217,17 @@ def _fill_run_mean(
 ) -> None:  # fmt: skip
     """Short days are raised to the power several at a time, so that those loops are long."""
     (days, n), flat, k = returns.shape, returns.reshape(-1), 0
-    at_once = max(1024 // n, 1)
-    space, scratch = np.empty(at_once * n), np.empty(at_once * n)
+    at_once, runs = max(1024 // n, 1), n - first - (terms - 1) * lag
+    powers, raised = np.empty(at_once * n), np.empty(places.size)
+    _fill_powers(stand_ins, power, raised)
     for start in range(0, days, at_once):
         count = min(at_once, days - start)
-        sizes = space[: count * n]
-        for j in range(sizes.size):
-            sizes[j] = abs(flat[np.uint64(start * n + j)])
+        _fill_powers(flat[start * n :], power, powers[: count * n])
         while k < places.size and places[k] < (start + count) * n:
-            sizes[places[k] - start * n] = stand_ins[k]
+            powers[places[k] - start * n] = raised[k]
             k += 1
-        _raise(sizes, power, scratch)
         for day in range(count):
-            runs = n - first - (terms - 1) * lag
-            out[start + day] = _mean_of_runs(sizes[day * n + first :], runs, terms, lag)
+            out[start + day] = _mean_of_runs(powers[day * n + first :], runs, terms, lag)
 
 
 # --- Daily sums of one power of the returns: split at a bound, or over coarser intervals.
@@ -255,23 +239,21 @@ class SplitSums(NamedTuple):
     small: Floats  # |r|^p within the bound
     small_squared: Floats  # |r|^2p within it
     small_signed: Floats  # ±|r|^p within it
+    signed_variation: Floats  # ±r² within it
     large: Floats  # |r|^p beyond it
     large_variation: Floats  # r² beyond it
 
 
 def split_sums(
-    returns: Floats, power: float, bound: Floats, signs: Bits | None = None
+    returns: Floats, power: float, bound: Floats, heads: Bools | None = None
 ) -> SplitSums:
     """Sum each day's powers of |r| on either side of that day's `bound`.
 
-    `signs` has a row of random bits for each day, and bit j is the sign of return j's term in
-    `small_signed`.
+    `heads` has a row of coins for each day, and coin j gives the ± of return j.
     """
-    days = by_day(returns)
-    if signs is None:
-        signs = np.empty((0, 0), dtype=np.uint64)
-    out = np.empty((5, *returns.shape[:-1]))
-    _fill_split_sums(days, float(power), np.array(bound).reshape(-1), signs, out.reshape(5, -1))
+    heads = np.ones((1, returns.shape[-1]), np.bool_) if heads is None else heads
+    bound, out = np.array(bound).reshape(-1), np.empty((6, *returns.shape[:-1]))
+    _fill_split_sums(by_day(returns), float(power), bound, heads, out.reshape(6, -1))
     return SplitSums(*out)
 
 
@@ -291,42 +273,32 @@ def _power(size: float, power: float) -> float:
 
 @summing_kernel
 def _fill_split_sums(
-    returns: Floats, power: float, bound: Floats, signs: Bits, out: Floats
+    returns: Floats, power: float, bound: Floats, heads: Bools, out: Floats
 ) -> None:
-    if power == 2.0:
-        _split(returns, 2.0, bound, signs, out)
-    elif power == 4.0:
-        _split(returns, 4.0, bound, signs, out)
-    else:
-        _split(returns, power, bound, signs, out)
+    for day in range(len(returns)):
+        given = returns[day], bound[day], heads[min(day, len(heads) - 1)]
+        if power == 2.0:
+            sums = _split(2.0, *given)
+        else:
+            sums = _split(4.0, *given) if power == 4.0 else _split(power, *given)
+        for k in range(len(sums)):
+            out[k, day] = sums[k] + 0.0 * (sums[4] + bound[day])  # NaN on an undefined day
 
 
 @summing_kernel
-def _split(returns: Floats, power: float, bound: Floats, signs: Bits, out: Floats) -> None:
-    n, at = returns.shape[1], np.uint64
-    for day in range(returns.shape[0]):
-        small = small_squared = small_signed = large = variation = 0.0
-        limit = bound[day]
-        for j in range(n):
-            size = abs(returns[day, j])
-            within = size if size <= limit else 0.0
-            kept, beyond = _power(within, power), size - within
-            small += kept
-            small_squared += kept * kept
-            large += _power(beyond, power)
-            variation += beyond * beyond
-        for word in range(signs.shape[1]):
-            bits = signs[day, word]
-            for j in range(min(64, n - 64 * word)):
-                size = abs(returns[day, at(64 * word + j)])
-                kept = _power(size if size <= limit else 0.0, power)
-                small_signed += kept if (bits >> at(j)) & at(1) else -kept
-        undefined = 0.0 * (large + limit)
-        out[0, day] = small + undefined
-        out[1, day] = small_squared + undefined
-        out[2, day] = small_signed + undefined
-        out[3, day] = large + undefined
-        out[4, day] = variation + undefined
+def _split(power: float, returns: Floats, bound: float, heads: Bools) -> tuple[float, ...]:
+    small = small_squared = small_signed = signed_variation = large = variation = 0.0
+    for j in range(returns.size):
+        size = abs(returns[j])
+        within = size if size <= bound else 0.0
+        kept, beyond, sign = _power(within, power), size - within, 1.0 if heads[j] else -1.0
+        small += kept
+        small_squared += kept * kept
+        small_signed += sign * kept
+        signed_variation += sign * within**2
+        large += _power(beyond, power)
+        variation += beyond * beyond
+    return small, small_squared, small_signed, signed_variation, large, variation
 
 
 @summing_kernel

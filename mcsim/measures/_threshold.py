@@ -13,11 +13,12 @@ from mcsim.measures._declarations import declare_variance
 from mcsim.measures._local import LargeReturns, local_filter, locally_large
 from mcsim.measures._multipower import (
     bipower_variation,
+    med_rv,
+    min_rv,
     multipower_scale,
     realized_variance,
     tripower_variation,
 )
-from mcsim.measures._neighbours import med_rv, min_rv
 from mcsim.measures._sums import absolute_moment, replaced_run_mean, split_sums
 
 
@@ -52,7 +53,7 @@ def threshold_multipower(
         expected = beyond / math.erfc(math.sqrt(tail))
     scale = multipower_scale(returns.shape[-1], power, terms, finite_sample)
     stand_ins = expected ** (1 / power) * np.sqrt(large.variance)
-    means = replaced_run_mean(returns, power, terms, large.places, stand_ins, first=first)
+    means = replaced_run_mean(returns, power, terms, large.places, stand_ins, 1, first)
     return scale * np.where(large.undefined.reshape(means.shape), np.nan, means)[()]
 
 

@@ -3,15 +3,19 @@
 They are internal: they take arrays that `as_returns` has checked, and may change in any release.
 """
 
+from mcsim.measures._intervals import RangeDesign as RangeDesign
+from mcsim.measures._intervals import interval_squares as interval_squares
+from mcsim.measures._intervals import range_design as range_design
+from mcsim.measures._intervals import return_design as return_design
 from mcsim.measures._local import LargeReturns as LargeReturns
 from mcsim.measures._local import local_filter as local_filter
 from mcsim.measures._local import locally_large as locally_large
-from mcsim.measures._local import smoothing_weights as smoothing_weights
+from mcsim.measures._local import standardised_squares as standardised_squares
 from mcsim.measures._multipower import multipower as multipower
 from mcsim.measures._multipower import multipower_scale as multipower_scale
 from mcsim.measures._noise import autocovariance as autocovariance
-from mcsim.measures._noise import log_prices as log_prices
 from mcsim.measures._noise import parzen as parzen
+from mcsim.measures._noise import running_sums as running_sums
 from mcsim.measures._noise import sparse_variance as sparse_variance
 from mcsim.measures._preaveraging import check_room as check_room
 from mcsim.measures._preaveraging import check_window as check_window
@@ -19,11 +23,6 @@ from mcsim.measures._preaveraging import local_deviation as local_deviation
 from mcsim.measures._preaveraging import preaveraged_variation as preaveraged_variation
 from mcsim.measures._preaveraging import preaverages as preaverages
 from mcsim.measures._preaveraging import squared_weights as squared_weights
-from mcsim.measures._range_design import RangeDesign as RangeDesign
-from mcsim.measures._range_design import range_design as range_design
-from mcsim.measures._range_design import return_design as return_design
-from mcsim.measures._range_sweep import mean_cross_products as mean_cross_products
-from mcsim.measures._range_sweep import sweep as sweep
 from mcsim.measures._robust_covariance import as_correlation as as_correlation
 from mcsim.measures._robust_covariance import beyond_bound as beyond_bound
 from mcsim.measures._robust_covariance import rowcov_entries as rowcov_entries

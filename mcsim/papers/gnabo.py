@@ -1,12 +1,11 @@
 """What the tables of Gnabo, Hvozdyk and Lahaye (February 2014) appear to have computed."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, check_count
+from mcsim._core.checks import check_count
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
@@ -18,14 +17,6 @@ if TYPE_CHECKING:
 __all__ = ["lm", "thinned_trace"]
 
 
-@dataclass(frozen=True, eq=False)
-class _OneSidedQuantile(TestResult):
-    two_sided: TestResult = field(repr=False)
-
-    def interval_pvalue(self) -> Floats:
-        return np.asarray(self.two_sided.interval_pvalue()) / 2
-
-
 @declare(title="LM", assets="one", source="Gnabo, Hvozdyk and Lahaye (2014), table 2")
 def lm(returns: ArrayLike) -> TestResult:
     """Inferred slip: each |return| against a one-sided quantile, which doubles the level.
@@ -33,8 +24,7 @@ def lm(returns: ArrayLike) -> TestResult:
     Returns are standardised by the day's bipower variation, as in `mcsim.jumps.abd`, whose daily
     answer this keeps.
     """
-    result = abd(returns)
-    return _OneSidedQuantile(result.statistic, result.pvalue, result, tail="upper")
+    return replace(abd(returns), sides=1)
 
 
 def thinned_trace(dataset: "xr.Dataset", *, every: int) -> "xr.Dataset":

@@ -19,8 +19,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from mcsim import jumps
-from mcsim._core.checks import Bools, Floats, Seed, as_returns, check_level, check_number
-from mcsim._core.jit import summing_kernel
+from mcsim._core.checks import Floats, Seed, as_returns, check_number
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
 from mcsim._core.streams import draws_only_words
@@ -28,18 +27,20 @@ from mcsim._core.traits import declare
 from mcsim.jumps.building_blocks import (
     TAU,
     GumbelResult,
+    SignedResult,
     SwapResult,
     VariationResult,
+    beyond,
     cpr_given_large,
     flip_coins,
     gumbel_test,
     largest_standardised,
     pz_given_sums,
+    trailing_variance,
 )
 from mcsim.measures import bipower_variation
 from mcsim.measures.building_blocks import (
     LargeReturns,
-    by_day,
     day_return,
     finite_or_nan,
     split_sums,
@@ -51,23 +52,12 @@ __all__ = ["abd", "asj", "bns", "cpr", "jo", "lm", "medrv", "minrv", "pz"]
 
 _PAPER = "Maneesoonthorn, Martin and Forbes (working paper)"
 _DAYS_A_YEAR = 250
-_PRODUCTS = 8  # K - 2, for the paper's window K = 10
+_WINDOW = 10  # the paper's K
 _CPR_THRESHOLD = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class _DaySignResult(TestResult):
-    """The sign is that of the day's return, even where the size is 0."""
-
-    direction: Floats = field(repr=False)
-
-    def jump_sign(self, alpha: float = 0.05) -> Floats:
-        check_level(alpha)
-        return np.sign(self.direction) + 0.0 * self.statistic
-
-
-@dataclass(frozen=True, eq=False)
-class _DayReturnResult(_DaySignResult):
+class _DayReturnResult(SignedResult):
     tested_return: Floats = field(repr=False)
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
@@ -75,7 +65,7 @@ class _DayReturnResult(_DaySignResult):
 
 
 @dataclass(frozen=True, eq=False)
-class _FlaggedSumResult(_DaySignResult):
+class _FlaggedSumResult(SignedResult):
     peaks: GumbelResult = field(repr=False)
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
@@ -102,15 +92,12 @@ def cpr(returns: ArrayLike) -> TestResult:
     is π/2 times that of `lm`; the threshold measures leave out the nine returns that have none and
     are scaled up to the day, while RV keeps them.
     """
-    whole = as_returns(returns, at_least=_PRODUCTS + 5)
+    whole = as_returns(returns, at_least=_WINDOW + 3)
     tested = _tested(whole)
-    variance, first = by_day(_trailing_variance(tested)), _PRODUCTS + 1
-    beyond = np.empty(variance.shape, dtype=np.bool_)
-    _fill_beyond(by_day(tested), variance, _CPR_THRESHOLD**2, beyond)
-    found = np.flatnonzero(beyond)
-    places = found + first * (1 + found // variance.shape[1])
-    large = LargeReturns(places, variance.flat[found], np.zeros(len(variance), dtype=np.bool_))
-    return _signed_by(whole, cpr_given_large(tested, large, _CPR_THRESHOLD, first=first))
+    variance = _local_variance(tested)
+    places = np.flatnonzero(beyond(tested, variance, _CPR_THRESHOLD))
+    large = LargeReturns(places, variance.take(places), np.zeros(tested.shape[:-1], np.bool_))
+    return _signed_by(whole, cpr_given_large(tested, large, _CPR_THRESHOLD, first=_WINDOW - 1))
 
 
 @declare(title="MinRV", assets="one", source=f"{_PAPER}, equation (4)")
@@ -148,10 +135,8 @@ def pz(returns: ArrayLike, *, power: float = 2, rng: Seed = None) -> TestResult:
     power = check_number("power", power, at_least=2, at_most=10)
     whole = as_returns(returns, at_least=3)
     tested = _tested(whole)
-    bound, coins = truncation_bound(tested, 2.3, 0.4), flip_coins(tested, rng)
-    sums = split_sums(tested, power, bound, coins)
-    squares = sums if power == 2 else split_sums(tested, 2, bound, coins)
-    subtracted = math.sqrt(tested.shape[-1]) * (squares.large + TAU * squares.small_signed)
+    sums = split_sums(tested, power, truncation_bound(tested, 2.3, 0.4), flip_coins(tested, rng))
+    subtracted = math.sqrt(tested.shape[-1]) * (sums.large_variation + TAU * sums.signed_variation)
     return replace(
         pz_given_sums(tested, sums, TAU),
         jump_variation=sum_of_squares(tested) - subtracted,
@@ -188,9 +173,9 @@ def lm(returns: ArrayLike) -> TestResult:
     flagged above 7.645 times the root of the mean product. Inferred: that mean lacks π/2 and the
     tested return, and the size is the sum of the flagged returns over √250.
     """
-    whole = as_returns(returns, at_least=_PRODUCTS + 4)
+    whole = as_returns(returns, at_least=_WINDOW + 2)
     tested = _tested(whole)
-    variance = _trailing_variance(tested)
+    variance = _local_variance(tested)
     log_m, root = math.log(tested.shape[-1]), math.sqrt(2 * math.log(math.pi))
     centre = math.sqrt(2 * log_m) / 0.8 - math.log(math.pi * log_m) / (1.6 * root)
     unit = math.sqrt(2 / math.pi)  # the constants are for a variance without π/2
@@ -224,28 +209,8 @@ def _signed_by(whole: Floats, result: VariationResult) -> VariationResult:
 
 
 @shared
-def _trailing_variance(returns: Floats) -> Floats:
-    """π/2 × the mean of the eight products of neighbours before each return from the tenth on."""
-    out = np.empty((*returns.shape[:-1], returns.shape[-1] - _PRODUCTS - 1))
-    _fill_trailing_variance(by_day(returns), out.reshape(-1, out.shape[-1]))
-    return out
-
-
-@summing_kernel
-def _fill_trailing_variance(returns: Floats, out: Floats) -> None:
-    products = np.empty(returns.shape[1] - 1)
-    for day in range(returns.shape[0]):
-        for j in range(products.size):
-            products[j] = abs(returns[day, j] * returns[day, j + 1])
-        for j in range(out.shape[1]):
-            total = 0.0
-            for i in range(_PRODUCTS):
-                total += products[j + i]
-            out[day, j] = math.pi / 2 / _PRODUCTS * total
-
-
-@summing_kernel
-def _fill_beyond(returns: Floats, variance: Floats, cutoff: float, out: Bools) -> None:
-    for day in range(out.shape[0]):
-        for j in range(out.shape[1]):
-            out[day, j] = returns[day, j + _PRODUCTS + 1] ** 2 > cutoff * variance[day, j]
+def _local_variance(returns: Floats) -> Floats:
+    """That of `mcsim.jumps.lm` within the day. It is infinite until the window is full."""
+    variance = trailing_variance(returns, _WINDOW)
+    variance[..., : _WINDOW - 1] = np.inf
+    return variance

@@ -11,7 +11,7 @@ from mcsim.measures import local_variance, smoothed_realized_variance
 
 
 def plain_statistic(returns, bandwidth, finite_sample, seed):
-    bits = np.unpackbits(flip_coins(returns, seed).view(np.uint8), axis=1, bitorder="little")
+    bits = flip_coins(returns, seed)
     eta = 0.95 + 0.1 * bits[:, : returns.shape[-1]].reshape(returns.shape)
     kernel = np.exp(-(returns**2) / (2 * bandwidth**2 * local_variance(returns, passes=2)))
     mass = kernel.mean(axis=-1) if finite_sample else 1

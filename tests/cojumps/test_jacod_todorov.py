@@ -6,8 +6,12 @@ from scipy import stats
 from mcsim import jumps
 from mcsim._core.errors import InputError
 from mcsim.cojumps import jt_disjoint, jt_joint
-from mcsim.cojumps._jacod_todorov import _weighted_chi2_tail
+from mcsim.cojumps._truncation import _weighted_chi2_tail
 from mcsim.measures import bipower_variation
+
+
+def weighted_tail(weights, bounds):
+    return _weighted_chi2_tail(np.indices(weights.shape)[0].ravel(), weights.ravel(), bounds)
 
 
 def plain_critical_terms(day, k=8):
@@ -46,7 +50,7 @@ def test_both_tests_match_a_plain_version():
     disjoint = jt_disjoint(day, region="markov", **options)
     assert disjoint.statistic == pytest.approx(fine / np.sqrt(np.sum(day**4, axis=1).prod()))
     assert disjoint.pvalue == pytest.approx((weights.sum() + calm_part) / fine)
-    limit = _weighted_chi2_tail(weights[None], np.array([fine - calm_part]))
+    limit = weighted_tail(weights[None], np.array([fine - calm_part]))
     assert jt_disjoint(day, **options).pvalue == pytest.approx(limit[0])
 
 
@@ -68,7 +72,7 @@ def test_the_joint_test_shortens_its_window_at_the_open(step):
 @pytest.mark.parametrize("degrees", [1, 3, 60])
 def test_the_saddlepoint_tail_is_close_to_chi_squared(degrees):
     exact = np.array([0.9, stats.chi2.sf(degrees, degrees), 0.1, 0.05, 0.01, 1e-200])
-    tail = _weighted_chi2_tail(np.full((6, degrees), 3.0), 3 * stats.chi2.isf(exact, degrees))
+    tail = weighted_tail(np.full((6, degrees), 3.0), 3 * stats.chi2.isf(exact, degrees))
     np.testing.assert_allclose(tail[:-1], exact[:-1], rtol=0.02)
     np.testing.assert_allclose(tail[-1], exact[-1], rtol=0.15)
 
@@ -77,7 +81,7 @@ def test_the_saddlepoint_tail_is_close_to_simulation_for_unequal_weights():
     weights = np.array([5.0, 0.0, 3.0, 0.2, 0.1])
     draws = np.random.default_rng(0).standard_normal((200_000, 5)) ** 2 @ weights
     for bound in (10.0, 25.0, 40.0):
-        (tail,) = _weighted_chi2_tail(weights[None], np.array([bound]))
+        (tail,) = weighted_tail(weights[None], np.array([bound]))
         assert_rate(draws >= bound, tail, rounding=0.02 * tail)
 
 

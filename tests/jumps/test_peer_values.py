@@ -143,8 +143,7 @@ def test_statistic(quantity):
 
 def test_pz_with_the_same_weights(monkeypatch):
     def compute(asset):
-        low = np.pad(read("pz_weights.csv")[asset] < 1, ((0, 0), (0, 128 - M)))
-        coins = np.packbits(low, axis=1, bitorder="little").view("<u8")
+        coins = read("pz_weights.csv")[asset] < 1
         monkeypatch.setattr(_power, "flip_coins", lambda *_: coins)
         return jumps.pz(RETURNS[asset], power=4, threshold=2.3 * RAW**0.5, exponent=0.4).statistic
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from mcsim import jumps, measures
 from mcsim._core.errors import InputError, McsimWarning, TooFewReturnsError
 from mcsim.jumps._drift_burst import _chance_beyond
-from mcsim.jumps._preaveraged import _ajl_constants
+from mcsim.jumps._noisy import _ajl_constants
 
 pytestmark = pytest.mark.filterwarnings("error")
 subsampled = partial(jumps.preaveraged, variance="subsampled")

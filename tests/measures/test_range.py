@@ -7,7 +7,6 @@ from range_reference import squares
 from mcsim import InputError
 from mcsim._core.sharing import frozen, sharing
 from mcsim.measures import (
-    _range_sweep,
     bar_fhll_variance,
     bar_range_variance,
     fhll_covariance,
@@ -16,7 +15,8 @@ from mcsim.measures import (
     realized_covariance,
     realized_range,
 )
-from mcsim.measures._range_design import _by_quadrature, range_constant, range_design
+from mcsim.measures._range import _by_quadrature, range_constant
+from mcsim.measures.building_blocks import range_design
 
 LN4 = 2 * math.log(2)
 
@@ -43,7 +43,7 @@ def test_the_expansion_of_gamma_meets_the_quadrature_and_the_limit():
     assert range_constant((2, 1), 33) == pytest.approx(_by_quadrature((2, 1) * 33), rel=0.005)
 
 
-# Days and steps cross the edges of the kernel's tiles.
+# Intervals of one bar and of many, with prices read evenly and unevenly.
 @pytest.mark.parametrize(
     ("shape", "intervals", "subintervals"),
     [
@@ -93,21 +93,13 @@ def test_realized_covariance_is_the_sum_of_products(intervals):
     np.testing.assert_allclose(realized_covariance(returns, intervals=intervals), expected)
 
 
-def test_a_battery_reads_later_samples_once_and_gets_the_same_bits(monkeypatch):
+def test_designs_that_share_their_bars_get_the_bits_that_they_get_alone():
     pairs = (60, None), (20, None), (8, None), (1, None), (60, 6), (30, 12), (30, 10)
     designs = [{"intervals": intervals, "subintervals": m} for intervals, m in pairs]
-    samples = [frozen(scale * normal(215, 2, 1200)) for scale in (1, 2, 3)]
-    alone = [[realized_corange(sample, **d) for d in designs] for sample in samples]
-    sweep, swept = _range_sweep.sweep, []
-    monkeypatch.setattr(
-        _range_sweep, "sweep", lambda r, some: swept.append(len(some)) or sweep(r, some)
-    )
-    for sample, expected in zip(samples, alone, strict=True):
-        with sharing():
-            np.testing.assert_array_equal(
-                [realized_corange(sample, **d) for d in designs], expected
-            )
-    assert swept == [1] * 7 + [7, 7]
+    sample = frozen(normal(15, 2, 1200))
+    with sharing():
+        together = [realized_corange(sample, **design) for design in designs]
+    np.testing.assert_array_equal(together, [realized_corange(sample, **d) for d in designs])
 
 
 @pytest.mark.parametrize(("steps", "intervals"), [(78, 13), (96, 16), (390, 78), (79, 1)])

@@ -1,17 +1,22 @@
-"""The two tests of Jacod and Todorov: one with a co-jump as its null, one with disjoint jumps."""
+"""Co-jump tests for a pair that set the large returns apart, by a bound on each asset.
+
+Jacod and Todorov have two: one with a co-jump as its null, and one with disjoint jumps.
+"""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import correlate1d
 from scipy.special import ndtr
 
 from mcsim._core.checks import (
     Bools,
     Floats,
+    Ints,
+    Seed,
     as_asset_returns,
     check_choice,
     check_count,
@@ -21,21 +26,20 @@ from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare, is_randomised, traits_of
 from mcsim.jumps import bns
-from mcsim.jumps.building_blocks import check_univariate, result_of
-from mcsim.measures.building_blocks import beyond_bound
+from mcsim.jumps.building_blocks import TAU, check_univariate, near_largest, result_of
+from mcsim.measures.building_blocks import beyond_bound, merge_returns, running_sums, sum_of_squares
 
 _SOURCE = "Jacod and Todorov (2009), as in Caporin, Kolokolov and Renò (working paper), eq. 41"
 
 
-class _Intervals(NamedTuple):
-    """What both tests need of each interval, as `(day, interval)`. Undefined days hold zeros."""
+class _Large(NamedTuple):
+    """The intervals with a large return that enter a critical value, listed day after day."""
 
+    day: Ints
     x: Floats
     y: Floats
-    both_large: Bools
-    calm: Bools  # neither return is large
-    counted: Bools  # `(interval,)`: where a jump enters the critical value
-    # The covariance of one continuous return, near each interval.
+    both: Bools  # whether both returns are large
+    # The covariance of one continuous return near that interval.
     xx: Floats
     xy: Floats
     yy: Floats
@@ -96,15 +100,11 @@ def jt_joint(
     step = check_count("step", step, at_least=2)
     pair = as_asset_returns(returns, pair=True, at_least=2 * step)
     check_choice("region", region, ("normal", "chebyshev"))
-    x, y, both_large, _, counted, xx, xy, yy = _classified(pair, threshold, exponent, window, edges)
-    whole = pair.shape[-1] // step * step
-    coarse_x, coarse_y = (
-        r[:, :whole].reshape(len(r), whole // step, step).sum(axis=-1) for r in (x, y)
-    )
-    squares = (x * y) ** 2
-    terms = squares * (y * y * xx + 2 * x * y * xy + x * x * yy)
-    variance = 4 * (step - 1) * np.sum(terms, axis=-1, where=both_large & counted)
-    fine, coarse = squares[:, :whole].sum(axis=-1), np.sum((coarse_x * coarse_y) ** 2, axis=-1)
+    days, _, (day, x, y, both, xx, xy, yy) = _classified(pair, threshold, exponent, window, edges)
+    terms = both * (x * y) ** 2 * (y * y * xx + 2 * x * y * xy + x * x * yy)
+    variance = 4 * (step - 1) * np.bincount(day, terms, len(days))
+    whole = days[..., : pair.shape[-1] // step * step]
+    fine, coarse = (sum_of_squares(r[:, 0] * r[:, 1]) for r in (whole, merge_returns(whole, step)))
     with np.errstate(invalid="ignore", divide="ignore"):
         statistic = coarse / fine
         z = np.abs(coarse - fine) / np.sqrt(variance)
@@ -158,24 +158,28 @@ def jt_disjoint(
     """
     pair = as_asset_returns(returns, pair=True, at_least=4)
     check_choice("region", region, ("limit", "markov"))
-    x, y, _, calm, counted, xx, _, yy = _classified(pair, threshold, exponent, window, edges)
-    x2, y2 = x * x, y * y
-    total, calm_part = np.sum(x2 * y2, axis=-1), np.sum(x2 * y2, axis=-1, where=calm)
-    weights = np.hstack([x2 * yy, y2 * xx]) * np.tile(~calm & counted, 2)
+    days, calm, (day, x, y, _, xx, _, yy) = _classified(pair, threshold, exponent, window, edges)
+    products = days[:, 0] * days[:, 1]
+    total, large_part = sum_of_squares(products), sum_of_squares(products * ~calm)
+    rows, weights = np.tile(day, 2), np.append(x * x * yy, y * y * xx)
     with np.errstate(invalid="ignore", divide="ignore"):
-        statistic = total / np.sqrt(np.sum(x2 * x2, axis=-1) * np.sum(y2 * y2, axis=-1))
+        statistic = total / np.sqrt(sum_of_squares(days**2).prod(axis=-1))
         if region == "limit":
-            pvalue = _weighted_chi2_tail(weights, np.sum(x2 * y2, axis=-1, where=~calm))
+            pvalue = _weighted_chi2_tail(rows, weights, large_part)
         else:
-            pvalue = np.minimum((weights.sum(axis=-1) + calm_part) / total, 1)
+            mean = np.bincount(rows, weights, len(days))
+            pvalue = np.minimum((mean + sum_of_squares(products * calm)) / total, 1)
     both_jump = _both_jump(pair, pretest, pretest_alpha)
     return _result(pair, statistic, np.where(both_jump == 0, 1, pvalue), ~np.isnan(both_jump))
 
 
 def _classified(
     pair: Floats, threshold: float, exponent: float, window: int | None, edges: str
-) -> _Intervals:
-    """Mark the large returns, and estimate the local covariance from the others."""
+) -> tuple[Floats, Bools, _Large]:
+    """The `(day, 2, interval)` returns, the calm intervals, and the others.
+
+    An interval is calm if neither return is large. An undefined day holds zeros.
+    """
     n = pair.shape[-1]
     window = math.isqrt(n) if window is None else check_count("window", window)
     skip = check_choice("edges", edges, ("keep", "skip")) == "skip"
@@ -184,21 +188,21 @@ def _classified(
             f"edges=skip with window={window} needs {2 * window + 2} returns a day; got {n}"
         )
     large, defined = beyond_bound(pair, threshold, exponent)
-    x, y = np.where(defined[..., None, None], pair, 0.0).reshape(-1, 2, n).swapaxes(0, 1)
+    days = np.where(defined[..., None, None], pair, 0.0).reshape(-1, 2, n)
     large = large.reshape(-1, 2, n)
     calm = ~(large[:, 0] | large[:, 1])
+    counted = (np.arange(n) >= window) & (np.arange(n) < n - window - 1) if skip else True
+    day, i = np.nonzero(~calm & counted)
 
     # The neighbours of interval i are i − window … i − 1 and i + 2 … i + window + 1.
-    reach = min(window, n)
-    lags = np.arange(-reach - 1, reach + 2)
-    taps = ((lags >= -reach) & (lags != 0) & (lags != 1)).astype(np.float64)
-    neighbours = correlate1d(np.ones(n), taps, mode="constant")
-    xx, xy, yy = (
-        correlate1d(product * calm, taps, mode="constant") / neighbours
-        for product in (x * x, x * y, y * y)
+    limits = np.clip([i - window, i, i + 2, i + window + 2], 0, n)
+    x, y = days[:, 0] * calm, days[:, 1] * calm
+    sums = np.array([running_sums(product)[day, limits] for product in (x * x, x * y, y * y)])
+    xx, xy, yy = np.diff(sums, axis=1)[:, ::2].sum(axis=1) / np.diff(limits, axis=0)[::2].sum(
+        axis=0
     )
-    counted = neighbours == 2 * window if skip else np.ones(n, dtype=bool)
-    return _Intervals(x, y, large[:, 0] & large[:, 1], calm, counted, xx, xy, yy)
+    x, y = days[day, :, i].T
+    return days, calm, _Large(day, x, y, large[day, :, i].all(axis=-1), xx, xy, yy)
 
 
 def _both_jump(pair: Floats, pretest: Callable[..., Any] | None, alpha: float) -> Floats:
@@ -230,17 +234,17 @@ _NEWTON_STEPS = 50
 _NEAR_MEAN = 1e-3
 
 
-def _weighted_chi2_tail(weights: Floats, bound: Floats) -> Floats:
-    """P(Σ weights χ²(1) ≥ bound) for each row of non-negative `weights`, most of them zero.
+def _weighted_chi2_tail(rows: Ints, weights: Floats, bound: Floats) -> Floats:
+    """P(Σ weights χ²(1) ≥ bound) for each `bound`. `rows` says to which each weight belongs.
 
     The Lugannani-Rice saddlepoint formula. Its relative error is at most 2% down to a tail of 0.01,
     and grows to 14% at 1e-200 where one weight dominates.
     """
-    tail = np.where(bound > 0, 0.0, 1.0)
-    largest = weights.max(axis=-1)
+    tail, largest = np.where(bound > 0, 0.0, 1.0), np.zeros(bound.size)
+    np.maximum.at(largest, rows, weights)
     regular = (largest > 0) & (bound > 0)
-    row, column = np.nonzero(weights[regular])
-    scaled = weights[regular][row, column] / largest[regular][row]
+    kept = regular[rows] & (weights > 0)
+    row, scaled = np.cumsum(regular)[rows[kept]] - 1, weights[kept] / largest[rows[kept]]
     bound = bound[regular] / largest[regular]
 
     def total(terms: Floats) -> Floats:
@@ -253,9 +257,9 @@ def _weighted_chi2_tail(weights: Floats, bound: Floats) -> Floats:
         tilted = scaled / (1 - scaled + scaled * t[row])
         mean, half_variance = total(tilted), total(tilted**2)
         move = mean * (mean / bound - 1) / half_variance
-        if np.all(move <= 1e-14 * t):
+        if not (is_moving := move > 1e-14 * t).any():
             break
-        t += move
+        t += move * is_moving  # a day that has settled must not move with the others
     cumulant = total(np.log(tilted / scaled)) / 2
     root = np.sign(1 - t) * np.sqrt(np.maximum((1 - t) * bound - 2 * cumulant, 0))
     standardised = (1 - t) * np.sqrt(half_variance / 2)
@@ -264,3 +268,105 @@ def _weighted_chi2_tail(weights: Floats, bound: Floats) -> Floats:
         correction = np.where(np.abs(root) < _NEAR_MEAN, -skewness / 6, 1 / standardised - 1 / root)
     tail[regular] = ndtr(-root) + np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi) * correction
     return np.clip(tail, 0, 1)
+
+
+# --- Mancini and Gobbi's estimate of the co-jumps, and a test that it is zero.
+
+
+@dataclass(frozen=True, eq=False)
+class _TruncationResult(TestResult):
+    products: Floats = field(repr=False)
+
+    def flagged(self, alpha: float = 0.05) -> Bools:
+        return near_largest(np.abs(self.products), self.reject(alpha))
+
+
+@declare(
+    title="Co-jump products",
+    kind="model",
+    assets="pair",
+    unit_power=2,
+    source="Mancini and Gobbi (2012)",
+)
+def cojump_products(
+    returns: ArrayLike, *, threshold: float = 5.0, exponent: float = 0.47
+) -> Floats:
+    """Mancini and Gobbi's estimate of the product of two assets' jumps, in each interval.
+
+    xy where either return is beyond its asset's bound c √BV n^(−ϖ), and 0 elsewhere, in the squared
+    unit of the returns. The day's sum is realized covariance less `truncated_covariance`. A jump in
+    one asset alone leaves a small product, which vanishes as sampling gets finer.
+
+    Parameters
+    ----------
+    returns
+        Log returns x and y, `(..., 2, interval)`.
+    threshold, exponent
+        c and ϖ.
+
+    Returns
+    -------
+    `(..., interval)`.
+
+    Examples
+    --------
+    >>> returns = np.array([[1.0, -1.0] * 39] * 2)
+    >>> returns[:, 1] = 20, -30
+    >>> cojump_products(returns)[:3]
+    array([   0., -600.,    0.])
+    """
+    pair, large = _split(returns, threshold, exponent)
+    return pair.prod(axis=-2) * large.any(axis=-2) + 0.0  # the sum turns −0 into 0
+
+
+@declare(title="MG", assets="pair", source="Our construction on Mancini and Gobbi (2012)")
+def mg(
+    returns: ArrayLike, *, threshold: float = 5.0, exponent: float = 0.47, rng: Seed = None
+) -> TestResult:
+    """Test that the Mancini-Gobbi co-jump estimates of a pair sum to zero.
+
+    The statistic is our own construction, randomised in the manner of Podolskij and Ziggel:
+
+        Z = Σ xy (1 − η 1{both small}) / √(τ² Σ p² + v_y Σ_{x large} x² + v_x Σ_{y large} y²).
+
+    p is xy where both returns are small, v an asset's mean small squared return, and η = 1 ± τ by
+    fair coins, τ = 0.05. Z is free of units and, with no jumps or disjoint ones, asymptotically
+    standard normal. The test is two-sided. Co-jumps whose products cancel go unseen. `flagged`
+    marks the intervals of a rejected day whose estimate exceeds half the largest in size.
+
+    Parameters
+    ----------
+    returns, threshold, exponent
+        As in `cojump_products`, which says when a return is small.
+    rng
+        Seed or generator for the coins.
+
+    Examples
+    --------
+    >>> returns = np.random.default_rng(0).standard_normal((2, 78))
+    >>> returns[:, 30] += 12
+    >>> mg(returns, rng=1).reject(0.001)
+    array(1.)
+    """
+    pair, large = _split(returns, threshold, exponent)
+    product, either = pair.prod(axis=-2), large.any(axis=-2)
+    jumps, continuous = product * either, product * ~either
+    heads = np.random.default_rng(rng).integers(2, size=product.shape, dtype=np.bool_)
+    noise = TAU * np.where(heads, continuous, -continuous).sum(axis=-1)
+    squares = pair**2
+    with np.errstate(invalid="ignore"):
+        small_mean = np.sum(squares * ~large, axis=-1) / np.sum(~large, axis=-1)
+        lone_jumps = np.sum(np.sum(squares * large, axis=-1) * small_mean[..., ::-1], axis=-1)
+        variance = TAU**2 * np.sum(continuous**2, axis=-1) + lone_jumps
+    defined = (small_mean > 0).all(axis=-1) & (variance > 0)
+    statistic = (jumps.sum(axis=-1) - noise) / np.sqrt(np.where(defined, variance, np.nan))
+    return _TruncationResult(
+        statistic, 2 * ndtr(-np.abs(statistic)), jumps, tail="both", law=("norm",)
+    )
+
+
+def _split(returns: ArrayLike, threshold: float, exponent: float) -> tuple[Floats, Bools]:
+    """The returns, NaN throughout an undefined day, and which of them are large."""
+    pair = as_asset_returns(returns, pair=True, at_least=2)
+    large, defined = beyond_bound(pair, threshold, exponent)
+    return np.where(defined[..., None, None], pair, np.nan), large
