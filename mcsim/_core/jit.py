@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler import Compiler
+from numba.core.runtime import rtsys
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _VECTOR_MATH = hashlib.blake2s(Path(__file__).with_name("vector_math.py").read_bytes()).hexdigest()
@@ -92,8 +93,16 @@ def _cache_by_digest(cache: Any, fastmath: bool | set[str], inline: bool) -> Non
         with suppress(OSError):
             save_overload(*args)
 
+    def load_overload(signature: Any, context: Any) -> Any:
+        """numba would first import its whole compiler, a sixth of a short run's time.
+
+        Machine code needs only the runtime, unless it hashes: no kernel may use a set or a dict.
+        """
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
     files.load, files.save = load, lambda key, code: files._save_data(name(key), code)
-    cache.save_overload = save_if_possible
+    cache.load_overload, cache.save_overload = load_overload, save_if_possible
 
 
 @functools.cache
