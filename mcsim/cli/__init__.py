@@ -1,5 +1,5 @@
 """The `mcsim` command."""
 
-from mcsim.cli._main import main, start
+from mcsim.cli._main import main, speed_up, start
 
-__all__ = ["main", "start"]
+__all__ = ["main", "speed_up", "start"]

@@ -6,20 +6,10 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from mcsim import config, study
+from mcsim import config, report, store, study
 from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import check_new
 from mcsim.cli import _showing
-
-_RUN_EXAMPLES = """examples:
-  mcsim run experiment=power_curve
-  mcsim run experiment=maneesoonthorn/table2 replications=100 seed=1 output=t2.nc runner.n_jobs=2
-  mcsim run experiment=power_curve +battery.mine._target_=my_tests.my_test
-  mcsim run -m experiment=power_curve jump_size=0.2,0.4 output=sweep.nc
-  eval "$(mcsim run -sc install=bash)"
-
-The result goes to results/<experiment>.nc unless output= is given. An interrupted run carries on
-when the same command is given again."""
 
 
 def run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,24 +20,23 @@ def run_arguments(parser: argparse.ArgumentParser) -> None:
     add("-c", "--cfg", choices=["job", "hydra", "all"], help="print that part of the config only")
     add("--resolve", action="store_true", help="with --cfg: resolve the interpolations")
     add("-p", "--package", metavar="KEY", help="with --cfg: print only what is under this key")
-    add(
-        "-i",
-        "--info",
-        nargs="?",
-        const="all",
-        metavar="TOPIC",
-        help="Hydra's account of all, config, defaults, defaults-tree, plugins or searchpath",
-    )
-    add(
-        "-sc",
-        "--shell-completion",
-        metavar="install=SHELL",
-        help="print the script that turns on tab completion in bash or zsh; or uninstall=SHELL",
-    )
-    parser.epilog = _RUN_EXAMPLES
+    topics = f"Hydra's account of {', '.join(_showing.TOPICS)}"
+    add("-i", "--info", nargs="?", const="all", metavar="TOPIC", help=topics)
+    add("-sc", "--shell-completion", metavar="install=SHELL", help="tab completion for bash or zsh")
 
 
 def run(args: argparse.Namespace) -> None:
+    """Examples:
+
+      mcsim run experiment=power_curve
+      mcsim run experiment=maneesoonthorn/table2 replications=100 output=t2.nc runner.n_jobs=2
+      mcsim run experiment=power_curve +battery.mine._target_=my_tests.my_test
+      mcsim run -m experiment=power_curve jump_size=0.2,0.4 output=sweep.nc
+      eval "$(mcsim run -sc install=bash)"
+
+    The result goes to results/<experiment>.nc unless output= is given. An interrupted run carries
+    on when the same command is given again.
+    """
     if args.shell_completion:
         return _showing.complete(args.shell_completion)
     if args.info and "=" in args.info:  # `--info` took the override that follows it
@@ -66,23 +55,16 @@ def run(args: argparse.Namespace) -> None:
         from mcsim.runner import make_plan
 
         setups = (study.fitted(asked, job) for job in asked.jobs)
-        return print("\n\n".join(str(make_plan(one.experiment, one.settings)) for one in setups))
+        return print(*(make_plan(one.experiment, one.settings) for one in setups), sep="\n\n")
     for output in study.run_jobs(asked):
         _announce(output, _best_view(asked.jobs[0].config["view"]))
 
 
 def _best_view(view: object) -> str:
     """A league's whole table runs to hundreds of lines. `view` is plain data, not yet resolved."""
-    from mcsim.report import listed
-
-    plots = listed(view.get("plot", [])) if isinstance(view, dict) else []
+    plots = report.listed(view.get("plot", [])) if isinstance(view, dict) else []
     is_league = any(isinstance(plot, dict) and plot.get("kind") == "league" for plot in plots)
     return "rank" if is_league else "table"
-
-
-_SIMULATE_EXAMPLES = """examples:
-  mcsim simulate experiment=power_curve replications=100 -o paths.nc
-  mcsim simulate experiment=power_curve jump_size=0.5 replications=250 -o prices.csv"""
 
 
 def simulate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -91,10 +73,14 @@ def simulate_arguments(parser: argparse.ArgumentParser) -> None:
     add("-o", "--output", type=Path, help="a .nc, .csv, .parquet or .mat file")
     add("--overwrite", action="store_true", help="replace an existing output")
     add("--same-draws", action="store_true", help="the samples that run tests, not fresh ones")
-    parser.epilog = _SIMULATE_EXAMPLES
 
 
 def simulate(args: argparse.Namespace) -> None:
+    """Examples:
+
+    mcsim simulate experiment=power_curve replications=100 -o paths.nc
+    mcsim simulate experiment=power_curve jump_size=0.5 replications=250 -o prices.csv
+    """
     request = _request(args)
     setup = request.set_up()
     if (output := args.output or setup.output) is None:
@@ -103,18 +89,17 @@ def simulate(args: argparse.Namespace) -> None:
     print(study.simulate_setup(setup, request, args.same_draws))
 
 
-_SOLVE_EXAMPLES = """examples:
-  mcsim solve experiment=power_curve solve.vary=jump_size solve.power=0.8 output=s.nc
-  mcsim solve experiment=power_curve solve.vary=jump_size solve.metric=size_adjusted_power
-  mcsim solve experiment=power_curve jump_size=0.4 solve.vary=dgp.intervals solve.high=2000"""
-
-
 def solve_arguments(parser: argparse.ArgumentParser) -> None:
     _add_overrides(parser)
-    parser.epilog = _SOLVE_EXAMPLES
 
 
 def solve(args: argparse.Namespace) -> None:
+    """Examples:
+
+    mcsim solve experiment=power_curve solve.vary=jump_size solve.power=0.8 output=s.nc
+    mcsim solve experiment=power_curve solve.vary=jump_size solve.metric=size_adjusted_power
+    mcsim solve experiment=power_curve jump_size=0.4 solve.vary=dgp.intervals solve.high=2000
+    """
     request = _request(args)
     composed = study.with_default_output(request.compose(), suffix="-solved")
     study.solve_config(composed, request)
@@ -128,10 +113,8 @@ def collect_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def collect(args: argparse.Namespace) -> None:
-    from mcsim.store import collect, save
-
     check_new(args.output, args.overwrite)
-    save(collect(args.files), args.output, overwrite=True)
+    store.save(store.collect(args.files), args.output, overwrite=True)
     print(args.output)
 
 
@@ -144,25 +127,20 @@ def reproduce_arguments(parser: argparse.ArgumentParser) -> None:
     add("--n-jobs", type=int, default=-1, help="workers; by default all cores")
     add("--overwrite", action="store_true", help="replace other results in DIR")
     add("--prices", nargs="+", default=[], metavar="FILE", help="the price files of a bundle")
-    parser.epilog = "Rerunning a bundle runs the code in it, with your rights."
 
 
 def reproduce(args: argparse.Namespace) -> None:
-    from mcsim.report import render, with_total
-
+    """Rerunning a bundle runs the code in it, with your rights."""
     folder = args.output or study.default_folder(args.quick)
-    names = ("quick", "output", "without", "overwrite", "n_jobs", "prices")
-    board = study.reproduce(args.papers, **{name: getattr(args, name) for name in names})
+    board = study.reproduce(**vars(args))
     if "came_back" in board:
         for name, rows in board.groupby("result", sort=False):
             print(f"{name}: {rows.came_back.sum():,} of {rows.numbers.sum():,} numbers came back")
             print("".join(f"  {text}\n" for text in rows.difference if text), end="", flush=True)
         if lost := (board.numbers - board.came_back).sum():
-            raise McsimError(
-                f"{lost:,} numbers did not come back; see the bundle's requirements.txt"
-            )
+            raise McsimError(f"{lost:,} numbers did not come back; see its requirements.txt")
     elif len(board):
-        print(render(with_total(board)), end="", flush=True)
+        print(report.render(report.with_total(board)), end="", flush=True)
         print(f"The reasons are in {folder / 'scoreboard.md'}", file=sys.stderr)
     else:
         print(f"The results are in {folder}; none has published cells", file=sys.stderr)
@@ -185,9 +163,7 @@ def bundle(args: argparse.Namespace) -> None:
 
 
 def _add_overrides(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "overrides", nargs="*", metavar="key=value", help="Hydra overrides; +key=value adds a key"
-    )
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="+key=value adds a key")
     _showing.add_config_dir(parser)
 
 

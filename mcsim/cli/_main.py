@@ -9,6 +9,7 @@ import atexit
 import codecs
 import errno
 import gc
+import inspect
 import io
 import os
 import sys
@@ -24,7 +25,8 @@ from mcsim._core.errors import InputError, McsimError, McsimWarning, suggest
 
 # For each command: the function in `mcsim.cli` that takes the parsed arguments, and its purpose.
 # Beside the function stands one that adds the arguments to a parser. It is `add_arguments` for a
-# function `main`, and otherwise has the command's name, as `table_arguments`.
+# function `main`, and otherwise has the command's name, as `table_arguments`. The function's
+# docstring, if it has one, ends the command's help.
 COMMANDS = {
     # Experiments
     "run": ("_experiments.run", "run an experiment and save its dataset"),
@@ -57,14 +59,22 @@ class _Parser(argparse.ArgumentParser):
 
 
 def start() -> int:
-    """`main` for a process that does nothing else, and so may be set up for speed."""
+    """The program `mcsim`."""
+    speed_up()
+    return main()
+
+
+def speed_up() -> None:
+    """Set up a process that does nothing but run commands."""
     # The runner's pool is the only parallel level, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make a million lasting objects. Searching them for garbage, then and at exit, takes a
     # quarter of a short command's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    return main()
+    # xarray imports Dask as soon as it holds an array, which takes a tenth of a short command's
+    # time. So Dask is hidden, until a config names it or a module of the user's.
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -129,6 +139,7 @@ def load_command(name: str) -> tuple[argparse.ArgumentParser, Callable[[argparse
     module = import_module(f"mcsim.cli.{home}")
     layout = argparse.RawDescriptionHelpFormatter
     parser = _Parser(prog=f"mcsim {name}", description=purpose, formatter_class=layout)
+    parser.epilog = inspect.getdoc(getattr(module, function))
     getattr(module, "add_arguments" if function == "main" else f"{name}_arguments")(parser)
     return parser, getattr(module, function)
 

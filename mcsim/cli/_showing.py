@@ -6,6 +6,7 @@ import hashlib
 import inspect
 import json
 import os
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
@@ -22,7 +23,7 @@ from mcsim.cli._main import COMMANDS, load_command
 
 _GROUPS = {"experiments": "experiment", "batteries": "battery", "processes": "dgp"}
 _SECTIONS = (*_GROUPS, "parts", "tests", "measures", "metrics", "tools", "layouts")
-_TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
+TOPICS = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 
 
 def add_config_dir(parser: argparse.ArgumentParser) -> None:
@@ -55,12 +56,11 @@ def list_sections(args: argparse.Namespace) -> None:
 def _configs(group: str, config_dirs: Sequence[str]) -> Iterator[tuple[str, str]]:
     """An experiment is described by its `title`, and any other config by its first comment."""
     for name, path in config.group_options(group, config.search_path(config_dirs)).items():
-        lines = read_text(path).splitlines()
-        titles = [line[6:].strip().strip("\"'") for line in lines if line.startswith("title:")]
-        comments = [
-            text[1:].strip() for text in lines if text[:1] == "#" and "@package" not in text
-        ]
-        yield name, next(iter(titles + comments), "")
+        text = read_text(path)
+        found = re.findall(r"(?m)^title:(.*)", text) or re.findall(
+            r"(?m)^#(?!.*@package)(.*)", text
+        )
+        yield name, found[0].strip().strip("\"'") if found else ""
 
 
 @functools.cache
@@ -116,8 +116,8 @@ def show_configs(
 
 
 def show_info(request: "study.Request", topic: str) -> None:
-    if topic not in _TOPICS:
-        raise InputError(f"--info {topic} is not known; {suggest(topic, _TOPICS)}")
+    if topic not in TOPICS:
+        raise InputError(f"--info {topic} is not known; {suggest(topic, TOPICS)}")
     _first_job(request).print_info(topic)
 
 
@@ -145,22 +145,7 @@ def _as_yaml(tree: Any, package: str | None) -> str:
 
 # Tab completion. Hydra's own knows no sub-commands, and no choices in a group's subfolders.
 
-_SCRIPTS = {
-    # Bash ends a word at `=`, so what stands before that is taken off each answer.
-    "install=bash": """_mcsim() {
-    local IFS=$'\\n' line="${COMP_LINE:0:COMP_POINT}"
-    local word="${line##* }"
-    COMPREPLY=($(COMP_LINE="$line" mcsim run -sc query=bash 2>/dev/null))
-    COMPREPLY=("${COMPREPLY[@]#"${word%"$2"}"}")
-}
-complete -o nospace -o default -F _mcsim mcsim""",
-    "install=zsh": """_mcsim() {
-    local -a found
-    found=(${(f)"$(COMP_LINE="${words[1,CURRENT-1]} $PREFIX" mcsim run -sc query=zsh 2>/dev/null)"})
-    if (( $#found )); then compadd -Q -S '' -- $found; else _files; fi
-}
-(( $+functions[compdef] )) || { autoload -Uz compinit && compinit; }
-compdef _mcsim mcsim""",
+_UNINSTALL = {
     "uninstall=bash": "complete -r mcsim; unset -f _mcsim",
     "uninstall=zsh": "compdef -d mcsim; unfunction _mcsim",
 }
@@ -173,10 +158,12 @@ def complete(request: str) -> None:
         found = _candidates([earlier for earlier in before if earlier], word)
         for answer in sorted(answer for answer in found if answer.startswith(word)):
             print(answer if answer[-1] in "=." else f"{answer} ")
-    elif request in _SCRIPTS:
-        print(_SCRIPTS[request])
+    elif request in ("install=bash", "install=zsh"):
+        print(Path(__file__).with_name(request.replace("install=", "completion.")).read_text())
+    elif request in _UNINSTALL:
+        print(_UNINSTALL[request])
     else:
-        raise InputError(f"--shell-completion takes one of {', '.join(_SCRIPTS)}")
+        raise InputError("--shell-completion takes install=SHELL or uninstall=SHELL: bash or zsh")
 
 
 def _candidates(before: list[str], word: str) -> set[str]:

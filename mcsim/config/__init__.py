@@ -17,7 +17,7 @@ steps.
    parameter that is a list is a *dimension* of the grid. `Values` fills the references in at each
    point: at jump_size = 1, the size is `{_target_: mcsim.dgp.FixedSize, value: 1}`.
 
-3. **Build** (`_build`, `_battery`, `_setup`). Each part becomes an object, here
+3. **Build** (`_build`, `_setup`). Each part becomes an object, here
    `FixedSize(value=1)`, which checks its own fields. Each point becomes a `Cell` with a process and
    a battery. `set_up` returns them as a `Setup`, with the config that the result will store.
 

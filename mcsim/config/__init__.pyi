@@ -1,4 +1,3 @@
-from ._battery import read_metrics as read_metrics
 from ._build import build as build
 from ._build import locate as locate
 from ._build import target_of as target_of
@@ -26,6 +25,7 @@ from ._setup import Setup as Setup
 from ._setup import check_read as check_read
 from ._setup import output_of as output_of
 from ._setup import process_from_file as process_from_file
+from ._setup import read_metrics as read_metrics
 from ._setup import set_up as set_up
 from ._values import Config as Config
 from ._values import Values as Values

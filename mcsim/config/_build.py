@@ -136,14 +136,23 @@ def target_of(function: Callable[..., Any], label: str) -> str:
     return f"{function.__module__}.{getattr(function, '__qualname__', label)}"
 
 
-def search_current_folder() -> None:
+def prepare_for_users_code() -> None:
+    """Let it be found in the current folder, and import what it likes."""
+    reveal_dask()
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())  # last, so that a stray file cannot hide a library
     invalidate_caches()
 
 
+def reveal_dask() -> None:
+    """Undo the hiding of Dask in `cli.start`."""
+    if sys.modules.get("dask", ...) is None:
+        del sys.modules["dask"]
+
+
 def _imported(module_name: str, setting: str) -> Any:
-    search_current_folder()
+    if not module_name.startswith("mcsim."):
+        prepare_for_users_code()
     try:
         return import_module(module_name)
     except (Exception, SystemExit) as error:

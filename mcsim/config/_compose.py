@@ -22,6 +22,7 @@ from mcsim.config._files import group_options, portable, search_path
 from mcsim.config._grid import RESERVED
 from mcsim.config._overrides import GROUPS, key_of, parsed, quoted, spelled
 from mcsim.config._values import Config, Values, path_of, walk, with_texts, words_in_references
+from mcsim.store import leaves
 
 _UNSET = "."  # `hydra.run.dir` and `hydra.sweep.dir` in conf/config.yaml
 _OF_THE_JOB = re.compile(r"\$\{(?:hydra|now):[^${}]*\}")
@@ -99,7 +100,7 @@ class Composition:
         if "dgp" not in map(key_of, self.words):
             return
         names = ("dgp.volatility", "dgp.volatility._target_")
-        sources = [source for source, values in self._layers if _leaves(values).keys() & names]
+        sources = [source for source, values in self._layers if leaves(values).keys() & names]
         if sources and sources[0].startswith("dgp/") and sources[-1].startswith("experiment/"):
             raise InputError(
                 f"dgp={self.choices['dgp']} would not be simulated, because {sources[-1]}.yaml "
@@ -115,11 +116,11 @@ class Composition:
         keys: set[str] = set()
         for source, values in self._layers:
             if source.partition("/")[0] in swept:
-                keys -= _leaves(values).keys()
+                keys -= leaves(values).keys()
             else:
-                keys |= _leaves(values).keys()
+                keys |= leaves(values).keys()
         inside = tuple(f"{key}." for key in swept if key != "runner")
-        final = _leaves(self.data)
+        final = leaves(self.data)
         fixed = {key: final.get(key) for key in sorted(keys) if key.startswith(inside)}
         return portable(with_texts(fixed, lambda text, _: as_typed(text)))
 
@@ -224,13 +225,6 @@ class Composition:
         """Hydra's own `--info`."""
         with _explained(self.words, self._folders):
             _hydra.print_info(self.words, self._folders, topic)
-
-
-def _leaves(tree: Any, prefix: str = "") -> dict[str, Any]:
-    """Each value that is not a mapping, by its dotted key."""
-    if not isinstance(tree, dict):
-        return {prefix[:-1]: tree}
-    return {k: v for key, item in tree.items() for k, v in _leaves(item, f"{prefix}{key}.").items()}
 
 
 def _check_sections(data: dict[str, Any]) -> None:

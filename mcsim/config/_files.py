@@ -12,6 +12,7 @@ import yaml
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from mcsim import store
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path, shipped
 from mcsim._core.text import read_text
@@ -73,9 +74,7 @@ def _parsed(text: str) -> tuple[Config, str | None]:
     _check_nodes(root)
     values: Any = OmegaConf.to_container(OmegaConf.load(io.StringIO(text))) or {}
     if text.startswith("# Calibrated on "):
-        from mcsim.store import upgraded_calibration  # it imports xarray, which few commands need
-
-        values = upgraded_calibration(values)
+        values = store.upgraded_calibration(values)
     for item in values.get("defaults") or ():
         if isinstance(item, dict):  # Hydra takes no number for a name, as in `dgp: 7203`
             item |= {group: str(name) for group, name in item.items() if type(name) is int}

@@ -41,7 +41,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import shipped, write_text
-from mcsim.config._build import READING, locate, options_of, search_current_folder
+from mcsim.config._build import READING, locate, options_of, prepare_for_users_code
 from mcsim.config._calc import calc
 from mcsim.config._files import read_config
 from mcsim.config._overrides import has_foreign_key, is_hydras, key_of, parsed
@@ -272,7 +272,7 @@ def _call_with_number(job: Callable[[int], None], _: DictConfig) -> None:
 @contextmanager
 def _session(whole: DictConfig, folders: Sequence[Path]) -> Iterator[HydraContext]:
     if whole.hydra.callbacks:
-        search_current_folder()
+        prepare_for_users_code()
     with _own_hydra():
         try:
             configure_log(whole.hydra.hydra_logging, whole.hydra.verbose)

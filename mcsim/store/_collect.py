@@ -1,5 +1,11 @@
-"""Merging the results of one experiment that was run in pieces, once they are known to fit."""
+"""Merging the results of one experiment that was run in pieces, once they are known to fit.
 
+Each piece first gains a *ledger*: for each score its seeds, and sums that add up over the pieces,
+such as trials × estimate. The seeds show a draw that would count twice, even when a collected
+result is collected again. The sums give the pooled score wherever several pieces have one.
+"""
+
+import functools
 import itertools
 import json
 import os
@@ -14,16 +20,18 @@ import xarray as xr
 
 from mcsim._core.errors import InputError, McsimWarning
 from mcsim._core.files import PathLike
-from mcsim.store._facts import altered, config_of, metric_facts, metrics_of
+from mcsim._core.intervals import mean_interval, rate_interval, size_verdict
+from mcsim.store._facts import altered, battery_of, config_of, leaves, metric_facts, metrics_of
 from mcsim.store._migrations import upgraded
 from mcsim.store._netcdf import load
-from mcsim.store._pooling import (
-    EMPTY,
-    combined,
-    drawn_twice,
-    union_of_seeds,
-    with_ledger,
-    without_ledger,
+
+Named = Sequence[tuple[str, xr.Dataset]]
+FLAGS = ("is_rate", "is_oracle")
+_LEDGER = ("pieces", "sizes", "paths", "weighted", "own_error", "shared_error")
+# What pieces may differ in. Tests and metrics are compared by label instead.
+_FREE = (
+    *("seed", "replications", "runner", "grid", "battery", "metrics", "levels", "baseline", "view"),
+    *("title", "description", "quick", "solve", "unfit", "published"),
 )
 
 
@@ -31,65 +39,235 @@ def collect(results: Iterable[PathLike | xr.Dataset]) -> xr.Dataset:
     """Merge results of one experiment: other cells, other tests, or the same with other seeds.
 
     Estimates of one cell from different seeds are averaged, weighted by their trials. Results
-    that conflict, or would count the same draws twice, are
-    refused; missing cells are named in a warning.
+    that conflict, or would count the same draws twice, are refused. Missing cells are named in a
+    warning.
     """
     results = [results] if isinstance(results, str | os.PathLike | xr.Dataset) else list(results)
     if not results:
         raise InputError("there are no results to collect")
-    pieces = [
-        (f"result {number}", upgraded(one))
-        if isinstance(one, xr.Dataset)
-        else (str(one), load(one))
-        for number, one in enumerate(results, 1)
+    named = [
+        (f"result {at}", upgraded(one)) if isinstance(one, xr.Dataset) else (str(one), load(one))
+        for at, one in enumerate(results, 1)
     ]
-    merged = merge(pieces)
-    _warn_of_gaps(merged)
+    absent = (merged := merge(named))["replications"] == 0
+    for gaps in (absent.all("test"), absent & ~absent.all("test")):
+        if gaps.any():
+            warnings.warn(f"no result holds {_cells(gaps)}", McsimWarning, stacklevel=2)
     return merged
 
 
-def merge(
-    named: Sequence[tuple[str, xr.Dataset]], axes: Sequence[Mapping[str, Any]] = ()
-) -> xr.Dataset:
+def merge(named: Named, axes: Sequence[Mapping[str, Any]] = ()) -> xr.Dataset:
     """Merge results, each with its name for messages.
 
-    The jobs of a sweep bring their `axes`: labels to keep even if no result has them. Only the
-    configs of other results must agree.
+    The jobs of a sweep bring their `axes`: labels to keep even if no result has them. Their configs
+    differ on purpose, and are not compared.
     """
-    names, parts = zip(*named, strict=True)
-    check_pieces(parts, names, alike=not axes)
-    labels = {
-        dim: _union(
-            [own[dim] for own in axes if dim in own], [p[dim].values.tolist() for p in parts]
-        )
-        for dim in map(str, parts[0].dims)
-    }
-    pieces = [with_ledger(_relabelled(part, labels)) for part in parts]
-    shared = [name for name in pieces[0].data_vars if all(name in piece for piece in pieces)]
-    total = pieces[0][shared].reindex(labels, fill_value=EMPTY).copy(deep=True)
+    _check_alike(named, compare_configs=not axes)
+    parts = [part for _, part in named]
+    held = [*axes, *({dim: part[dim].values.tolist() for dim in part.dims} for part in parts)]
+    labels = {dim: _union([own[dim] for own in held if dim in own]) for dim in parts[0].dims}
     roots = [m for part in parts for m, own in metric_facts(part).items() if own.name == "rmse"]
+    pieces = [(name, _with_ledger(part, labels, roots)) for name, part in named]
+    shared = [name for name in pieces[0][1] if all(name in piece for _, piece in pieces)]
+    empty = dict.fromkeys(_RULES, 0) | dict.fromkeys(FLAGS, False) | {"seeds": ""}
+    total = pieces[0][1][shared].reindex(labels, fill_value=empty).copy(deep=True)
     # Each piece touches only its own cells, so a thousand pieces cost a thousand small steps.
-    for number, piece in enumerate(pieces[1:], 1):
+    for number, (name, piece) in enumerate(pieces[1:], 1):
         at = {dim: total.indexes[dim].get_indexer(piece[dim].values) for dim in labels}
-        so_far = total.isel(at)
-        if so_far["process_id"].any():
-            if _conflict(so_far, piece):
-                _refuse(pieces[:number], piece, names)
-            piece = combined(so_far, piece, roots)
-        for name, values in total.data_vars.items():
-            places = np.ix_(*(at[str(dim)] for dim in values.dims))
-            values.values[places] = piece[name].transpose(*values.dims).values
-    total = without_ledger(total)
-    total.attrs = (
-        parts[0].attrs
-        | merged_facts(parts)
-        | {
-            "seed": union_of_seeds(*(part.attrs["seed"] for part in parts)),
-            "command": _command([line for part in parts for line in piece_commands(part)]),
-            "config": json.dumps(merged_config(parts, labels), ensure_ascii=False),
+        if total["process_id"].isel(at, missing_dims="ignore").any() and _conflict(total, piece):
+            for other, earlier in pieces[:number]:
+                if reason := _conflict(earlier, piece):
+                    raise InputError(f"{other} and {name} {reason}")
+        for key, own in total.variables.items():
+            if key in shared:
+                places, rule = (
+                    np.ix_(*(at[dim] for dim in own.dims)),
+                    _RULES.get(key, _first_defined),
+                )
+                new = piece.variables[key].transpose(*own.dims).values
+                own.values[places] = rule(own.values[places], new)
+    return _pooled(total, roots).assign_attrs(_attributes(parts, labels))
+
+
+def _union(lists: list[list[Any]]) -> list[Any]:
+    """Labels keep the order in which they came; numbers are sorted if the pieces differ."""
+    values = list(dict.fromkeys(itertools.chain(*lists)))
+    if any(isinstance(value, str) for value in values):  # a coordinate cannot mix the two
+        return list(dict.fromkeys(map(str, values)))
+    return values if values == lists[0] else sorted(values)
+
+
+# Pooling
+
+
+@functools.lru_cache
+def _union_of_seeds(*lists: str) -> str:
+    return ",".join(sorted({seed for own in lists for seed in own.split(",") if seed}, key=int))
+
+
+def _first_defined(old: Any, new: Any) -> Any:
+    return np.where(old == old, old, new)
+
+
+_share_a_seed = np.frompyfunc(lambda a, b: bool({*a.split(",")} & {*b.split(",")} - {""}), 2, 1)
+# How two pieces' values combine. Any other variable takes the first value that is not NaN.
+_RULES: dict[Any, Any] = {
+    **dict.fromkeys(("n_trials", "n_undefined", *_LEDGER), np.add),
+    **dict.fromkeys(("replications", "process_id", "test_id", "code_id", *FLAGS), np.maximum),
+    "seeds": np.frompyfunc(_union_of_seeds, 2, 1),
+}
+
+
+def _with_ledger(part: xr.Dataset, labels: dict[Any, list[Any]], roots: list[str]) -> xr.Dataset:
+    """`roots` are the metrics that are roots of means, and so are pooled by their squares."""
+    own = part.variables  # arithmetic on these skips the aligning of labels, and is far quicker
+    trials, shared = own["n_trials"], own.get("shared_mcse", 0 * own["estimate"]).fillna(0)
+    scored = trials + own["n_undefined"] > 0
+    seeds = own.get("seed", own.get("seeds", xr.Variable((), part.attrs["seed"])))
+    sums = {
+        "weighted": trials * own["estimate"] ** (1 + part["metric"].isin(roots).variable),
+        "own_error": trials**2 * (own["mcse"] ** 2 - shared**2),
+        "shared_error": trials * shared,
+        "sizes": 1 * own["size_verdict"].notnull(),
+        "pieces": 1 + 0 * trials,
+    }
+    ledger = {name: values.where(trials > 0, 0) for name, values in sums.items()}
+    ledger["paths"] = scored * own["replications"]
+    ledger["seeds"] = xr.where(scored, seeds.astype(str), "").astype(object)
+    ledger["shared_mcse"] = own.get("shared_mcse", 0 * own["estimate"])
+    ledger["is_oracle"] = own.get("is_oracle", xr.Variable("test", [False] * part.sizes["test"]))
+    texts = {d: own[d].values.astype(str) for d in labels if isinstance(labels[d][0], str)}
+    part = part.assign(ledger).assign_coords(texts)
+    # One seed picked out of a sweep must not go on to label what it is pooled with.
+    return part if "seed" in part.dims else part.drop_vars("seed", errors="ignore")
+
+
+def _pooled(total: xr.Dataset, roots: list[str]) -> xr.Dataset:
+    """Turn the ledger into scores. One that comes from a single piece stays as it was."""
+    trials, paths = total["n_trials"].where(total["n_trials"] > 0), total["paths"]
+    most = paths.max([dim for dim in ("alpha", "metric") if dim in total.dims])
+    total["replications"] = np.maximum(total["replications"], most)
+    estimate = (total["weighted"] / trials) ** (1 / (1 + total["metric"].isin(roots)))
+    # Every seed meets the same simulated null, so that part of the error does not average out.
+    mcse = (total["own_error"] + total["shared_error"] ** 2) ** 0.5 / trials
+    pooled = {"estimate": estimate, "mcse": mcse, "shared_mcse": total["shared_error"] / trials}
+    bounds: dict[str, Any] = {"output_core_dims": [(), ()]}
+    of_rate = xr.apply_ufunc(rate_interval, estimate, mcse, total["n_trials"], paths, **bounds)
+    of_mean = xr.apply_ufunc(mean_interval, estimate, mcse, paths, **bounds)
+    for name, rate, mean in zip(("lower", "upper"), of_rate, of_mean, strict=True):
+        pooled[name] = rate.where(total["is_rate"], mean)
+    if "alpha" in total.dims:
+        verdict = xr.apply_ufunc(size_verdict, pooled["lower"], pooled["upper"], total["alpha"])
+        pooled["size_verdict"] = verdict.where(total["sizes"] == total["pieces"])
+    total.update({name: total[name].where(total["pieces"] < 2, pooled[name]) for name in pooled})
+    needed = {
+        # `seeds` stays where the attribute `seed` would not tell a later merge enough.
+        "seeds": len(set(total["seeds"].values.flat) - {""}) > 1 and "seed" not in total.coords,
+        "shared_mcse": (total["shared_mcse"] > 0).any(),
+        "is_oracle": total["is_oracle"].any(),
+    }
+    return total.drop_vars([*_LEDGER, *(name for name, kept in needed.items() if not kept)])
+
+
+# What must not be merged
+
+
+def _conflict(first: xr.Dataset, second: xr.Dataset) -> str | None:
+    first, second = xr.align(first, second, join="inner")
+    shared = (first["replications"] > 0) & (second["replications"] > 0)
+    for name in ("process_id", "test_id"):
+        if (unlike := (first[name] != second[name]) & (first[name] > 0) & (second[name] > 0)).any():
+            return f"conflict: they hold different designs at {_cells(unlike)}"
+    if "record" in first and shared.any():
+        return f"both record their days at {_cells(shared, 1)}, and records cannot be pooled"
+    if (twice := xr.apply_ufunc(_share_a_seed, first["seeds"], second["seeds"]).astype(bool)).any():
+        return (
+            f"hold the same draws at {_cells(twice, 1)}, which would count twice; "
+            "leave one out, or run it with another seed"
+        )
+    return None
+
+
+def _cells(mask: xr.DataArray, most: int = 5) -> str:
+    places = np.argwhere(mask.values)
+    named = [
+        ", ".join(f"{dim}={mask[dim].values[at]}" for dim, at in zip(mask.dims, place, strict=True))
+        for place in places[:most]
+    ]
+    return "; ".join(named) + f"; and {len(places) - most:,} more" * (len(places) > most)
+
+
+_DIFFERENCES = {
+    "experiment": "{0} is not {1}",
+    "dimensions": "one has the dimensions {0}, and the other {1}",
+    "release": "they come from mcsim {0} and {1}, whose defaults may differ; run the older again",
+    "function": "they come from two versions of {key}; run the older one again",
+    "config": "their configs differ in {key}",
+}
+
+
+def _check_alike(named: Named, compare_configs: bool) -> None:
+    """Each fact that several results state must be the same in all of them."""
+    designs = [_design(part) if compare_configs else {} for _, part in named]
+    required = dict.fromkeys(key for design in designs for key in design if key[0] != "?")
+    known: dict[tuple[str, str], tuple[Any, str]] = {}
+    for (name, part), design in zip(named, designs, strict=True):
+        is_fit = "record" in part and "quantity" not in part.dims  # of a model, with all its draws
+        if part.attrs.get("kind") != "experiment" or is_fit:
+            raise InputError(f"{name} is not a table of scores, and only those can be collected")
+        facts = {
+            ("experiment", ""): part.attrs["experiment"],
+            ("dimensions", ""): ", ".join(sorted(map(str, part.dims))),
+            ("release", ""): json.loads(part.attrs.get("versions", "{}")).get("mcsim"),
+            **{("function", k): code for k, code in json.loads(part.attrs["functions"]).items()},
+            **{("config", key): value for key, value in (required | design).items()},
         }
-    )
-    return total
+        for (kind, key), value in facts.items():
+            theirs, other = known.setdefault((kind, key), (value, name))
+            if theirs != value:
+                fault = _DIFFERENCES[kind].format(theirs, value, key=key.lstrip("?").split(": ")[0])
+                raise InputError(f"{other} and {name} conflict: {fault}")
+
+
+def _design(dataset: xr.Dataset) -> dict[str, Any]:
+    """The config as dotted keys. A key with a `?` is compared only where both have it."""
+    config = config_of(dataset)
+    design = leaves({key: value for key, value in config.items() if key not in _FREE})
+    design |= {f"?battery.{label}": entry for label, entry in battery_of(config).items()}
+    design |= {f"?metrics.{label}": options for label, options in metrics_of(config).items()}
+    design |= {"?baseline": config["baseline"]} if config.get("baseline") else {}
+
+    def varies(key: str) -> bool:
+        return any(
+            f"{key}.".startswith(f"{d}.") or f"{d}".startswith(f"{key}.") for d in dataset.dims
+        )
+
+    # Under a swept group, such as `dgp`, the config is only the first job's.
+    fixed: dict[str, Any] = json.loads(dataset.attrs.get("fixed", "{}"))
+    return fixed | {key: value for key, value in design.items() if not varies(key.lstrip("?"))}
+
+
+# What the merged result says about itself
+
+
+def _attributes(parts: list[xr.Dataset], labels: dict[Any, list[Any]]) -> dict[str, str]:
+    """Its config names every part's tests and metrics, so that a later merge can check them too."""
+    config = config_of(parts[0])
+    for other in map(config_of, parts[1:]):
+        if isinstance(config["battery"], dict):
+            config["battery"] |= battery_of(other)
+        if not metrics_of(other).keys() <= metrics_of(config).keys():
+            config["metrics"] = list((metrics_of(config) | metrics_of(other)).values())
+        config["baseline"] = config["baseline"] or other["baseline"]
+    config |= {dim: values for dim, values in labels.items() if isinstance(config.get(dim), list)}
+    config["levels"] = labels.get("alpha", config["levels"])
+    facts = {"config": config, "altered": list({k: 0 for part in parts for k in altered(part)})}
+    for name in ("tests", "metrics", "functions"):
+        facts[name] = {k: v for part in parts for k, v in json.loads(part.attrs[name]).items()}
+    return {name: json.dumps(value, ensure_ascii=False) for name, value in facts.items()} | {
+        "seed": _union_of_seeds(*(part.attrs["seed"] for part in parts)),
+        "command": _command([line for part in parts for line in piece_commands(part)]),
+    }
 
 
 def piece_commands(dataset: xr.Dataset) -> list[str]:
@@ -100,176 +278,9 @@ def piece_commands(dataset: xr.Dataset) -> list[str]:
 
 def _command(pieces: list[str]) -> str:
     """Lines that run each piece to a file of its own, and then collect them."""
-
-    def file(kind: str, text: str) -> str:
-        return f"{kind}-{zlib.crc32(text.encode()):08x}.nc"
-
-    files = {line: file("piece", line) for line in pieces}
-    if len(files) < 2:
-        return "".join(files)
+    files = {line: f"piece-{zlib.crc32(line.encode()):08x}.nc" for line in pieces}
     runs = "".join(f"{line} output={name}\n" for line, name in files.items())
-    return f"{runs}mcsim collect {' '.join(files.values())} -o {file('collected', runs)}"
-
-
-def _union(planned: list[list[Any]], held: list[list[Any]]) -> list[Any]:
-    """Labels keep the order in which they came; numbers are sorted if the pieces differ."""
-    pieces = [*planned, *held]
-    values = list(dict.fromkeys(itertools.chain(*pieces)))
-    if any(isinstance(value, str) for value in values):
-        return list(dict.fromkeys(map(str, values)))
-    return values if values == pieces[0] else sorted(values)
-
-
-def _relabelled(part: xr.Dataset, labels: dict[str, list[Any]]) -> xr.Dataset:
-    """A coordinate cannot mix numbers with names."""
-    named = [dim for dim, values in labels.items() if isinstance(values[0], str)]
-    return part.assign_coords({dim: part[dim].values.astype(str) for dim in named})
-
-
-def _conflict(first: xr.Dataset, second: xr.Dataset) -> str | None:
-    first, second = xr.align(first, second, join="inner")
-    shared = (first["replications"] > 0) & (second["replications"] > 0)
-    unlike = (first["process_id"] != second["process_id"]) | (first["test_id"] != second["test_id"])
-    if (shared & unlike).any():
-        return f"conflict: they hold different designs at {_named(shared & unlike)}"
-    if "record" in first and shared.any():
-        return f"both record their days at {_named(shared, 1)}, and records cannot be pooled"
-    if (twice := drawn_twice(first, second)).any():
-        return (
-            f"hold the same draws at {_named(twice, 1)}, which would count twice; "
-            "leave one out, or run it with another seed"
-        )
-    return None
-
-
-def _refuse(earlier: Sequence[xr.Dataset], piece: xr.Dataset, names: Sequence[str]) -> None:
-    for other, name in zip(earlier, names, strict=False):
-        if reason := _conflict(other, piece):
-            raise InputError(f"{name} and {names[len(earlier)]} {reason}")
-    raise InputError(f"{names[len(earlier)]} holds another process than an earlier result")
-
-
-def _named(mask: xr.DataArray, most: int = 5) -> str:
-    places = np.argwhere(mask.values)
-    named = [
-        ", ".join(f"{dim}={mask[dim].values[at]}" for dim, at in zip(mask.dims, place, strict=True))
-        for place in places[:most]
-    ]
-    more = f"; and {len(places) - most:,} more" if len(places) > most else ""
-    return "; ".join(named) + more
-
-
-def _warn_of_gaps(dataset: xr.Dataset) -> None:
-    absent = dataset["replications"] == 0
-    whole = absent.all("test")
-    for gaps in (whole, absent & ~whole):
-        if gaps.any():
-            warnings.warn(f"no result holds {_named(gaps)}", McsimWarning, stacklevel=3)
-
-
-# What pieces may differ in. Tests and metrics are compared by label instead.
-_FREE = (
-    *("seed", "replications", "runner", "grid", "battery", "metrics", "levels", "baseline", "view"),
-    *("title", "description", "quick", "solve", "unfit", "published"),
-)
-
-
-def check_pieces(parts: Sequence[xr.Dataset], names: Sequence[str], alike: bool) -> None:
-    """With `alike`, the parts' configs must agree in all but their dimensions."""
-    first = parts[0]
-    designs: dict[str, dict[str, Any]] = {}
-    functions: dict[str, tuple[str, str]] = {}
-    for part, name in zip(parts, names, strict=True):
-        if part.attrs.get("kind") != "experiment" or (
-            "record" in part and "quantity" not in part.dims
-        ):
-            raise InputError(f"{name} is not a table of scores, and only those can be collected")
-        both = f"{names[0]} and {name} conflict"
-        if part.attrs["experiment"] != first.attrs["experiment"]:
-            raise InputError(
-                f"{both}: {first.attrs['experiment']} is not {part.attrs['experiment']}"
-            )
-        if only := set(part.dims) ^ set(first.dims):
-            raise InputError(f"{both}: only one has the dimension {min(map(str, only))}")
-        if (own := _release(part)) != _release(first):
-            raise InputError(
-                f"{both}: they come from mcsim {_release(first)} and {own}, whose defaults may "
-                "differ; run the older one again"
-            )
-        for key, signature in json.loads(part.attrs["functions"]).items():
-            if (known := functions.setdefault(key, (signature, name)))[0] != signature:
-                raise InputError(
-                    f"{known[1]} and {name} conflict: they come from two versions of "
-                    f"{key.partition(': ')[0]}; run the older one again"
-                )
-        if alike and (design := _design(part)) not in designs.values():
-            for earlier, theirs in designs.items():
-                if key := _first_difference(theirs, design):
-                    raise InputError(
-                        f"{earlier} and {name} conflict: their configs differ in {key}"
-                    )
-            designs[name] = design
-
-
-def _release(dataset: xr.Dataset) -> str:
-    return str(json.loads(dataset.attrs.get("versions", "{}")).get("mcsim"))
-
-
-def merged_facts(parts: Sequence[xr.Dataset]) -> dict[str, str]:
-    """The attributes that say what the tests, metrics and functions are, for all the parts."""
-    merged: dict[str, Any] = {}
-    for name in ("tests", "metrics", "functions"):
-        merged[name] = {k: v for part in parts for k, v in json.loads(part.attrs[name]).items()}
-    merged["altered"] = list(dict.fromkeys(key for part in parts for key in altered(part)))
-    return {name: json.dumps(value, ensure_ascii=False) for name, value in merged.items()}
-
-
-def merged_config(parts: Sequence[xr.Dataset], axes: dict[Any, list[Any]]) -> dict[str, Any]:
-    """It names every part's tests and metrics, so that a later merge can check them too."""
-    config = config_of(parts[0])
-    for other in map(config_of, parts[1:]):
-        if isinstance(other["battery"], dict) and isinstance(config["battery"], dict):
-            config["battery"] |= {label: item for label, item in other["battery"].items() if item}
-        if not metrics_of(other).keys() <= metrics_of(config).keys():
-            config["metrics"] = list((metrics_of(config) | metrics_of(other)).values())
-        config["baseline"] = config["baseline"] or other["baseline"]
-    config |= {dim: values for dim, values in axes.items() if isinstance(config.get(dim), list)}
-    return config | ({"levels": axes["alpha"]} if "alpha" in axes else {})
-
-
-def _design(dataset: xr.Dataset) -> dict[str, Any]:
-    """The config as dotted keys. A key with a `?` is compared only where both have it."""
-    config = config_of(dataset)
-    design = _flat({key: value for key, value in config.items() if key not in _FREE})
-    if isinstance(config.get("battery"), dict):
-        design |= {
-            f"?battery.{label}": entry for label, entry in config["battery"].items() if entry
-        }
-    design |= {f"?metrics.{label}": options for label, options in metrics_of(config).items()}
-    if config.get("baseline"):
-        design["?baseline"] = config["baseline"]
-    varying = [str(dim) for dim in dataset.dims]
-    # Under a swept group, such as `dgp`, the config is only the first job's.
-    return json.loads(dataset.attrs.get("fixed", "{}")) | {
-        key: value
-        for key, value in design.items()
-        if not any(_related(key.lstrip("?"), dim) for dim in varying)
-    }
-
-
-def _related(key: str, other: str) -> bool:
-    return f"{key}.".startswith(f"{other}.") or other.startswith(f"{key}.")
-
-
-def _flat(tree: Any, prefix: str = "") -> dict[str, Any]:
-    if not isinstance(tree, dict):
-        return {prefix[:-1]: tree}
-    return {k: v for key, item in tree.items() for k, v in _flat(item, f"{prefix}{key}.").items()}
-
-
-def _first_difference(first: dict[str, Any], second: dict[str, Any]) -> str | None:
-    for key in first | second:
-        optional = key.startswith("?") and (key not in first or key not in second)
-        if not optional and first.get(key) != second.get(key):
-            return key.lstrip("?")
-    return None
+    last = (
+        f"mcsim collect {' '.join(files.values())} -o collected-{zlib.crc32(runs.encode()):08x}.nc"
+    )
+    return runs + last if len(files) > 1 else "".join(files)

@@ -12,11 +12,12 @@ import zlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from mcsim._core.files import shipped
+
+if TYPE_CHECKING:  # composing a config uses this file, and need not wait for xarray
+    from xarray import Dataset
 
 _PLAIN = re.compile(r"\$\{([\w.]+)\}")
 _DEEPEST = 20  # a reference may lead back to itself
@@ -45,36 +46,34 @@ class MetricFacts:
     useless: float = 0.0
 
 
-def entry_facts(dataset: xr.Dataset) -> dict[str, EntryFacts]:
+def entry_facts(dataset: "Dataset") -> dict[str, EntryFacts]:
     """By label, for the whole battery in its order, whatever has been selected since."""
     stored = json.loads(dataset.attrs.get("tests", "{}"))
     labels = dict.fromkeys([*stored, *labels_of(dataset, "test")])
     return {label: EntryFacts(**stored.get(label, {"title": label})) for label in labels}
 
 
-def metric_facts(dataset: xr.Dataset) -> dict[str, MetricFacts]:
+def metric_facts(dataset: "Dataset") -> dict[str, MetricFacts]:
     """By label."""
     facts = {label: MetricFacts(label, label, label) for label in labels_of(dataset, "metric")}
     for label, own in json.loads(dataset.attrs.get("metrics", "{}")).items():
-        facts[label] = MetricFacts(
-            **own | ({"useless": math.nan} if own["useless"] is None else {})
-        )
+        useless = math.nan if own["useless"] is None else own["useless"]
+        facts[label] = MetricFacts(**own | {"useless": useless})
     return facts
 
 
-def altered(dataset: xr.Dataset) -> list[str]:
+def altered(dataset: "Dataset") -> list[str]:
     """The config keys in which the run departed from the paper's or the league's design."""
     return list(json.loads(dataset.attrs.get("altered", "[]")))
 
 
-def labels_of(dataset: xr.Dataset, dim: str) -> list[str]:
+def labels_of(dataset: "Dataset", dim: str) -> list[str]:
     return dataset[dim].values.ravel().tolist() if dim in getattr(dataset, "coords", ()) else []
 
 
-def config_of(dataset: xr.Dataset) -> dict[str, Any]:
+def config_of(dataset: "Dataset") -> dict[str, Any]:
     """The config that a result carries, as plain data."""
-    config: dict[str, Any] = json.loads(dataset.attrs.get("config", "{}"))
-    return config
+    return json.loads(dataset.attrs.get("config", "{}"))
 
 
 def metrics_of(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
@@ -94,6 +93,13 @@ def lookup(config: Any, path: str) -> Any:
     return config
 
 
+def leaves(tree: Any, prefix: str = "") -> dict[str, Any]:
+    """Each value of a config that is not a mapping, by its dotted key."""
+    if not isinstance(tree, dict):
+        return {prefix[:-1]: tree}
+    return {k: v for key, item in tree.items() for k, v in leaves(item, f"{prefix}{key}.").items()}
+
+
 def battery_of(config: dict[str, Any]) -> dict[str, Any]:
     """The entries by label, less those that are switched off."""
     battery = config.get("battery")
@@ -103,11 +109,8 @@ def battery_of(config: dict[str, Any]) -> dict[str, Any]:
 
 def reached(node: Any, config: dict[str, Any]) -> set[str]:
     """The keys on which a node may depend, directly or through others."""
-    found: set[str] = set()
-    nodes = [node]
-    while nodes:
-        new = _paths_in(nodes) - found
-        nodes = [lookup(config, path) for path in new]
+    found = _paths_in(node)
+    while new := _paths_in([lookup(config, path) for path in found]) - found:
         found |= new
     return found
 
@@ -139,17 +142,12 @@ def fingerprint(config: dict[str, Any]) -> dict[str, str]:
         options = metric if isinstance(metric, dict) else {"name": metric}
         parts[f"metrics.{options.get('label', options.get('name'))}"] = options
     # A value that varies over the grid is stored as a reference to other keys.
-    while keys := _referred_to(parts, config):
-        parts |= {key: config[key] for key in keys}
+    others = {key for key, own in config.items() if key != "battery" and not isinstance(own, list)}
+    while keys := {path.partition(".")[0] for path in _paths_in(parts)} & others - parts.keys():
+        parts |= {key: config[key] for key in sorted(keys)}
     counts = {key.rpartition(".")[2] for key in config.get("quick") or {}} | {"_title_"}
     texts = {key: json.dumps(_plain(part, counts), sort_keys=True) for key, part in parts.items()}
     return {key: f"{zlib.crc32(text.encode()):08x}" for key, text in texts.items()}
-
-
-def _referred_to(parts: dict[str, Any], config: dict[str, Any]) -> list[str]:
-    names = {path.partition(".")[0] for path in _paths_in(parts)} & config.keys()
-    new = names - parts.keys() - {"battery"}
-    return sorted(key for key in new if not isinstance(config[key], list))
 
 
 def _paths_in(node: Any) -> set[str]:

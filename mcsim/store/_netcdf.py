@@ -56,29 +56,27 @@ def load(path: PathLike) -> xr.Dataset:
 
     Nothing that the file names is imported or run.
     """
-    path = as_path(path)
-    if not path.is_file():
+    if not (path := as_path(path)).is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path} does not exist")
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if is_intact(data) is False:
-        raise InputError(
-            f"{path} is damaged: it does not match its checksum; copy it or run it again"
-        )
+        raise InputError(f"{path} is damaged: its checksum is wrong; copy it or run it again")
     try:
         with NETCDF_LOCK, _opened("result", "r", memory=data) as root:
             dataset = xr.open_dataset(NetCDF4DataStore(root)).load()
-            _check_format(dataset, path)
             if dataset.attrs.pop("groups", "") == _POSTERIOR:
                 draws = xr.open_dataset(NetCDF4DataStore(root, group=_POSTERIOR)).load()
                 dataset = dataset.assign(draws.data_vars)
-    except InputError:
-        raise
     except (OSError, ValueError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path} is not an mcsim result, or is damaged: {cause}") from None
+    if (found := dataset.attrs.get("mcsim_format")) is None:
+        raise InputError(f"{path} is a netCDF file, but not an mcsim result")
+    if found > FORMAT_VERSION:
+        raise InputError(f"{path} has format {found}, which this mcsim cannot read; upgrade it")
     dataset.set_close(None)
     # Kept encodings would cut longer labels to the old width at the next save.
     return upgraded(dataset.drop_encoding())
@@ -88,16 +86,6 @@ def _opened(name: str, mode: Any, memory: Any = None) -> Any:
     import netCDF4  # a run that saves nothing need not wait for it
 
     return netCDF4.Dataset(name, mode, memory=memory)
-
-
-def _check_format(dataset: xr.Dataset, path: Path) -> None:
-    found = dataset.attrs.get("mcsim_format")
-    if found is None:
-        raise InputError(f"{path} is a netCDF file, but not an mcsim result")
-    if found > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format {found} and this mcsim reads up to {FORMAT_VERSION}; upgrade mcsim"
-        )
 
 
 def save(dataset: xr.Dataset, path: PathLike, *, overwrite: bool = False) -> None:
@@ -124,17 +112,12 @@ def _write(dataset: xr.Dataset, root: Any) -> Any:
     """Fill and close an open file. One in memory gives its bytes."""
     groups: dict[str | None, xr.Dataset] = {None: dataset}
     if draws := [name for name, data in dataset.items() if {"chain", "draw"} <= set(data.dims)]:
-        groups = {
-            None: dataset.drop_dims(["chain", "draw"]).assign_attrs(groups=_POSTERIOR),
-            _POSTERIOR: dataset[draws].drop_attrs(deep=False),
-        }
+        groups[None] = dataset.drop_dims(["chain", "draw"]).assign_attrs(groups=_POSTERIOR)
+        groups[_POSTERIOR] = dataset[draws].drop_attrs(deep=False)
     try:
         for group, part in groups.items():
-            encoding = {
-                name: {"zlib": True, "complevel": 4}
-                for name, values in part.items()
-                if values.dtype.kind in "fiub" and values.size > 256
-            }
+            large = [name for name, v in part.items() if v.dtype.kind in "fiub" and v.size > 256]
+            encoding = {name: {"zlib": True, "complevel": 4} for name in large}
             store = NetCDF4DataStore(root, group=group, mode="w")
             part.compute().dump_to_store(store, encoding=encoding)
     finally:

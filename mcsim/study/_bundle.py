@@ -8,6 +8,7 @@ is behind `mcsim reproduce FOLDER`, starts from nothing.
 
 import hashlib
 import io
+import itertools
 import json
 import os
 import platform
@@ -19,8 +20,8 @@ import sys
 import tempfile
 import textwrap
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, redirect_stderr, suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import redirect_stderr, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ from omegaconf import OmegaConf
 
 from mcsim import __version__
 from mcsim._core.errors import InputError, McsimError, McsimWarning
-from mcsim._core.files import PathLike, as_path, check_new, shipped
+from mcsim._core.files import PathLike, as_path, check_new, shipped, write_text
 from mcsim._core.locks import checkpoint_folder
 from mcsim.config import override, portable, resolved
 from mcsim.runner import digest
@@ -44,30 +45,12 @@ from mcsim.study._sweep import run_jobs
 Paths = PathLike | Sequence[PathLike]
 Results = Mapping[str, xr.Dataset]  # by file name
 MANIFEST = "mcsim-bundle.json"
-_CHILD = (  # it spares the garbage collector, for the reason that `cli.start` does
-    "import gc; gc.set_threshold(100_000); from mcsim.cli import main; "
-    "from mcsim.study._bundle import watched; watched(main); gc.freeze()"
-)
+_CHILD = "import mcsim.cli as c; c.speed_up(); import mcsim.study._bundle as b; b.watched(c.main)"
 _UNNAMED = re.compile(r"\S*(?:__main__\.|<lambda>|<locals>|=\?\?\?)\S*")
 _READ_PRICES = ("mcsim.prices", "mcsim.store")  # the store reads the detection that `infer` takes
 _SYSTEM = ("/dev", "/etc", "/lib", "/proc", "/sys", "/usr", "/Library", "/System", "/Windows")
-_README = """# Results of mcsim, with their code
-
-To compute every number again and compare, install mcsim {version} from its source, and in this
-folder run the following. **It runs the code in `code/`, so read that first.**
-
-    pip install -r requirements.txt
-    mcsim reproduce .
-
-- `results/`: the results. `mcsim table FILE` prints one, and xarray opens it.
-- `configs/`: their configs, with every value filled in.
-- `code/`: the author's code, config files and inputs.
-- `requirements.txt`: the versions of Python, its libraries, and R or Octave if they were used.
-
-These commands, run in `{folder}/`, made the results:
-
-{commands}
-{prices}"""
+# Hidden files, libraries, and what Python and numba have compiled.
+_NOT_USERS = re.compile(r"\..*|(site|dist)-packages|__pycache__|.*\.nb[ci]")
 
 
 def bundle(
@@ -95,43 +78,38 @@ def bundle(
     overwrite
         Replace an earlier bundle, unless its files have been changed or added to.
     """
-    target, sources = as_path(output), _paths(results)
+    target, sources, more = as_path(output), _paths(results), _paths(include)
     _check_target(target, overwrite)
-    for file in (file for file in _paths(include) if not file.is_file()):
+    for file in itertools.filterfalse(Path.is_file, more):
         raise InputError(f"--include {file} is not a file")
     datasets = {source.name: load(source) for source in sources}
     if not sources or len(datasets) < len(sources):
         raise InputError("name one result or more, each with a file name of its own")
-    with _scratch() as stage, _scratch() as outputs:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        scratch = Path(name).resolve()
+        stage, outputs, elsewhere = scratch / "bundle", scratch / "outputs", scratch / "elsewhere"
         _copy_checkpoints(sources, datasets, outputs)
         advice = "bundle it in the folder where it was made, with its code and inputs as they were"
-        seen = _in_child(datasets, Path.cwd(), [], outputs, advice)
-        _check_numbers(datasets, outputs, advice)
-        manifest, prices = _gather(stage, seen, _paths(include), with_prices)
-        for name, dataset in datasets.items():
-            withheld = [] if with_prices else ["prices", "returns"]  # a detection holds them
-            save(dataset.drop_vars(withheld, errors="ignore"), stage / "results" / name)
-        _describe(stage, datasets, seen, manifest)
-        with _unpacked(stage, manifest, prices) as (top, folder, path):
-            advice = "the copied files are not enough; name the missing one with --include"
-            seen = _in_child(datasets, folder, path, outputs, advice)
-            _check_numbers(datasets, outputs, advice)
-            if stray := [file for file in seen["files"] if not Path(file).is_relative_to(top)]:
-                raise InputError(
-                    f"{stray[0]} is read by its absolute path, which no other machine has; put it "
-                    "in this folder, and name it by a relative path"
-                )
+        seen = _confirmed(datasets, outputs, [Path.cwd()], advice)
+        manifest, prices = _gather(stage, seen, more, with_prices)
+        _describe(stage, datasets, seen, manifest, with_prices)
+        advice = "the copied files are not enough; name the missing one with --include"
+        seen = _confirmed(datasets, outputs, _unpack(stage, manifest, prices, elsewhere), advice)
+        if stray := [file for file in seen["files"] if not Path(file).is_relative_to(elsewhere)]:
+            raise InputError(
+                f"{stray[0]} is read by its absolute path, which no other machine has; put it in "
+                "this folder, and name it by a relative path"
+            )
         manifest |= {"results": list(datasets), "files": _digests(stage)}
         _check_no_absolute_path(stage, manifest)
-        (stage / MANIFEST).write_text(json.dumps(manifest, indent=1), encoding="utf-8")
+        write_text(stage / MANIFEST, json.dumps(manifest, indent=1))
         _check_target(target, overwrite)
         try:
             for old in target.glob("*"):
                 shutil.rmtree(old) if old.is_dir() else old.unlink()
-            for name in (*manifest["files"], MANIFEST):
-                _copy(stage / name, target / name)
+            shutil.copytree(stage, target, dirs_exist_ok=True)
         except OSError as error:
-            raise McsimError(f"cannot write {target}: {error.strerror}") from error
+            raise McsimError(f"cannot write {target}: {error.strerror or error}") from error
     return list(manifest["files"])
 
 
@@ -144,20 +122,22 @@ def rerun(
         message = f"changed or lost since the bundle was made: {', '.join(changed)}"
         warnings.warn(message, McsimWarning, stacklevel=3)
     datasets = {name: load(package / "results" / name) for name in manifest["results"]}
-    for name in datasets if output else ():
-        check_new(as_path(output or "") / name, overwrite)
+    kept = {name: as_path(output) / name for name in datasets} if output else {}
+    for file in kept.values():
+        check_new(file, overwrite)
     copied = [package / manifest["folder"] / name for name in manifest["prices"]]
     offered = {_sha256(file): file for file in (*copied, *_paths(prices))}
     for name, sha in manifest["prices"].items():
         if sha not in offered:
             raise InputError(f"the bundle needs {name}, with SHA-256 {sha}; give it with --prices")
     found = {name: offered[sha] for name, sha in manifest["prices"].items()}
-    with _scratch() as outputs, _unpacked(package, manifest, found) as (_, folder, path):
-        _in_child(datasets, folder, path, outputs, "the bundle's README says what it needs", n_jobs)
-        again = {name: _result(stored, outputs) for name, stored in datasets.items()}
-    for name in datasets if output else ():
-        again[name].attrs["command"] = datasets[name].attrs["command"]
-        save(again[name], as_path(output or "") / name, overwrite=overwrite)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        path, advice = _unpack(package, manifest, found, Path(scratch)), "see the bundle's README"
+        again, _ = _in_child(datasets, Path(scratch, "outputs"), path, advice, n_jobs)
+    for name, file in kept.items():
+        save(
+            again[name].assign_attrs(command=datasets[name].attrs["command"]), file, overwrite=True
+        )
     return pd.DataFrame([row for n in datasets for row in _compared(n, datasets[n], again[n])])
 
 
@@ -165,8 +145,7 @@ def rerun(
 
 
 def _commands(name: str, dataset: xr.Dataset) -> list[str]:
-    lines = piece_commands(dataset)
-    if not lines:
+    if not (lines := piece_commands(dataset)):
         raise InputError(f"{name} came from a Python call and has no command; make it with one")
     if unnamed := _UNNAMED.search("\n".join(lines)):
         raise InputError(
@@ -184,42 +163,45 @@ def _copy_checkpoints(sources: list[Path], datasets: Results, outputs: Path) -> 
     """Those of the results, and of any piece of a collected one that still lies beside it."""
     wanted = {line for name, dataset in datasets.items() for line in _commands(name, dataset)}
     for file in {*sources, *(file for source in sources for file in source.parent.glob("*.nc"))}:
-        if not (old := checkpoint_folder(file)).is_dir():
-            continue
+        old = checkpoint_folder(file)
         with suppress(InputError):  # a damaged neighbour is no concern of ours
-            if (command := load(file).attrs["command"]) in wanted:
+            if old.is_dir() and (command := load(file).attrs["command"]) in wanted:
                 wanted.remove(command)
                 new = checkpoint_folder(_piece(outputs, command))
                 for saved in old.rglob("*.npz"):
                     _copy(saved, new / saved.relative_to(old))
 
 
-def _check_numbers(datasets: Results, outputs: Path, advice: str) -> None:
+def _confirmed(datasets: Results, outputs: Path, path: list[Path], advice: str) -> dict[str, Any]:
+    """Run the commands, insist on the stored numbers, and say what the commands used."""
+    again, seen = _in_child(datasets, outputs, path, advice, -1)
     for name, stored in datasets.items():
-        for row in _compared(name, stored, _result(stored, outputs)):
+        for row in _compared(name, stored, again[name]):
             if row["difference"]:
                 raise InputError(f"{name} does not come back: {row['difference']}; {advice}")
+    return seen
 
 
 def _in_child(
-    datasets: Results, folder: Path, path: list[str], outputs: Path, advice: str, n_jobs: int = -1
-) -> dict[str, Any]:
-    """Run the commands in a new Python, so that no module of this one stands in for a file."""
+    datasets: Results, outputs: Path, path: list[Path], advice: str, n_jobs: int
+) -> tuple[Results, dict[str, Any]]:
+    """The results again, and what their commands used. They run in the first folder of `path`.
+
+    It takes a new Python, so that no module of this one stands in for a file.
+    """
     pieces = {line: name for name, one in datasets.items() for line in _commands(name, one)}
-    report = outputs / "job.json"
-    report.write_text(json.dumps({"pieces": pieces, "n_jobs": n_jobs}), encoding="utf-8")
-    path = [*path, *(os.path.abspath(entry) for entry in sys.path)]
-    status = subprocess.run(
-        [sys.executable, "-BP", "-c", _CHILD, str(report)],
-        cwd=folder,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(path)},
-        stdout=subprocess.DEVNULL,
-    ).returncode
-    seen: dict[str, Any] = json.loads(report.read_text(encoding="utf-8"))
-    if "files" not in seen:
-        cause = seen.get("error", f"the rerun ended with status {status}")
-        raise InputError(f"{cause}; {advice}")
-    return seen
+    write_text(report := outputs / "job.json", json.dumps({"pieces": pieces, "n_jobs": n_jobs}))
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, [*path, *sys.path]))}
+    command = [sys.executable, "-BP", "-c", _CHILD, str(report)]
+    status = subprocess.run(command, cwd=path[0], env=env, stdout=subprocess.DEVNULL).returncode
+    if "files" not in (seen := json.loads(report.read_bytes())):
+        raise InputError(f"{seen.get('error', f'the rerun ended with status {status}')}; {advice}")
+    again = {}
+    for name, stored in datasets.items():
+        files = [_piece(outputs, line) for line in piece_commands(stored)]
+        with warnings.catch_warnings(action="ignore"):  # of gaps, which the stored result has too
+            again[name] = collect(files) if len(files) > 1 else load(files[0])
+    return again, seen
 
 
 def watched(main: Callable[[list[str]], int]) -> None:
@@ -257,8 +239,9 @@ def watched(main: Callable[[list[str]], int]) -> None:
                 roots.add(str(Path(file).parents[name.count(".") + file.endswith("__init__.py")]))
             else:
                 libraries.add(name.partition(".")[0])
-    read = {file: use for file, use in opened.copy().items() if use != "written"}
-    files = {file: use for file, use in read.items() if _is_users(file, others)}
+    files = {
+        f: use for f, use in opened.copy().items() if use != "written" and _is_users(f, others)
+    }
     lists = {"roots": sorted(roots), "libraries": sorted(libraries), "programs": sorted(programs)}
     report.write_text(json.dumps({"files": files, **lists, "configs": configs}))
 
@@ -284,51 +267,38 @@ def _execute(line: str, output: Path, n_jobs: int, main: Callable[[list[str]], i
 def _is_users(file: str, others: set[str]) -> bool:
     """Whether it is the user's, and in none of the `others`: mcsim's and the system's folders.
 
-    The working folder is the user's even inside one of those. Hidden files and libraries are not.
+    The working folder is the user's even inside one of those.
     """
     here = os.getcwd()
     parts = set(file.split(os.sep)) - set(here.split(os.sep))
-    if any(re.match(r"\.|(site|dist)-packages$|__pycache__$", part) for part in parts):
-        return False
     nearest = next((at for at in map(str, Path(file).parents) if at == here or at in others), here)
-    return nearest == here and os.path.isfile(file)
-
-
-def _result(stored: xr.Dataset, outputs: Path) -> xr.Dataset:
-    files = [_piece(outputs, line) for line in piece_commands(stored)]
-    with warnings.catch_warnings(action="ignore"):  # of gaps, which the stored result has too
-        return collect(files) if len(files) > 1 else load(files[0])
+    return nearest == here and os.path.isfile(file) and not any(map(_NOT_USERS.fullmatch, parts))
 
 
 def _compared(name: str, stored: xr.Dataset, again: xr.Dataset) -> Iterator[dict[str, Any]]:
     """A row for each variable. Eight digits must agree, since processors round differently."""
     stored = stored.drop_vars(["process_id", "test_id", "code_id"], errors="ignore")
     for variable, old in stored.items():
+        came_back, difference = 0, f"{variable} now has other cells"
+        with suppress(KeyError, ValueError):
+            new = again[variable].reindex_like(old).transpose(*old.dims).values
+            same = (old.values == new) | (old.isnull().values & pd.isna(new))
+            if old.dtype.kind == "f":
+                same |= np.isclose(new, old.values, rtol=1e-8, atol=0)
+            came_back, difference = int(same.sum()), ""
+            for at in map(tuple, np.argwhere(~same)[:1]):
+                cell = ", ".join(
+                    f"{d}={old[d].values[i]}" for d, i in zip(old.dims, at, strict=True)
+                )
+                difference = f"{variable} at {cell} was {old.values[at]} and is {new[at]}"
         row = {"result": name, "variable": variable, "numbers": old.size}
-        try:
-            new = again[variable]
-            unlike = [d for d in new.indexes if d in old.coords and not old[d].equals(new[d])]
-            new = new.sel({dim: old[dim].values for dim in unlike}).transpose(*old.dims)
-            same = (old.variable == new.variable) | (old.isnull() & new.variable.isnull()).variable
-        except (KeyError, ValueError):
-            yield row | {"came_back": 0, "difference": f"{variable} now has other cells"}
-            continue
-        if old.dtype.kind == "f":
-            same = same | np.isclose(new.values, old.values, rtol=1e-8, atol=0)
-        difference = ""
-        if not same.all():
-            at = tuple(np.argwhere(~same.values)[0])
-            cell = ", ".join(f"{d}={old[d].values[i]}" for d, i in zip(old.dims, at, strict=True))
-            difference = f"{variable} at {cell} was {old.values[at]} and is {new.values[at]}"
-        yield row | {"came_back": int(same.sum()), "difference": difference}
+        yield row | {"came_back": came_back, "difference": difference}
 
 
 # The folder
 
 
-def _gather(
-    stage: Path, seen: dict[str, Any], include: list[Path], with_prices: bool
-) -> tuple[dict[str, Any], dict[str, Path]]:
+def _gather(stage: Path, seen: Any, include: list[Path], with_prices: bool) -> tuple[Any, Any]:
     """Copy the user's files. Gives the manifest so far, and the price files by their names.
 
     A file keeps its place relative to the working folder, which lies as deep in `code` as a name
@@ -350,49 +320,44 @@ def _gather(
     return {"folder": folder, "path": path, "prices": digests}, prices
 
 
-def _describe(
-    stage: Path, datasets: Results, seen: dict[str, Any], manifest: dict[str, Any]
-) -> None:
+def _describe(stage: Path, datasets: Results, seen: Any, manifest: Any, with_prices: bool) -> None:
+    """Write all but the code: the results, their configs, the versions and the README."""
+    for name, dataset in datasets.items():
+        withheld = [] if with_prices else ["prices", "returns"]  # a detection holds them
+        save(dataset.drop_vars(withheld, errors="ignore"), stage / "results" / name)
+        config = seen["configs"][name] or OmegaConf.to_yaml(config_of(dataset))
+        write_text(stage / "configs" / f"{name}.yaml", config)
     owners = metadata.packages_distributions()
-    libraries = {owner for name in seen["libraries"] for owner in owners.get(name, ())} - {"mcsim"}
-    versions = [f"# mcsim {__version__} on Python {platform.python_version()}"]
+    versions = requirements({owner for name in seen["libraries"] for owner in owners.get(name, ())})
     for program in seen["programs"]:
         said = subprocess.run([program, "--version"], capture_output=True, text=True)
-        versions.append(f"# {(said.stdout or said.stderr).splitlines()[0]}")
-    versions += [f"{name}=={metadata.version(name)}" for name in sorted(libraries, key=str.lower)]
-    commands = (f"# {name}\n{one.attrs['command']}\n" for name, one in datasets.items())
-    prices = "".join(f"    {sha}  {name}\n" for name, sha in manifest["prices"].items())
-    asking = "They read these price files (SHA-256). If one is not here, add `--prices FILE`.\n\n"
-    texts = {
-        "requirements.txt": "\n".join(versions) + "\n",
-        "README.md": _README.format(
-            version=__version__,
-            folder=manifest["folder"],
-            commands=textwrap.indent("".join(commands), "    "),
-            prices=prices and asking + prices,
-        ),
-    }
-    for name, dataset in datasets.items():
-        stored = OmegaConf.to_yaml(config_of(dataset))
-        texts[f"configs/{name}.yaml"] = seen["configs"][name] or stored
-    (stage / "configs").mkdir()
-    for name, text in texts.items():
-        (stage / name).write_bytes(text.encode())
+        versions += f"# {(said.stdout or said.stderr).splitlines()[0]}\n"
+    write_text(stage / "requirements.txt", versions)
+    commands = "".join(f"# {name}\n{one.attrs['command']}\n" for name, one in datasets.items())
+    prices = "\n".join(f"{sha}  {name}" for name, sha in manifest["prices"].items()) or "none"
+    blocks = (textwrap.indent(block, "    ") for block in (commands, prices))
+    readme = Path(__file__).with_name("bundle_readme.txt").read_text(encoding="utf-8")
+    write_text(stage / "README.md", readme.format(__version__, manifest["folder"], *blocks))
 
 
-@contextmanager
-def _unpacked(
-    package: Path, manifest: dict[str, Any], prices: Mapping[str, Path]
-) -> Iterator[tuple[Path, Path, list[str]]]:
-    """A scratch copy of the code with the prices: its top, its working folder and Python's path."""
-    with _scratch() as top:
-        folder = top / manifest["folder"]
-        for file in filter(Path.is_file, (package / "code").rglob("*")):
-            _copy(file, top / file.relative_to(package))
-        folder.mkdir(parents=True, exist_ok=True)
-        for name, file in prices.items():
-            _copy(file, folder / name)
-        yield top, folder, [str(folder / entry) for entry in manifest["path"]]
+def requirements(libraries: Iterable[str]) -> str:
+    """The versions of those that are installed, as pip reads them, below mcsim's and Python's."""
+    text = f"# mcsim {__version__} on Python {platform.python_version()}\n"
+    for name in sorted(set(libraries) - {"mcsim"}, key=str.lower):
+        with suppress(metadata.PackageNotFoundError):
+            text += f"{name}=={metadata.version(name)}\n"
+    return text
+
+
+def _unpack(package: Path, manifest: Any, prices: Mapping[str, Path], top: Path) -> list[Path]:
+    """Copy the code and the prices under `top`. Gives Python's path, the working folder first."""
+    folder = top / manifest["folder"]
+    folder.mkdir(parents=True)
+    for file in filter(Path.is_file, (package / "code").rglob("*")):
+        _copy(file, top / file.relative_to(package))
+    for name, file in prices.items():
+        _copy(file, folder / name)
+    return [folder / entry for entry in manifest["path"]]
 
 
 def _check_target(target: Path, overwrite: bool) -> None:
@@ -444,9 +409,3 @@ def _copy(source: Path, target: Path) -> None:
 
 def _paths(given: Paths) -> list[Path]:
     return [as_path(one) for one in ([given] if isinstance(given, str | os.PathLike) else given)]
-
-
-@contextmanager
-def _scratch() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        yield Path(folder).resolve()

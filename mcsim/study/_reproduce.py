@@ -2,25 +2,22 @@
 
 import json
 import os
-import platform
 import sys
 import time
 import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
 import pandas as pd
 import xarray as xr
 
-from mcsim import __version__
 from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
 from mcsim._core.files import PathLike, as_path, write_text
 from mcsim._core.text import in_reading_order
 from mcsim.config import group_options, resolve
 from mcsim.report import each_result, plot, result_page, scoreboard, scoreboard_page
-from mcsim.study._bundle import MANIFEST, Paths, rerun
+from mcsim.study._bundle import MANIFEST, Paths, requirements, rerun
 from mcsim.study._request import Request
 from mcsim.study._run import check_reports, run_setup
 
@@ -109,8 +106,7 @@ def default_folder(quick: bool) -> Path:
 
 
 def request_for(name: str, quick: bool) -> Request:
-    plain = Request.of(name, (), {})
-    small = resolve(plain.compose(), "quick") if quick else {}
+    small = resolve(Request.of(name, (), {}).compose(), "quick") if quick else {}
     return Request.of(name, small, {})
 
 
@@ -137,19 +133,10 @@ def _write_constraints(path: Path, results: list[xr.Dataset], overwrite: bool) -
     if not (is_ours or overwrite):
         warnings.warn(f"{path} is kept, as mcsim did not make it", McsimWarning, stacklevel=3)
         return
-    versions = {}
-    for library in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[library] = metadata.version(library)
-    lines = [
-        f"{_CONSTRAINTS_MARK}, version {__version__}, on Python {platform.python_version()}.",
-        "# To install these versions, add -c constraints.txt to pip install.",
-        *(f"{library}=={version}" for library, version in versions.items()),
-    ]
+    text = f"{_CONSTRAINTS_MARK}. To install these, add -c constraints.txt to pip install.\n"
+    text += requirements(_LIBRARIES)
     for result in results:  # the folder may hold results of earlier runs
-        own = json.loads(result.attrs.get("versions", "{}"))
-        if others := [
-            f"{name} {own[name]}" for name in own if versions.get(name, own[name]) != own[name]
-        ]:
-            lines += [" ".join(f"# {result.attrs['experiment']} used {', '.join(others)}.".split())]
-    write_text(path, "\n".join(lines) + "\n")
+        own = json.loads(result.attrs.get("versions", "{}")).items()
+        if others := [f"{name} {old}" for name, old in own if old != metadata.version(name)]:
+            text += f"# {result.attrs['experiment']!r} used {', '.join(others)}.\n"
+    write_text(path, text)

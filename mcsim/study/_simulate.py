@@ -3,14 +3,14 @@
 Samples are drawn and written one piece at a time, so memory does not grow with the replications.
 """
 
+import itertools
 import math
 import re
 import struct
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -65,19 +65,14 @@ def simulate(
 def simulate_setup(setup: Setup, request: Request, same_draws: bool) -> xr.Dataset | Path:
     experiment, output, stored = setup.experiment, setup.output, portable(setup.stored)
     command = request.command("simulate --same-draws" if same_draws else "simulate")
-    attributes = provenance(
+    notes = provenance(
         "samples", name=setup.name, config=stored, command=command, seed=experiment.seed
     )
-    del attributes["mcsim_format"]  # no report may take it for a result
-    export = _Export(experiment, attributes, () if same_draws else _OWN_STREAMS)
+    del notes["mcsim_format"]  # no report may take it for a result
+    export = _Export(experiment, notes, () if same_draws else _OWN_STREAMS)
     if output is None:
         return _in_memory(export)
-    writers = {
-        ".nc": _write_netcdf,
-        ".csv": _write_csv,
-        ".parquet": _write_parquet,
-        ".mat": _write_matlab,
-    }
+    writers = {".nc": _netcdf, ".csv": _csv, ".parquet": _parquet, ".mat": _matlab}
     if (write := writers.get(output.suffix.lower())) is None:
         raise InputError(f"output={output} must end in {', '.join(writers)}")
     if output.is_file() and not setup.overwrite:
@@ -87,67 +82,53 @@ def simulate_setup(setup: Setup, request: Request, same_draws: bool) -> xr.Datas
     return output
 
 
-class _Piece(NamedTuple):
-    """Arrays `(replication, day, asset, interval)`; the `_DAILY` ones lack the last axis.
-
-    `cell` is a place in the grid, and `first` the number of the first replication.
-    """
-
-    cell: tuple[int, ...]
-    first: int
-    arrays: dict[str, Any]
-
-
-@dataclass(frozen=True, eq=False)
 class _Export:
     """An experiment's samples as named arrays, drawn from the random streams of `scope`."""
 
-    experiment: Experiment
-    attributes: dict[str, Any]
-    scope: tuple[str, ...]
+    def __init__(self, experiment: Experiment, attributes: dict[str, Any], scope: Any) -> None:
+        self.experiment, self.attributes, self._scope = experiment, attributes, scope
+        sources = (getattr(cell.process, "bursts", ()) for cell in experiment.cells)
+        self._bursts = {f"burst_{name}": name for names in sources for name in names}
+        self.variables = ["returns", "jumps", "variance", "traded", *self._bursts, *_DAILY]
+        # A dimension gets `cell_` before a name that the file needs for itself.
+        taken = {*self.variables, *_AXES, *_COLUMNS, *attributes, "dimensions"}
+        self.grid = {"cell_" * (name in taken) + name: own for name, own in experiment.grid.items()}
 
-    @cached_property
-    def bursts(self) -> list[str]:
-        sources = (getattr(cell.process, "bursts", ()) for cell in self.experiment.cells)
-        return list(dict.fromkeys(name for names in sources for name in names))
-
-    @property
-    def variables(self) -> list[str]:
-        bursts = (f"burst_{name}" for name in self.bursts)
-        return ["returns", "jumps", "variance", "traded", *bursts, *_DAILY]
-
-    @cached_property
-    def grid(self) -> dict[str, list[Any]]:
-        """The experiment's grid, with `cell_` before a name that the file needs for itself."""
-        taken = {*self.variables, *_AXES, *_COLUMNS, *self.attributes, "dimensions"}
-        given = self.experiment.grid.items()
-        return {"cell_" * (name in taken) + name: values for name, values in given}
-
-    def sizes(self) -> dict[str, int]:
-        """The axes of a format that holds whole arrays. One asset has no axis, as in a `Sample`."""
-        first, *others = cells = self.experiment.cells
-        shapes = [(cell.process.assets, cell.process.intervals) for cell in cells]
-        for cell, shape in zip(others, shapes[1:], strict=True):
-            if shape != shapes[0]:
-                name = next(key for key in cell.point if cell.point[key] != first.point[key])
-                raise InputError(
-                    f"the cells differ in their assets or returns a day along {name}; give it one "
-                    f"value, as in {name}={first.point[name]}, or write a .csv or .parquet file"
-                )
-        lengths = (self.experiment.replications, self.experiment.days, *shapes[0])
+    def layout(self) -> dict[str, dict[str, int]]:
+        """Each variable's axes as a whole array. One asset has no axis, as in a `Sample`."""
+        shapes = {(c.process.assets, c.process.intervals): c for c in self.experiment.cells}
+        (shape, one), *others = shapes.items()
+        for name in (key for _, c in others for key in c.point if c.point[key] != one.point[key]):
+            raise InputError(
+                f"the cells differ in their assets or returns a day along {name}; give it one "
+                f"value, as in {name}={one.point[name]}, or write a .csv or .parquet file"
+            )
+        own = zip(_AXES, (self.experiment.replications, self.experiment.days, *shape), strict=True)
         sizes = {name: len(values) for name, values in self.grid.items()}
-        return sizes | {
-            axis: length
-            for axis, length in zip(_AXES, lengths, strict=True)
-            if (axis, length) != ("asset", 1)
-        }
+        sizes |= {axis: length for axis, length in own if (axis, length) != ("asset", 1)}
+        daily = {axis: length for axis, length in sizes.items() if axis != "interval"}
+        return {name: daily if name in _DAILY else sizes for name in self.variables}
 
-    def pieces(self) -> Iterator[_Piece]:
-        """In the order of the cells and their replications."""
+    def labels(self) -> xr.Dataset:
+        numbers = {axis: np.arange(length) for axis, length in self.layout()["returns"].items()}
+        return xr.Dataset(coords=numbers | self.grid, attrs=self.attributes)
+
+    def pieces(self) -> Iterator[tuple[tuple[int, ...], int, dict[str, Any]]]:
+        """In order: a place in the grid, the number of a first replication, and their arrays.
+
+        Those are `(replication, day, asset, interval)`; the `_DAILY` ones lack the last axis.
+        """
         places = np.ndindex(*map(len, self.grid.values()))
         for place, cell in zip(places, self.experiment.cells, strict=True):
-            for first, sample in draw_units(self.experiment, cell, self.scope):
-                yield _Piece(place, first, self._arrays(sample))
+            for first, sample in draw_units(self.experiment, cell, self._scope):
+                yield place, first, self._arrays(sample)
+
+    def fill(self, targets: Mapping[str, Any]) -> None:
+        """Put every piece into the whole arrays, which may lie in a file."""
+        for cell, first, arrays in self.pieces():
+            for name, target in targets.items():
+                values = arrays[name].reshape(-1, *target.shape[len(cell) + 1 :])
+                target[*cell, first : first + len(values)] = values
 
     def _arrays(self, sample: Sample) -> dict[str, Any]:
         shape, intervals = sample.returns.shape, sample.returns.shape[-1]
@@ -157,22 +138,15 @@ class _Export:
             "variance": np.nan if sample.variance is None else sample.variance,
             "traded": True if sample.traded is None else sample.traded,
         }
-        for name in self.bursts:
-            events = sample.bursts.get(name)
-            marked = (
-                0.0 if events is None else jump_returns(replace(sample, jumps=events), intervals)
-            )
-            arrays[f"burst_{name}"] = marked
-        by_asset = {
-            name: np.broadcast_to(values, shape).reshape(*shape[:2], sample.assets, intervals)
-            for name, values in arrays.items()
-        }
-        has_jump = np.zeros((*shape[:2], sample.assets), bool)
+        for name, source in self._bursts.items():
+            arrays[name] = 0.0
+            if source in sample.bursts:
+                arrays[name] = jump_returns(replace(sample, jumps=sample.bursts[source]), intervals)
+        by_asset = (*shape[:2], sample.assets, intervals)
+        own = {name: np.broadcast_to(one, shape).reshape(by_asset) for name, one in arrays.items()}
+        has_jump = np.zeros(by_asset[:-1], bool)
         has_jump[sample.jumps.path, sample.jumps.day, sample.jumps.asset] = True
-        return by_asset | {
-            "integrated_variance": by_asset["variance"].sum(axis=-1),
-            "has_jump": has_jump,
-        }
+        return own | {"integrated_variance": own["variance"].sum(axis=-1), "has_jump": has_jump}
 
 
 # Whole arrays: in memory, netCDF and MATLAB
@@ -181,44 +155,23 @@ _CHUNK_VALUES = 100_000
 _MATLAB_BYTES = 2**31 - 1024  # the most that a variable of a level 5 MAT-file may hold
 
 
-def _layout(export: _Export) -> dict[str, dict[str, int]]:
-    """The axes of each variable, with their lengths."""
-    sizes = export.sizes()
-    daily = {axis: length for axis, length in sizes.items() if axis != "interval"}
-    return {name: daily if name in _DAILY else sizes for name in export.variables}
-
-
-def _labels(export: _Export) -> xr.Dataset:
-    numbers = {axis: np.arange(length) for axis, length in export.sizes().items()}
-    return xr.Dataset(coords=numbers | export.grid, attrs=export.attributes)
-
-
-def _fill(targets: Mapping[str, Any], export: _Export) -> None:
-    for cell, first, arrays in export.pieces():
-        for name, target in targets.items():
-            values = arrays[name].reshape(-1, *target.shape[len(cell) + 1 :])
-            target[*cell, first : first + len(values)] = values
-
-
 def _in_memory(export: _Export) -> xr.Dataset:
-    layout = _layout(export)
-    arrays = {
-        name: np.empty(tuple(sizes.values()), bool if name in _FLAGS else float)
-        for name, sizes in layout.items()
-    }
-    _fill(arrays, export)
-    return _labels(export).assign({name: (list(layout[name]), arrays[name]) for name in layout})
+    dataset = export.labels()
+    for name, sizes in export.layout().items():
+        dataset[name] = [*sizes], np.empty([*sizes.values()], bool if name in _FLAGS else float)
+    export.fill({name: dataset[name].values for name in export.variables})
+    return dataset
 
 
-def _write_netcdf(export: _Export, path: Path) -> None:
+def _netcdf(export: _Export, path: Path) -> None:
     import netCDF4
 
     try:
         with NETCDF_LOCK:
-            _labels(export).to_netcdf(path, engine="netcdf4")
+            export.labels().to_netcdf(path, engine="netcdf4")
             with netCDF4.Dataset(path, "a") as file:
-                layout = _layout(export).items()
-                _fill({name: _variable(file, name, sizes) for name, sizes in layout}, export)
+                layout = export.layout()
+                export.fill({name: _variable(file, name, layout[name]) for name in layout})
     except RuntimeError as error:  # how the netCDF library reports a full disk
         raise McsimError(f"cannot write the samples: {error}; is the disk full?") from error
 
@@ -237,7 +190,7 @@ def _variable(file: Any, name: str, sizes: dict[str, int]) -> Any:
     return variable
 
 
-def _write_matlab(export: _Export, path: Path) -> None:
+def _matlab(export: _Export, path: Path) -> None:
     """The axes come reversed, as MATLAB's `ncread` gives them: time runs down a column.
 
     `savemat` needs each array whole in memory, so it writes only the labels. The large arrays are
@@ -245,17 +198,15 @@ def _write_matlab(export: _Export, path: Path) -> None:
     """
     from scipy.io import savemat
 
-    layout = _layout(export)
+    layout = export.layout()
     if 8 * math.prod(layout["returns"].values()) > _MATLAB_BYTES:
         raise InputError(
             "a MATLAB file holds at most 2 GB of returns; lower replications, or write a .nc file "
             "and read it with ncread"
         )
     labels = export.grid | {"dimensions": list(layout["returns"])[::-1]}
-    small = {
-        name: np.array(values, object if isinstance(values[0], str) else None)
-        for name, values in labels.items()
-    } | export.attributes
+    small = {k: np.array(v, object if isinstance(v[0], str) else None) for k, v in labels.items()}
+    small |= export.attributes
     if len({_identifier(name) for name in [*small, *layout]}) < len(small) + len(layout):
         raise InputError("two dimensions or bursts would have one name in MATLAB; rename one")
     with path.open("wb") as file:
@@ -267,10 +218,10 @@ def _write_matlab(export: _Export, path: Path) -> None:
             ends[name] = file.tell()
             file.seek(length, 1)
         file.truncate()
-        for piece in export.pieces():
+        for *_, arrays in export.pieces():
             for name, end in ends.items():
                 file.seek(end)
-                ends[name] += file.write(np.ascontiguousarray(piece.arrays[name]).data)
+                ends[name] += file.write(np.ascontiguousarray(arrays[name]).data)
 
 
 def _identifier(name: str) -> str:
@@ -307,7 +258,7 @@ _AT_THE_OPEN = {"returns": np.nan, "traded": True}  # and otherwise 0
 _ROWS = 100_000  # written at a time
 
 
-def _write_csv(export: _Export, path: Path) -> None:
+def _csv(export: _Export, path: Path) -> None:
     cells = export.experiment.cells
     whole_seconds = all(23_400 % cell.process.intervals == 0 for cell in cells)
     with path.open("w", encoding="utf-8", newline="") as file:
@@ -321,19 +272,18 @@ def _write_csv(export: _Export, path: Path) -> None:
             frame.to_csv(file, header=header, index=False, lineterminator="\n")
 
 
-def _write_parquet(export: _Export, path: Path) -> None:
+def _parquet(export: _Export, path: Path) -> None:
     arrow, parquet = (import_extra(name, "parquet") for name in ("pyarrow", "pyarrow.parquet"))
     tables = (arrow.Table.from_pandas(frame, preserve_index=False) for frame in _frames(export))
     first = next(tables)
     notes = first.schema.metadata | export.attributes
     with parquet.ParquetWriter(path, first.schema.with_metadata(notes)) as writer:
-        writer.write_table(first)
-        for table in tables:
+        for table in itertools.chain([first], tables):
             writer.write_table(table)
 
 
 def _frames(export: _Export) -> Iterator[pd.DataFrame]:
-    """Whole days, each on a date of its own."""
+    """Whole days, each on its own date. A row describes the interval that ends at its time."""
     experiment, written = export.experiment, 0
     if len(experiment.cells) * experiment.replications * experiment.days > _MOST_DAYS:
         raise InputError(
@@ -343,38 +293,31 @@ def _frames(export: _Export) -> Iterator[pd.DataFrame]:
     for cell, first, arrays in export.pieces():
         paths, days, assets, intervals = arrays["returns"].shape
         point = {name: axes[name][at].item() for name, at in zip(axes, cell, strict=True)}
+        clock = np.rint(np.linspace(0, _SESSION, intervals + 1)).astype("timedelta64[us]")
+        names = np.array([[f"asset{number:0{len(str(assets - 1))}}"] for number in range(assets)])
         step = max(1, _ROWS // (assets * intervals))
-        for start in range(0, paths * days, step):
-            numbers = np.arange(start, min(start + step, paths * days))
+        for numbers in np.split(np.arange(paths * days), range(step, paths * days, step)):
             path, day = np.divmod(numbers, days)
-            values = {name: arrays[name][path, day] for name in arrays if name not in _DAILY}
-            frame = _frame(values, written + numbers)
-            rows = assets * (intervals + 1)
-            frame["replication"], frame["day_of_path"] = np.repeat([first + path, day], rows, 1)
-            yield frame.assign(**point)
+            own = {k: _with_open(k, arrays[k][path, day]) for k in arrays if k not in _DAILY}
+            dates = _FIRST_OPEN + (written + numbers).astype("timedelta64[D]")
+            columns = {"time": dates[:, None, None] + clock, "asset": names}
+            columns |= {"price": _prices(own["returns"]), **own}
+            columns |= {
+                "replication": first + path[:, None, None],
+                "day_of_path": day[:, None, None],
+            }
+            whole = zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
+            yield pd.DataFrame({name: one.swapaxes(1, 2).ravel() for name, one in whole} | point)
         written += paths * days
 
 
-def _frame(arrays: dict[str, Any], dates: Any) -> pd.DataFrame:
-    """A row for each time and asset, which describes the interval that ends there."""
-    days, assets, intervals = arrays["returns"].shape
+def _with_open(name: str, values: Any) -> Any:
+    return np.pad(values, ((0, 0), (0, 0), (1, 0)), constant_values=_AT_THE_OPEN.get(name, 0))
 
-    def with_open(values: Any, opening: Any) -> Any:
-        padded = np.pad(values, ((0, 0), (0, 0), (1, 0)), constant_values=opening)
-        return padded.swapaxes(1, 2).ravel()
 
+def _prices(returns: Any) -> Any:
     with np.errstate(over="ignore"):
-        prices = _OPENING_PRICE * np.exp(with_open(arrays["returns"].cumsum(axis=-1), 0))
+        prices = _OPENING_PRICE * np.exp(np.nancumsum(returns, axis=-1))
     if not np.all((prices > 1e-300) & (prices < np.inf)):
         raise InputError("some returns are too large to be written as prices; write a .nc file")
-    clock = np.rint(np.linspace(0, _SESSION, intervals + 1)).astype("timedelta64[us]")
-    times = _FIRST_OPEN + dates[:, None].astype("timedelta64[D]") + clock
-    names = [f"asset{number:0{len(str(assets - 1))}}" for number in range(assets)]
-    return pd.DataFrame(
-        {
-            "time": times.repeat(assets),
-            "asset": np.tile(names, days * (intervals + 1)),
-            "price": prices,
-            **{name: with_open(arrays[name], _AT_THE_OPEN.get(name, 0)) for name in arrays},
-        }
-    )
+    return prices
