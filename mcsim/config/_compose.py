@@ -5,8 +5,8 @@ import os
 import re
 import shlex
 import warnings
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AbstractContextManager, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -60,21 +60,17 @@ class Composition:
 
     def __init__(self, overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> None:
         self.words = [quoted(word) for word in overrides]
-        for word, as_given in zip(self.words, overrides, strict=True):
-            if parsed(word).is_sweep_override():
-                raise InputError(
-                    f"{as_given} is a sweep: add -m to mcsim run, or write a list, as 'key=[1,2]'"
-                )
+        for word in (word for word in overrides if parsed(quoted(word)).is_sweep_override()):
+            raise InputError(f"{word} is a sweep: add -m to mcsim run, or write 'key=[1,2]'")
         self._folders = search_path(config_dirs)
-        with _explained(overrides, config_dirs):
-            self._whole, self._layers = _hydra.load(self.words, self._folders)
-        self.data: Config = _hydra.plain(self._whole)
+        try:
+            self.data, self._layers = _hydra.load(self.words, self._folders)
+        except (HydraException, OmegaConfBaseException, ValueError, RecursionError) as error:
+            raise InputError(_reason(error, overrides, config_dirs)) from None
         self.hydra, self._moment = self.data.pop("hydra"), datetime.now()
         if more := [path.removeprefix("file://") for path in self.hydra["searchpath"]]:
             search_path([*config_dirs, *filter(os.path.isdir, more)])
         self.choices: dict[str, Any] = self.hydra["runtime"]["choices"]
-        if self.data.get("name", ...) in (None, ""):
-            self._whole.name = self.data["name"] = self.choices.get("experiment")
         self.mode: str | None = self.hydra["mode"]
         target = self.hydra["launcher"]["_target_"]
         self.launcher: str = target.rpartition(".")[2].removesuffix("Launcher").lower()
@@ -90,15 +86,14 @@ class Composition:
         added = [path_of(key_of(word))[0] for word in self.words if word[:1] == "+"]
         is_shipped = (shipped("conf") / f"experiment/{choice}.yaml").is_file()
         _check_used(self.data, added if is_shipped else self.data)
-        self._check_chosen_process()
+        if "dgp" in map(key_of, self.words):
+            self._check_chosen_process()
         # Only a Hydra job has `${hydra:...}` and `${now:...}`, so they are filled in now.
         filled = functools.partial(_OF_THE_JOB.sub, lambda found: self.text(found[0]))
         return with_texts(self.data, lambda text, _: filled(text))
 
     def _check_chosen_process(self) -> None:
         """`dgp=heston` must not label a result whose volatility the experiment's file replaced."""
-        if "dgp" not in map(key_of, self.words):
-            return
         names = ("dgp.volatility", "dgp.volatility._target_")
         sources = [source for source, values in self._layers if leaves(values).keys() & names]
         if sources and sources[0].startswith("dgp/") and sources[-1].startswith("experiment/"):
@@ -115,10 +110,8 @@ class Composition:
         """
         keys: set[str] = set()
         for source, values in self._layers:
-            if source.partition("/")[0] in swept:
-                keys -= leaves(values).keys()
-            else:
-                keys |= leaves(values).keys()
+            own = leaves(values).keys()
+            keys = keys - own if source.partition("/")[0] in swept else keys | own
         inside = tuple(f"{key}." for key in swept if key != "runner")
         final = leaves(self.data)
         fixed = {key: final.get(key) for key in sorted(keys) if key.startswith(inside)}
@@ -197,34 +190,27 @@ class Composition:
 
     def run(self, job: Callable[[], Any]) -> None:
         """Call `job` as Hydra runs one: in its folder, with its callbacks, logs and environment."""
-        self._whole.hydra.run.dir = self.folder("run") or _UNSET
-        if self._keeps_configs("run"):
-            self._whole.hydra.output_subdir = ".hydra"
-        _hydra.run(self._whole, self._folders, job)
+        _hydra.run(self._words_for("run", _UNSET), self._folders, job)
 
     def launching(self, job: Callable[[int], None], logs: Path) -> AbstractContextManager[Any]:
         """Hydra's launcher for the sweep that this job begins. It calls `job` with each number.
 
         Its logs go to `logs`, unless `hydra.sweep.dir` is set.
         """
-        logs = Path(self.folder("sweep") or logs).absolute()
-        more = [f"hydra.sweep.dir={spelled('', logs)}", "hydra.mode=MULTIRUN"]
-        more += ["hydra.output_subdir=.hydra"] * self._keeps_configs("sweep")
-        master = Composition([*self.words, *more], self._folders)._whole
-        return _hydra.launching(master, self._folders, job, logs)
+        words = [*self._words_for("sweep", logs), "hydra.mode=MULTIRUN"]
+        return _hydra.launching(words, self._folders, job)
 
-    def _keeps_configs(self, mode: str) -> bool:
+    def _words_for(self, mode: str, default: PathLike) -> list[str]:
         """A folder that the user names gets Hydra's usual record of each job, in `.hydra`."""
-        if (folder := self.folder(mode)) is None:
-            return False
-        check_writable(Path(folder, "config.yaml"))
-        is_typed = "hydra.output_subdir" in map(key_of, self.words)
-        return not is_typed and self.hydra["output_subdir"] is None
+        if folder := self.folder(mode):
+            check_writable(Path(folder, "config.yaml"))
+        record = ["hydra.output_subdir=.hydra"] * bool(folder and not self.hydra["output_subdir"])
+        place = spelled("", Path(folder or default).absolute())
+        return [*record, *self.words, f"hydra.{mode}.dir={place}"]
 
     def print_info(self, topic: str) -> None:
         """Hydra's own `--info`."""
-        with _explained(self.words, self._folders):
-            _hydra.print_info(self.words, self._folders, topic)
+        _hydra.print_info(self.words, self._folders, topic)
 
 
 def _check_sections(data: dict[str, Any]) -> None:
@@ -255,20 +241,10 @@ def _is_shipped(key: str) -> bool:
     return any(f"\n{key}:\n" in path.read_text(encoding="utf-8") for path in files)
 
 
-@contextmanager
-def _explained(overrides: Sequence[str], config_dirs: Sequence[PathLike]) -> Iterator[None]:
-    """Turn Hydra's account of a failed composition into one line."""
-    try:
-        yield
-    except InputError:
-        raise
-    except RecursionError:
-        raise InputError("cannot compose the config: it is nested too deep, or in itself") from None
-    except (HydraException, OmegaConfBaseException, ValueError) as error:
-        raise InputError(_reason(error, overrides, config_dirs)) from None
-
-
 def _reason(error: Exception, overrides: Sequence[str], dirs: Sequence[PathLike]) -> str:
+    """Hydra's account of a failed composition, as one line."""
+    if isinstance(error, InputError):
+        return str(error)
     text = " ".join(str(error).split("Config search path")[0].split())
     if isinstance(error, MissingConfigException) and error.missing_cfg_file:
         group, _, name = error.missing_cfg_file.partition("/")
@@ -282,9 +258,8 @@ def _reason(error: Exception, overrides: Sequence[str], dirs: Sequence[PathLike]
         key = unknown[1] or getattr(error, "full_key", "")
         others = [word for word in overrides if word.partition("=")[0] != key]
         if given := [word for word in overrides if word not in others]:
-            known = [
-                ".".join(path) or "experiment" for path, _ in walk(Composition(others, dirs).data)
-            ]
+            paths = dict(walk(Composition(others, dirs).data))
+            known = ["experiment", *map(".".join, paths)]
             remedy = shlex.quote(f"+{given[0]}")
             if key in known:
                 return f"{given[0]} adds keys to {key}; write {remedy}"

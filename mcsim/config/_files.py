@@ -3,6 +3,7 @@
 import functools
 import io
 import os
+import pickle
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Any
 
 import yaml
 from omegaconf import OmegaConf
+from omegaconf._utils import get_yaml_loader
 from omegaconf.errors import OmegaConfBaseException
 
 from mcsim import store
 from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike, as_path, shipped
 from mcsim._core.text import read_text
-from mcsim.config._values import Config, with_texts
+from mcsim.config._values import with_texts
 
 MAX_BYTES = 10_000_000
 MAX_DEPTH = 32
@@ -50,15 +52,15 @@ def search_path(config_dirs: Sequence[PathLike]) -> list[Path]:
     return folders
 
 
-def read_config(path: Path) -> tuple[Config, str | None]:
-    """The values of one YAML file, in any Unicode encoding, and the package in its header.
+def read_config(path: Path) -> tuple[Any, str | None]:
+    """The DictConfig of one YAML file, in any Unicode encoding, and the package in its header.
 
-    The file is read every time, and parsed when it changes. Its values are shared between calls.
+    The file is read every time, and parsed only when it has changed.
     """
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than a config may be ({MAX_BYTES // 10**6} MB)")
     try:
-        return _parsed(re.sub(r"\r\n?", "\n", read_text(path)) + "\n")
+        return pickle.loads(_parsed(re.sub(r"\r\n?", "\n", read_text(path)) + "\n"))
     except RecursionError:
         cause = f"it is nested over {MAX_DEPTH} levels deep"
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:
@@ -67,19 +69,21 @@ def read_config(path: Path) -> tuple[Config, str | None]:
 
 
 @functools.lru_cache(maxsize=256)
-def _parsed(text: str) -> tuple[Config, str | None]:
-    root = yaml.compose(io.StringIO(text), yaml.SafeLoader)
+def _parsed(text: str) -> bytes:
+    """Pickled, so that each caller gets a copy of its own."""
+    loader = get_yaml_loader()(io.StringIO(text))  # that of `OmegaConf.load`
+    root = loader.get_single_node()
     if root and root.value and not isinstance(root, yaml.MappingNode):
         raise InputError("it holds no keys; write each as `key: value`, with a space")
     _check_nodes(root)
-    values: Any = OmegaConf.to_container(OmegaConf.load(io.StringIO(text))) or {}
+    values = loader.construct_document(root) if root and root.value else {}
     if text.startswith("# Calibrated on "):
         values = store.upgraded_calibration(values)
     for item in values.get("defaults") or ():
         if isinstance(item, dict):  # Hydra takes no number for a name, as in `dgp: 7203`
             item |= {group: str(name) for group, name in item.items() if type(name) is int}
     package = _PACKAGE.match(text)
-    return values, package[1] if package else None
+    return pickle.dumps((OmegaConf.create(values), package and package[1]))
 
 
 def _check_nodes(root: yaml.Node | None) -> None:
@@ -104,6 +108,11 @@ def _check_nodes(root: yaml.Node | None) -> None:
                 f"YAML would read {node.value} at {line} in base 8 or 60; write a plain number, or "
                 "put it in quotes"
             )
+
+
+def plain(config: Any) -> Any:
+    """As plain data, with its references unresolved."""
+    return OmegaConf.to_container(config, enum_to_str=True)
 
 
 def portable(value: Any) -> Any:

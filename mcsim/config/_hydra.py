@@ -17,7 +17,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -31,7 +31,7 @@ from hydra.core.config_store import ConfigNode, ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
-from hydra.core.utils import JobRuntime, configure_log, run_job, setup_globals
+from hydra.core.utils import JobRuntime, run_job, setup_globals
 from hydra.errors import HydraException
 from hydra.plugins.config_source import ConfigResult
 from hydra.types import HydraContext, RunMode
@@ -43,7 +43,7 @@ from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import shipped, write_text
 from mcsim.config._build import READING, locate, options_of, prepare_for_users_code
 from mcsim.config._calc import calc
-from mcsim.config._files import read_config
+from mcsim.config._files import plain, read_config
 from mcsim.config._overrides import has_foreign_key, is_hydras, key_of, parsed
 from mcsim.config._values import Config, path_of
 
@@ -84,18 +84,18 @@ def host_section() -> Any:
 # Composing
 
 
-def load(words: Sequence[str], folders: Sequence[Path]) -> tuple[DictConfig, list[Layer]]:
+def load(words: Sequence[str], folders: Sequence[Path]) -> tuple[Config, list[Layer]]:
     """The config with its section `hydra`, and the layers that it was merged from, in order."""
     with _LOCK, _own_hydra():
-        return _Loader(folders).load(words)
+        loader = _Loader(folders)
+        return plain(loader.load_configuration("config", words)), loader.layers
 
 
 class FileConfigSource(file_config_source.FileConfigSource):
     """Reads files through `read_config`. Hydra's registry takes a stand-in only by this name."""
 
     def load_config(self, config_path: str) -> ConfigResult:
-        values, package = read_config(Path(self.path, self._normalize_file_name(config_path)))
-        config = OmegaConf.create(values)
+        config, package = read_config(Path(self.path, self._normalize_file_name(config_path)))
         return ConfigResult(self.provider, self.full_path(), config, {"package": package})
 
 
@@ -110,15 +110,9 @@ class _Loader(ConfigLoaderImpl):
         self._folders = tuple(folders)
         self.layers: list[Layer] = []
 
-    def load_configuration(
-        self, config_name: str | None, overrides: list[str], *args: Any, **kwargs: Any
-    ) -> DictConfig:
-        """Hydra's launchers and `--info` come in here."""
-        return self.load(overrides)[0]
-
-    def load(self, words: Sequence[str]) -> tuple[DictConfig, list[Layer]]:
+    def load_configuration(self, config_name: Any, overrides: Any, *_: Any, **__: Any) -> Any:
         """The words that choose a file, or set Hydra itself, go to Hydra; the rest come after."""
-        repo: Any = self.repository
+        words, repo = list(overrides), cast(Any, self.repository)
         if more := [word for word in words if key_of(word) == "hydra.searchpath"]:
             repo = self._parse_overrides_and_create_caching_repo(None, more)[1]
         groups = [word for word in words if not isinstance(parsed(word).value(), dict)]
@@ -127,14 +121,16 @@ class _Loader(ConfigLoaderImpl):
         # A change in a package on the search path cannot be seen, so that is merged every time.
         stamp = object() if more else _stamp(self._folders, choosing)
         whole, files = pickle.loads(_merged(self._folders, choosing, stamp))
-        layers = files + _override(whole, [word for word in words if word not in choosing])
+        self.layers = files + _override(whole, [word for word in words if word not in choosing])
+        if "name" in whole and whole._get_node("name")._value() in (None, ""):
+            whole.name = whole.hydra.runtime.choices.get("experiment")
         # Hydra has recorded only the words that it was given.
         section, task = whole.hydra, [word for word in words if not is_hydras(word)]
         section.overrides.task, section.runtime.cwd = task, str(Path.cwd())
         rule = section.job.config.override_dirname
         named = sorted(word for word in task if parsed(word).key_or_group not in rule.exclude_keys)
         section.job.override_dirname = rule.item_sep.join(named).replace("=", rule.kv_sep)
-        return whole, layers
+        return whole
 
     def _compose_config_from_defaults_list(self, defaults: list[Any], repo: Any) -> DictConfig:
         """Hydra's step that merges the files. Its own configs come first, then conf/config.yaml."""
@@ -164,11 +160,6 @@ def _stamp(folders: Sequence[Path], words: Sequence[str]) -> int:
     text = b" ".join([*contents, *map(os.fsencode, words)]).replace(b"\0", b"")  # as in UTF-16
     named = [item for item in os.environ.items() if os.fsencode(item[0]) in text]
     return hash((*files, text, *named))
-
-
-def plain(config: Any) -> Any:
-    """As plain data, with its references unresolved."""
-    return OmegaConf.to_container(config, enum_to_str=True)
 
 
 def _override(whole: DictConfig, words: Sequence[str]) -> list[Layer]:
@@ -230,22 +221,34 @@ def _drop_unfit_options(whole: DictConfig, given: DictConfig, key: str) -> None:
                 del part[name]
 
 
-def print_info(words: list[str], folders: Sequence[Path], topic: str) -> None:
+# Hydra's own commands
+
+
+@contextmanager
+def _session(folders: Sequence[Path]) -> Iterator[Hydra]:
+    """mcsim as a Hydra app. Afterwards the caller's logging is as it was."""
     root = logging.getLogger()
     level, handlers = root.level, list(root.handlers)
+    prepare_for_users_code()  # such as a callback
     try:
         with _own_hydra():
-            Hydra("mcsim", _Loader(folders)).show_info(topic, "config", words)
+            yield Hydra("mcsim", _Loader(folders))
+    except (HydraException, OmegaConfBaseException) as error:
+        raise InputError(f"the section hydra cannot be used: {error}") from error
     finally:
         root.setLevel(level)
         root.handlers = handlers
 
 
-# Launching
+def print_info(words: list[str], folders: Sequence[Path], topic: str) -> None:
+    with _session(folders) as app:
+        app.show_info(topic, "config", words)
 
 
-def run(whole: DictConfig, folders: Sequence[Path], job: Callable[[], Any]) -> None:
-    with _session(whole, folders) as context:
+def run(words: list[str], folders: Sequence[Path], job: Callable[[], Any]) -> None:
+    with _session(folders) as app:
+        whole = app.compose_config("config", words, RunMode.RUN, with_log_configuration=True)
+        context = HydraContext(app.config_loader, Callbacks(whole))
         context.callbacks.on_run_start(config=whole, config_name="config")
         ended = run_job(lambda _: job(), whole, "hydra.run.dir", None, context)
         context.callbacks.on_run_end(config=whole, config_name="config", job_return=ended)
@@ -254,31 +257,19 @@ def run(whole: DictConfig, folders: Sequence[Path], job: Callable[[], Any]) -> N
 
 
 @contextmanager
-def launching(
-    master: DictConfig, folders: Sequence[Path], job: Callable[[int], None], logs: Path
-) -> Iterator[Any]:
-    with _session(master, folders) as context:
-        context.callbacks.on_multirun_start(config=master, config_name="config")
-        write_text(logs / "multirun.yaml", OmegaConf.to_yaml(master))
+def launching(words: list[str], folders: Sequence[Path], job: Callable[[int], None]) -> Any:
+    with _session(folders) as app:
+        whole = app.compose_config("config", words, RunMode.MULTIRUN, with_log_configuration=True)
+        context = HydraContext(app.config_loader, Callbacks(whole))
+        context.callbacks.on_multirun_start(config=whole, config_name="config")
+        write_text(Path(whole.hydra.sweep.dir, "multirun.yaml"), OmegaConf.to_yaml(whole))
         function = functools.partial(_call_with_number, job)
-        yield Plugins.instance().instantiate_launcher(context, function, master)
-        context.callbacks.on_multirun_end(config=master, config_name="config")
+        yield Plugins.instance().instantiate_launcher(context, function, whole)
+        context.callbacks.on_multirun_end(config=whole, config_name="config")
 
 
 def _call_with_number(job: Callable[[int], None], _: DictConfig) -> None:
     job(HydraConfig.get().job.num)
-
-
-@contextmanager
-def _session(whole: DictConfig, folders: Sequence[Path]) -> Iterator[HydraContext]:
-    if whole.hydra.callbacks:
-        prepare_for_users_code()
-    with _own_hydra():
-        try:
-            configure_log(whole.hydra.hydra_logging, whole.hydra.verbose)
-            yield HydraContext(_Loader(folders), Callbacks(whole))
-        except (HydraException, OmegaConfBaseException) as error:
-            raise InputError(f"the section hydra cannot be used: {error}") from error
 
 
 def submit(launcher: Any, jobs: Mapping[int, Sequence[str]]) -> list[Any]:

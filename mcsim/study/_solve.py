@@ -168,8 +168,7 @@ class _Search:
             if short and doublings and self.values[-1] > 0:
                 doublings -= 1
                 more.add(self._admissible(2 * self.values[-1], self.values[-1], np.inf))
-            new = {value for value in more if value is not None} - set(self.values)
-            if not new:
+            if not (new := {value for value in more if value is not None} - set(self.values)):
                 break
             self.values = sorted({*self.values, *new})
         return result

@@ -90,9 +90,10 @@ def test_a_run_prints_its_path_and_leaves_nothing_else(command, here):
     assert_identical(mcsim.load("results/power_curve.nc"), run_z(replications=1000))
 
 
-@pytest.mark.parametrize(
-    ("change", "reason"),
-    [
+def test_a_result_is_not_lost_without_being_asked(command, here):
+    command("run", *Z, "output=z.nc")
+    before = (here / "z.nc").read_bytes()
+    for change, reason in [
         ("seed=1", "seed=0"),
         ("replications=500", "more replications"),
         ("jump_size=0.3", "cells or tests"),
@@ -101,15 +102,11 @@ def test_a_run_prints_its_path_and_leaves_nothing_else(command, here):
         ("runner.target_mcse=0.05", "more replications"),
         ("metrics=[dj]", "the metric rejection_rate"),
         ("name=other", "the experiment power_curve"),
-    ],
-)
-def test_a_result_is_not_lost_without_being_asked(command, here, change, reason):
-    command("run", *Z, "output=z.nc")
-    before = (here / "z.nc").read_bytes()
-    status, _, err = command("run", *Z, "output=z.nc", change)
-    assert (status, (here / "z.nc").read_bytes()) == (2, before)
-    assert reason in err
+    ]:
+        status, _, err = command("run", *Z, "output=z.nc", change)
+        assert (status, reason in err, (here / "z.nc").read_bytes()) == (2, True, before), change
     assert command("run", *Z, "output=z.nc", change, "overwrite=true")[0] == 0
+    assert mcsim.load("z.nc").attrs["experiment"] == "other"
 
 
 def test_a_foreign_file_and_a_second_run_are_refused(command, here):

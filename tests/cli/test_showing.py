@@ -22,6 +22,11 @@ def test_each_job_of_a_sweep_is_shown(command):
     assert [job["seed"] for job in yaml.safe_load_all(out)] == [1, 2]
 
 
+@pytest.mark.parametrize("shell", ["bash", "zsh"])
+def test_each_shell_has_a_script_that_asks_for_completions(command, shell):
+    assert f"mcsim run -sc query={shell}" in command("run", "-sc", f"install={shell}")[1]
+
+
 @pytest.mark.parametrize(
     ("line", "answers"),
     [

@@ -1,28 +1,36 @@
 """A command does not wait for what only other commands use."""
 
+import re
 import subprocess
 import sys
 
 CODE = """
 import contextlib, sys
-from mcsim.cli._main import COMMANDS, main
+from mcsim.cli import main, speed_up
 
 def imported(*names):
-    print([name for name in names if name in sys.modules], file=sys.stderr)
+    print([name for name in names if sys.modules.get(name)], file=sys.stderr)
 
-for name in COMMANDS:
+speed_up()
+for name in sys.argv[1:]:
     with contextlib.suppress(SystemExit):
         main([name, "--help"])
 main(["list"])
 imported("numba", "xarray", "matplotlib", "hydra")
 
-import mcsim.dgp, mcsim.jumps
+import mcsim.config, mcsim.dgp, mcsim.jumps, xarray
 from mcsim.study import run_jobs
-imported("mcsim.prices", "mcsim.market", "matplotlib", "scipy.optimize")
+xarray.DataArray([1.0])
+imported("mcsim.prices", "mcsim.market", "matplotlib", "scipy.optimize", "dask")
+
+mcsim.config.locate("closed_form.z_test", "a user's function")
+assert "dask" not in sys.modules, "it is still hidden"
 """
 
 
 def test_help_and_list_import_nothing_heavy_and_a_run_neither_prices_nor_figures(command):
     command("list")  # the first one imports the components
-    done = subprocess.run([sys.executable, "-c", CODE], capture_output=True, text=True)
+    names = re.findall(r"^  (\w+) ", command("--help")[1], re.MULTILINE)
+    assert {"run", "detect"} < set(names)
+    done = subprocess.run([sys.executable, "-c", CODE, *names], capture_output=True, text=True)
     assert done.stderr == "[]\n[]\n"

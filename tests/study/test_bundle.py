@@ -9,10 +9,10 @@ import pytest
 from closed_form import Z_ONLY, assert_identical, run_z
 
 import mcsim
-from mcsim.market import sample_path
 
 SMALL = ["dgp.intervals=2", "replications=100", "metrics=[rejection_rate]", "runner.n_jobs=1"]
 Z = ["experiment=power_curve", *Z_ONLY, *SMALL]
+ONE_TEST = ["--null", "asymptotic", "--tests", "bns"]
 OWN = """
 def mine(returns):
     from bundled_helpers import z
@@ -29,6 +29,10 @@ def write(files):
     for name, text in files.items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
+
+
+def made_prices(name):
+    return str(mcsim.simulate("power_curve", jump_size=1, replications=12, output=name))
 
 
 @pytest.fixture
@@ -57,10 +61,7 @@ def test_each_kind_of_result_comes_back_in_another_folder(project, command, monk
             "table.csv": "test,jump_size,alpha,value\nz,0,0.05,0.051\n",
         }
     )
-    shutil.copy(
-        sample_path(), "secret.csv.gz" if str(sample_path()).endswith("gz") else "secret.csv"
-    )
-    (prices,) = map(str, Path().glob("secret.*"))
+    prices = made_prices("secret.csv")
     for words in (
         ["run", "--config-dir", "conf", "experiment=own", "battery=none", *SMALL, "output=own.nc"],
         ["run", *Z, "published=table.csv", "output=0.nc"],
@@ -68,7 +69,7 @@ def test_each_kind_of_result_comes_back_in_another_folder(project, command, monk
         ["collect", "0.nc", "1.nc", "-o", "both.nc"],
         ["run", "-m", *Z, "days=1,2", "hydra/launcher=basic", "output=sweep.nc"],
         ["solve", *Z, "solve.vary=jump_size", "solve.power=0.3", "output=solved.nc"],
-        ["detect", prices, "--null", "asymptotic", "--tests", "bns", "-o", "found.nc"],
+        ["detect", prices, *ONE_TEST, "-o", "found.nc"],
     ):
         assert command(*words)[0] == 0
     results = ["own.nc", "both.nc", "sweep.nc", "solved.nc", "found.nc"]
@@ -111,25 +112,27 @@ def test_code_that_has_changed_since_the_run_is_refused(project):
     assert not Path("package").exists()
 
 
-def test_a_file_that_is_read_by_its_absolute_path_is_refused(project):
-    write({"bundled_tests.py": OWN.format(scale=str(project.parent / "data/scale.txt"))})
+def test_a_file_that_is_read_by_its_absolute_path_is_refused_but_not_compiled_code(project):
+    kernel = project.parent / "a_kernel.nbc"  # as numba reads it under NUMBA_CACHE_DIR
+    code = OWN.format(scale=str(project.parent / "data/scale.txt"))
+    write({kernel: "", "bundled_tests.py": f"open({str(kernel)!r}).close()\n{code}"})
     run_z("+battery.mine._target_=bundled_tests.mine", jump_size=1, replications=100, output="a.nc")
     with pytest.raises(mcsim.InputError, match=r"scale\.txt is read by its absolute path"):
         mcsim.bundle("a.nc", "package")
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
-def test_prices_and_a_file_whose_name_is_computed_are_copied_on_request(project):
+def test_prices_and_a_file_whose_name_is_computed_are_copied_on_request(project, command):
     script = 'source("k.R")\nmine <- function(r) pnorm(-rowSums(r) / k) # "private.txt"'
     write({"mine.R": script, "k.R": 'k <- scan(paste0("k", 1))', "k1": "0.01"})
-    shutil.copy(sample_path(), "spy.csv.gz")
-    words = ["battery=none", "+battery.mine._target_=mine.R", "dgp=resampled", *SMALL[1:]]
-    mcsim.run("power_curve", [*words, "dgp.volatility.prices=spy.csv.gz"], output="a.nc")
+    words = ["battery=none", "+battery.mine._target_=mine.R", "jump_size=1", *SMALL]
+    mcsim.run("power_curve", words, output="a.nc")
     with pytest.raises(mcsim.InputError, match=r"k\.R:1: .*--include"):
         mcsim.bundle("a.nc", "package")
-    files = mcsim.bundle("a.nc", "package", include="k1", with_prices=True)
+    assert command("detect", made_prices("spy.csv"), *ONE_TEST, "-o", "found.nc")[0] == 0
+    files = mcsim.bundle(["a.nc", "found.nc"], "package", include="k1", with_prices=True)
     copied = {name.removeprefix("code/") for name in files if name.startswith("code/")}
-    assert copied == {"mine.R", "k.R", "k1", "spy.csv.gz"}
+    assert copied == {"mine.R", "k.R", "k1", "spy.csv"}
 
 
 def test_a_lambda_and_a_folder_of_the_users_are_refused(project):

@@ -1,14 +1,26 @@
-"""SLURM's commands are stand-ins here; scripts/try_slurm.sh tries the real ones."""
+"""SLURM's commands are stand-ins here, and run no job; scripts/try_slurm.sh tries the real ones."""
 
-import subprocess
+import os
+import time
+from pathlib import Path
 
 import pytest
 from closed_form import Z_ONLY
 
-from mcsim.study import Request, _slurm, fitted, read_jobs
+from mcsim.study import Request, fitted, read_jobs
 
 WORDS = ["experiment=power_curve", *Z_ONLY, "jump_size=1", "hydra/launcher=slurm"]
 LONG = ["dgp.intervals=23400", "days=1000"]  # 1.9 GB a worker
+SWEEP = ["run", "-m", *WORDS, "dgp.intervals=2", "seed=1,2", "output=z.nc"]
+STAND_INS = {
+    "sbatch": 'echo "$1" >script; echo "Submitted batch job 7"',
+    "scancel": 'echo "$1" >>cancelled',
+    # Each call gives the states on the next line of `answers`.
+    "squeue": """set -- $(head -n 1 answers); tail -n +2 answers >rest; mv rest answers; task=0
+        [ "$1" != SILENT ] || exit 1
+        for state; do echo "7_$task|$state|Priority|$(cat script)"; task=$((task + 1)); done""",
+    **dict.fromkeys(("scontrol", "srun", "sacct"), "true"),
+}
 
 
 def settings(*words):
@@ -24,55 +36,52 @@ def test_workers_fit_the_cores_and_the_memory_that_are_asked_for():
         settings(*LONG, "runner.n_jobs=4")
 
 
+class Killed(BaseException):
+    """The command ends with no chance to tidy up."""
+
+
 @pytest.fixture
-def queue(monkeypatch):
-    """Each `squeue` gives the next of `answers`; `asked` lists the other commands."""
-    answers, asked = [], []
+def sweep(command, here, monkeypatch):
+    """Runs the sweep while `squeue` gives these answers. `stop` is raised at the first pause."""
+    (here / "bin").mkdir()
+    for name, script in STAND_INS.items():
+        (here / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (here / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", str(here / "bin"), prepend=os.pathsep)
 
-    def ask(*command):
-        if command[0] != "squeue":
-            asked.append(command)
-            return subprocess.CompletedProcess(command, 0, "", "")
-        answer = answers.pop(0)
-        if answer is KeyboardInterrupt:
-            raise answer
-        return subprocess.CompletedProcess(command, answer is None, answer or "", "")
+    def call(answers, *words, stop=None):
+        def pause(_):
+            if stop:
+                raise stop
 
-    monkeypatch.setattr(_slurm, "_ask", ask)
-    monkeypatch.setattr(_slurm.time, "sleep", lambda _: None)
-    monkeypatch.setattr(_slurm.shutil, "which", str)
-    return answers, asked
+        Path("answers").write_text("\n".join([*answers, ""]))
+        monkeypatch.setattr(time, "sleep", pause)
+        return command(*SWEEP, *words)
 
-
-def rows(*states, folder="/logs"):
-    return "".join(f"7_{at}|{state}|Priority|{folder}/a.sh\n" for at, state in enumerate(states))
+    return call
 
 
-def test_waiting_outlasts_a_silent_controller_and_says_how_each_task_ended(queue, here, capsys):
-    queue[0].extend([rows("RUNNING", "PENDING"), None, rows("OUT_OF_MEMORY", "COMPLETED")])
-    assert _slurm.Array("7", "/logs", "s").wait(here) == {
-        "7_0": "OUT_OF_MEMORY",
-        "7_1": "COMPLETED",
-    }
-    assert "SLURM job 7: 1 pending (priority), 1 running" in capsys.readouterr().err
+def test_waiting_outlasts_a_silent_controller_and_says_how_each_task_ended(sweep):
+    status, _, err = sweep(["RUNNING PENDING", "SILENT", "OUT_OF_MEMORY CANCELLED"])
+    assert status == 2
+    assert "SLURM job 7: 1 pending (priority), 1 running\nSLURM job 7: squeue does not" in err
+    assert "seed=1: it ran out of memory; raise hydra.launcher.mem_gb | seed=2: it was canc" in err
 
 
 @pytest.mark.parametrize(
-    ("stamp", "folder", "kept", "cancelled"),
-    [("s", "/logs", True, False), ("new", "/logs", False, True), ("new", "/other", False, False)],
+    ("words", "is_ours", "rejoined", "cancelled"),
+    [([], True, True, False), (["days=2"], True, False, True), (["days=2"], False, False, False)],
 )
-def test_earlier_jobs_are_rejoined_or_cancelled_if_ours(
-    queue, here, stamp, folder, kept, cancelled
-):
-    _slurm.Array("7", "/logs", "s").record(here)
-    queue[0].extend([rows("RUNNING", folder=folder), ""])
-    assert _slurm.rejoin(here, stamp) == kept
-    assert queue[1] == [("scancel", "7")] * cancelled
+def test_earlier_jobs_are_rejoined_or_cancelled_if_ours(sweep, words, is_ours, rejoined, cancelled):
+    with pytest.raises(Killed):
+        sweep(["RUNNING RUNNING"], stop=Killed)
+    if not is_ours:  # SLURM has given the id to another job
+        Path("script").write_text("/other/job.sh")
+    err = sweep(["RUNNING RUNNING"], *words)[2]
+    assert ("Re-attached" in err, Path("cancelled").exists()) == (rejoined, cancelled)
 
 
-def test_ctrl_c_cancels_and_leaves_nothing_to_rejoin(queue, here):
-    queue[0].extend([KeyboardInterrupt, ""])
-    with pytest.raises(KeyboardInterrupt):
-        _slurm.Array("7", "/logs", "s").wait(here)
-    assert queue[1] == [("scancel", "7")]
-    assert not _slurm.rejoin(here, "s")
+def test_ctrl_c_cancels_and_leaves_nothing_to_rejoin(sweep):
+    assert sweep(["RUNNING RUNNING"], stop=KeyboardInterrupt)[0] == 130
+    assert "Re-attached" not in sweep(["COMPLETING COMPLETING"])[2]
+    assert Path("cancelled").read_text() == "7\n"

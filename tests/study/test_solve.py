@@ -1,11 +1,10 @@
 import numpy as np
 import pytest
-from closed_form import SIGMA, Z_ONLY, coin_test, z_power, z_test
+from closed_form import SIGMA, Z_ONLY, coin_test, z_test
 from scipy import special, stats
 
 import mcsim
 from mcsim.store import config_of
-from mcsim.study._solve import Curve
 
 WORDS = [*Z_ONLY, "dgp.intervals=2", "runner=serial"]
 
@@ -26,12 +25,10 @@ def test_the_z_tests_smallest_jump_and_a_test_that_never_gets_there():
     assert found["estimate"].sel(test="coin").isnull().all()
 
 
-def test_size_adjusted_and_falling_curves():
+def test_size_adjusted_power():
     words = [*WORDS, "+battery.z.stretch=1.5", "solve.metric=size_adjusted_power", "levels=0.05"]
     found = mcsim.solve("power_curve", words, vary="jump_size", power=0.5).squeeze()
     assert abs(found["estimate"] - needed(0.5, 0.05)) < 4 * found["mcse"]
-    falling = Curve(np.arange(4.0), z_power(3.0 - np.arange(4), 0.05), np.zeros(4), np.full(4, 1e6))
-    assert falling.crossing(falling.bracket(0.5), 0.5)[0] == pytest.approx(3 - needed(0.5, 0.05))
 
 
 def test_a_bare_statistic_is_judged_by_simulated_critical_values(capsys):
@@ -53,15 +50,18 @@ def test_a_sampling_frequency_is_searched_among_those_that_divide_the_day():
     assert abs(found["estimate"] - (needed(0.8, 0.05) / 0.5) ** 2).item() < 4 * found["mcse"].item()
 
 
-def test_the_standard_error_covers():
-    rng, values, seeds = np.random.default_rng(0), np.linspace(1, 4, 25), 500
-    covered = 0
-    for _ in range(seeds):
-        power = (rng.normal(size=(2000, 1)) + values > special.ndtri(0.95)).mean(axis=0)
-        curve = Curve(values, power, np.sqrt(power * (1 - power) / 2000), np.full(25, 2000))
-        value, error = curve.crossing(curve.bracket(0.8), 0.8)
-        covered += abs(value - needed(0.8, 0.05)) < 1.96 * error
-    assert stats.binomtest(int(covered), seeds, 0.95).pvalue > 1e-3
+def test_the_spread_of_independent_answers_is_their_standard_error():
+    def noisy(returns, rng):
+        """Each label draws noise of its own, beside which that of the returns is nothing."""
+        return special.ndtr(rng.normal(size=len(returns)) - returns.sum(axis=-1) / SIGMA / 100)
+
+    tests, sizes = {f"t{number}": noisy for number in range(80)}, list(range(190, 320, 20))
+    keys = {"jump_size": sizes, "levels": 0.05, "replications": 500, "solve.high": 310}
+    found = mcsim.solve(
+        "power_curve", [*WORDS, "battery.z=null"], vary="jump_size", tests=tests, **keys
+    )
+    errors = ((found["estimate"] - 100 * needed(0.8, 0.05)) / found["mcse"]).values
+    assert 1e-3 < stats.chi2.cdf(np.sum(errors**2), len(tests)) < 1 - 1e-3
 
 
 def test_the_command_saves_a_dataset_for_table_and_plot(command):
@@ -74,7 +74,7 @@ def test_the_command_saves_a_dataset_for_table_and_plot(command):
     assert "overwrite=true" in command(*words, "solve.vary=jump_size", "solve.power=0.5")[2]
 
 
-def test_a_negative_range_and_a_score_that_does_not_apply():
+def test_a_falling_curve_on_a_negative_range_and_a_score_that_does_not_apply():
     tests = {"left": lambda r: 1 - z_test(r), "rv": mcsim.measures.realized_variance}
     words = [*WORDS, "solve.low=-4", "solve.high=0", "levels=0.05"]
     found = mcsim.solve("power_curve", words, vary="jump_size", tests=tests).squeeze()

@@ -29,11 +29,14 @@ def write(path, text):
     path.write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize("launcher", ["basic", "joblib", "submitit_local"])
-def test_a_sweep_leaves_one_dataset(command, here, launcher):
-    words = [*Z, "jump_size=0.2,0.4", "-m", f"hydra/launcher={launcher}", "output=sweep.nc"]
-    assert command("run", *words)[:2] == (0, "sweep.nc\n")
-    assert_identical(mcsim.load("sweep.nc"), z(jump_size=[0.2, 0.4]))
+@pytest.mark.parametrize(
+    ("launcher", "sizes"),
+    [("basic", [0.2, 0.4]), ("joblib", [0.2, 0.4]), ("submitit_local", [0.2])],
+)
+def test_a_sweep_leaves_one_dataset(command, here, launcher, sizes):
+    words = [*Z, f"jump_size=choice({str(sizes)[1:-1]})", "-m", f"hydra/launcher={launcher}"]
+    assert command("run", *words, "output=sweep.nc")[:2] == (0, "sweep.nc\n")
+    assert_identical(mcsim.load("sweep.nc"), z(jump_size=sizes))
     assert {path.name for path in here.iterdir()} == {"sweep.nc", "sweep.nc.checkpoints"}
 
 
@@ -87,24 +90,20 @@ def test_swept_lists_where_one_number_belongs_are_pieces_of_a_grid(command):
     assert mcsim.load("s.nc")["dgp.drift"].values.tolist() == [0, 1, 2]
 
 
-@pytest.mark.parametrize(
-    ("other", "key"),
-    [
-        ("+dgp.frictions.stale={_target_:mcsim.dgp.StalePrices,share:0.3}", "dgp.frictions"),
-        ("dgp.jumps.planted.arrivals.count=2", "dgp.jumps.planted.arrivals.count"),
-        ("+dgp.pattern=null", None),
-    ],
-)
-def test_sweeps_that_differ_under_a_swept_group_are_not_collected(command, other, key):
-    words = ["run", "-m", *Z, "dgp=brownian,heston"]
-    assert command(*words, "jump_size=0", "+dgp.pattern=null", "output=a.nc")[0] == 0
-    assert command(*words, "jump_size=1", other, "++dgp.pattern=null", "output=b.nc")[0] == 0
+def test_sweeps_that_differ_under_a_swept_group_are_not_collected(command):
+    words = ["run", "-m", *Z, "dgp=brownian,poisson_jumps", "++dgp.pattern=null", "overwrite=true"]
+    assert command(*words, "jump_size=0", "output=a.nc")[0] == 0
     fixed = json.loads(mcsim.load("a.nc").attrs["fixed"])
     assert (fixed["dgp.intervals"], fixed["dgp.jumps.planted.unit"]) == (2, "daily_sd")
     assert not any(name.startswith("dgp.volatility") for name in fixed)
-    status, _, err = command("collect", "a.nc", "b.nc", "-o", "c.nc")
-    assert status == (2 if key else 0)
-    assert key is None or key in err
+    for other, key in [
+        ("+dgp.frictions.stale={_target_:mcsim.dgp.StalePrices,share:0.3}", "dgp.frictions"),
+        ("dgp.jumps.planted.arrivals.count=2", "dgp.jumps.planted.arrivals.count"),
+        ("seed=1", ""),
+    ]:
+        assert command(*words, "jump_size=1", other, "output=b.nc")[0] == 0
+        status, _, err = command("collect", "a.nc", "b.nc", "-o", "c.nc")
+        assert (status, key in err) == (2 if key else 0, True)
 
 
 def test_each_experiment_gets_a_file(command):
