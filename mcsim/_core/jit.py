@@ -96,7 +96,7 @@ def _cache_by_digest(cache: Any, fastmath: bool | set[str], inline: bool) -> Non
     def load_overload(signature: Any, context: Any) -> Any:
         """numba would first import its whole compiler, a sixth of a short run's time.
 
-        Machine code needs only the runtime, unless it hashes: no kernel may use a set or a dict.
+        Machine code needs only the runtime, unless it hashes text, which no kernel may do.
         """
         rtsys.initialize(context)
         return cache._load_overload(signature, context)

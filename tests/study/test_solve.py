@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 from closed_form import SIGMA, Z_ONLY, coin_test, z_test
 from scipy import special, stats
 
