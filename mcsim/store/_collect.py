@@ -64,7 +64,7 @@ def merge(named: Named, axes: Sequence[Mapping[str, Any]] = ()) -> xr.Dataset:
     """
     _check_alike(named, compare_configs=not axes)
     parts = [part for _, part in named]
-    held = [*axes, *({dim: part[dim].values.tolist() for dim in part.dims} for part in parts)]
+    held: list[Any] = [*axes, *({d: part[d].values.tolist() for d in part.dims} for part in parts)]
     labels = {dim: _union([own[dim] for own in held if dim in own]) for dim in parts[0].dims}
     roots = [m for part in parts for m, own in metric_facts(part).items() if own.name == "rmse"]
     pieces = [(name, _with_ledger(part, labels, roots)) for name, part in named]

@@ -191,7 +191,8 @@ def _in_child(
     """
     pieces = {line: name for name, one in datasets.items() for line in _commands(name, one)}
     write_text(report := outputs / "job.json", json.dumps({"pieces": pieces, "n_jobs": n_jobs}))
-    env = os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, [*path, *sys.path]))}
+    folders = (os.path.abspath(str(folder)) for folder in (*path, *sys.path))
+    env = os.environ | {"PYTHONPATH": os.pathsep.join(folders)}
     command = [sys.executable, "-BP", "-c", _CHILD, str(report)]
     status = subprocess.run(command, cwd=path[0], env=env, stdout=subprocess.DEVNULL).returncode
     if "files" not in (seen := json.loads(report.read_bytes())):

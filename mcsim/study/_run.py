@@ -202,7 +202,7 @@ def _trace(sample: Sample, what: str) -> tuple[Floats, Floats]:
     days, intervals = sample.returns.shape[1], sample.returns.shape[-1]
     events = sample.jumps
     if what == "price":
-        returns = np.hstack(sample.returns.reshape(days, -1, intervals))
+        returns = np.hstack([*sample.returns.reshape(days, -1, intervals)])
         values = np.pad(returns.cumsum(axis=1), ((0, 0), (1, 0)))
         step = events.day * intervals + events.interval(intervals) + 1
     else:
