@@ -7,7 +7,7 @@ import pytest
 
 import mcsim
 from mcsim.config import group_options
-from mcsim.report import each_result, textbook_board
+from mcsim.report import textbook_board
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "results" / "reference"
@@ -25,7 +25,7 @@ ROWS = (  # the tables behind each row of the README
 
 @pytest.fixture(scope="module")
 def results():
-    return list(each_result(REFERENCE))
+    return [mcsim.load(file) for file in sorted(REFERENCE.glob("*/table*.nc"))]
 
 
 @pytest.fixture(scope="module")

@@ -32,7 +32,6 @@ from ._standings import TOLERANCE as TOLERANCE
 from ._standings import WORST as WORST
 from ._standings import Rates as Rates
 from ._standings import keeps_level as keeps_level
-from ._standings import standings as standings
 from ._table import table as table
 from ._text import drawn as drawn
 from ._text import percent as percent

@@ -29,6 +29,10 @@ RULES = (
     "It is close within a tolerance set for its table, and a rate only if its odds are also "
     "within a factor of 1.5."
 )
+_POOL = (
+    "The mean of {cells} weak cells ({where}) is {estimate:.3g}, and {published:.3g} as published "
+    "(z = {z:z.1f}): {verdict}."
+)
 _VALUES = ("published", "estimate", "lower", "upper", "published_lower", "published_upper")
 _INTERVALS = {"": "95% HPD", "hpd_": "95% HPD", "published_": "Published HPD"}  # by prefix
 _VERDICTS = ["agree", "inconclusive", "close", "differ", "not_run"]  # as the scoreboard's columns
@@ -85,19 +89,14 @@ class Comparison:
 
         cells = table.cells.loc[frame.index]
         reason = (cells["reason"] + " " + cells["shown"]).str.strip().replace("", "unexplained")
-        basis = np.select(
-            [cells["shown"] != "", cells["reason"] != ""], ["shown", "inferred"], "absent"
-        )
+        basis = np.where(cells["reason"] != "", "inferred", "absent")
+        basis[cells["shown"] != ""] = "shown"
         printed = {f"battery.{at.get('test')}" for at in table.at.values()}
         keys = [key for key in altered(dataset) if key in printed or not key.startswith("battery.")]
         if keys and table.is_shipped:
-            reason, basis = (
-                f"the run departs from the paper's design ({', '.join(keys)})",
-                np.array("inferred"),
-            )
-            self.notes += [
-                f"Note that {reason}, so the known reasons for differences are not shown."
-            ]
+            reason = f"the run departs from the paper's design ({', '.join(keys)})"
+            basis[:] = "inferred"
+            self.notes += [f"Note that {reason}, so the known reasons are not shown."]
         is_miss = frame["verdict"].isin(["close", "differs"])
         self.frame = frame.assign(reason=frame["reason"].mask(is_miss, reason))
         self.frame.insert(list(frame).index("reason") + 1, "basis", np.where(is_miss, basis, ""))
@@ -109,38 +108,31 @@ class Comparison:
 
     def score(self) -> dict[str, Any]:
         """The result's row of the scoreboard."""
-        words, frame = (
-            {"differs": "differ", "not run": "not_run", "absent": "unexplained"},
-            self.frame,
-        )
+        frame = self.frame
+        words = {"differs": "differ", "not run": "not_run", "absent": "unexplained"}
         counts = Counter(words.get(word, word) for word in (*frame["verdict"], *frame["basis"]))
         pools = [pool["verdict"] for pool in self.pools]
         counts.update(cells=len(frame), pools=len(pools), pools_agree=pools.count("agree"))
         reasons = self.reasons()[frame["basis"] != ""].value_counts()
         why = "\n".join(f"{count} × {' '.join(text.split())}" for text, count in reasons.items())
-        name = self.dataset.attrs.get("experiment", "") + " (altered design)" * bool(
-            altered(self.dataset)
-        )
+        name = self.dataset.attrs.get("experiment", "")
+        name += " (altered design)" if altered(self.dataset) else ""
         return {"table": name, **{column: counts[column] for column in _COUNTS}, "why": why}
 
     def count(self) -> str:
         """As in `150 cells: 120 agree, 22 close, 8 differ`."""
         score, always = self.score(), ["agree", "close", "differ"]
         shown = always + [key for key in ("inconclusive", "not_run") if score[key]]
-        return f"{score['cells']} cells: " + ", ".join(
-            f"{score[k]} {k.replace('_', ' ')}" for k in shown
-        )
+        counts = ", ".join(f"{score[key]} {key.replace('_', ' ')}" for key in shown)
+        return f"{score['cells']} cells: {counts}"
 
     def pooled_notes(self) -> list[str]:
-        view = View(self.dataset)
-        return [
-            f"The mean of {cells} weak cells ({view.test(test)}, {view.brief(metric)}"
-            f"{f' at {alpha:g}' if alpha else ''}) is {estimate:.3g}, and {published:.3g} as "
-            f"published (z = {z:z.1f}): {verdict}."
-            for test, metric, alpha, cells, published, estimate, z, verdict in map(
-                dict.values, self.pools
-            )
-        ]
+        view, notes = View(self.dataset), []
+        for pool in self.pools:
+            level = f" at {pool['alpha']:g}" if pool["alpha"] else ""
+            where = f"{view.test(pool['test'])}, {view.brief(pool['metric'])}{level}"
+            notes.append(_POOL.format(where=where, **pool))
+        return notes
 
     def table(self, format: str) -> Table:
         """With rounded numbers, and the reasons as footnotes; for CSV, as it is."""
@@ -149,7 +141,7 @@ class Comparison:
             return Table(frame, notes)
         shown = frame.astype(object).drop(columns="basis")
         for _, group in frame.groupby(frame.get("metric", frame.get("parameter", frame.index * 0))):
-            value, error = number_formats(group["mcse"], group["estimate"], 4)
+            value, error = number_formats(group["mcse"].values, group["estimate"].values, 4)
             forms = {name: value for name in _VALUES if name in frame} | {"mcse": error, "z": ".1f"}
             for column, form in forms.items():
                 shown.loc[group.index, column] = rounded(group[column], form)
@@ -174,9 +166,8 @@ def with_intervals(frame: pd.DataFrame) -> pd.DataFrame:
     for prefix, heading in _INTERVALS.items():
         if {lower := f"{prefix}lower", upper := f"{prefix}upper"} <= set(frame):
             ends = ("[" + frame[lower] + ", " + frame[upper] + "]").replace("[, ]", "")
-            frame = (
-                frame.assign(**{lower: ends}).drop(columns=upper).rename(columns={lower: heading})
-            )
+            frame = frame.assign(**{lower: ends}).drop(columns=upper)
+            frame = frame.rename(columns={lower: heading})
     return frame
 
 
@@ -215,11 +206,8 @@ def beside_published(dataset: xr.Dataset, published: bool | PathLike) -> xr.Data
         lines.values.flat[scores] = line
 
     def spread(column: pd.Series, blank: Any) -> xr.DataArray:
-        return lines.copy(
-            data=np.reshape(
-                column.reindex(lines.values.ravel(), fill_value=blank).to_numpy(), lines.shape
-            )
-        )
+        values = column.reindex(lines.values.ravel(), fill_value=blank).to_numpy()
+        return lines.copy(data=values.reshape(lines.shape))
 
     return dataset.assign(
         published=spread(table.cells["published"], np.nan).assign_attrs(version=table.version),

@@ -25,24 +25,21 @@ def design_in_words(dataset: xr.Dataset) -> Design:
     design = _process(config, grid, view) if isinstance(config.get("dgp"), dict) else []
     lists = {"test": "Tests", "alpha": "Levels", "metric": "Metrics"}
     for dim, values in grid.items():
-        names = [view.value(dim, value) for value in values]
+        names = view.names(dataset, dim)
         if len(names) > _MOST_LISTED and not isinstance(values[0], str):
             names = [f"{len(names):,} values from {names[0]} to {names[-1]}"]
         design.append((lists.get(dim, view.label(dim)), ["; ".join(names)]))
     if (counts := np.ravel(dataset.get("replications", 0))).any():
         days = _varying_named(config.get("days", 1), config, {dim: view.short(dim) for dim in grid})
         each = "one day" if days == 1 else f"{_in_words(days)} days"
-        design.append(
-            ("Replications", [f"{span(counts[counts > 0])} in each cell, of {each} each"])
-        )
+        design += [("Replications", [f"{span(counts[counts > 0])} in each cell, of {each} each"])]
     return design + [("Seed", [seed := spell(dataset.attrs.get("seed", ""))])] * bool(seed)
 
 
 def _process(config: dict[str, Any], grid: dict[str, list[Any]], view: View) -> Design:
     """For each place in the process, a line for each group of named cases that are alike there."""
-    process = config["dgp"] | {
-        "day": [config["dgp"].get(k) for k in ("assets", "intervals", "steps")]
-    }
+    day = [config["dgp"].get(key) for key in ("assets", "intervals", "steps")]
+    process = config["dgp"] | {"day": day}
     design, names = [], {dim: view.short(dim) for dim in grid}
     held = {dim: values[0] for dim, values in grid.items() if len(values) == 1}
     for place, heading in WORDS["places"].items():

@@ -10,7 +10,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import groupby, pairwise, takewhile
 from numbers import Real
@@ -146,7 +146,7 @@ def _markdown(grid: Grid, notes: Sequence[str]) -> str:
         return f"| {' | '.join(map(_markdown_text, row))} |"
 
     # Markdown has one header line. A label that spans every column goes under the table.
-    *upper, last = zip(*grid.paths, strict=True)
+    *upper, last = list(zip(*grid.paths, strict=True)) or [()]
     notes = [*(f"Columns: {line[0]}." for line in upper if len(set(line)) == 1), *notes]
     kept = zip(*(line for line in upper if len(set(line)) > 1), last, strict=True)
     head = [", ".join(filter(None, labels)) for labels in kept]
@@ -200,11 +200,8 @@ def _csv(frame: pd.DataFrame) -> str:
         np.array([*map(csv_cell, distinct.tolist()), ""], dtype=object)[codes]
         for codes, distinct in (pd.factorize(values) for _, values in frame.items())
     ]
-    return str(
-        pd.DataFrame(np.array(columns).T, columns=head).to_csv(
-            None, index=False, lineterminator="\n"
-        )
-    )
+    cells = pd.DataFrame(np.transpose(columns), columns=head)
+    return str(cells.to_csv(index=False, lineterminator="\n"))
 
 
 # LaTeX, as pdflatex must be given it with no package but booktabs.
@@ -244,9 +241,8 @@ def _tex(text: str) -> str:
         return f"${sign}{below and f'_{{{below}}}'}{above and f'^{{{above}}}'}$"
 
     def words(text: str) -> str:
-        return _MATHEMATICS.sub(
-            formula, re.sub(r"(?<![\w.$])-(?=\.?\d)", "−", text).translate(_ESCAPES)
-        )
+        with_minus = re.sub(r"(?<![\w.$])-(?=\.?\d)", "−", text)
+        return _MATHEMATICS.sub(formula, with_minus.translate(_ESCAPES))
 
     return typeset(text.strip(), words, "${}$".format)
 
@@ -287,11 +283,8 @@ _SMALLEST = _Type(r"\scriptsize\setlength{\tabcolsep}{2.5pt}", 83, 50, 1.25)
 
 def _type_for(grid: Grid) -> _Type:
     """The largest that holds the table's width, or else the smallest."""
-    sizes = [
-        _NORMAL,
-        _SMALL,
-        *(own._replace(grouped=grid.stubs > 1) for own in (_SMALL, _SMALLEST)),
-    ]
+    grouped = [size._replace(grouped=grid.stubs > 1) for size in (_SMALL, _SMALLEST)]
+    sizes = [_NORMAL, _SMALL, *grouped]
     return next((size for size in sizes if size.across(grid) <= size.width), sizes[-1])
 
 
@@ -308,15 +301,28 @@ def _latex(grid: Grid, notes: Sequence[str], title: str, label: str | None) -> s
     size = _type_for(grid)
     # A float's notes are as wide as the table, unless that would make a column of them.
     width = min(max(size.across(grid), 0.7 * size.width), size.width)
-    taken = (label is not None) * (math.ceil(len(title) / 65) + len(" ".join(notes)) / width + 1)
-    if size is _NORMAL and label is not None and size.down(grid) + taken > size.lines:
-        size = _SMALL
-    lines = max(size.lines - taken, 10)
-    parts = [part for block in _across(grid, size) for part in _down(block, size, lines)]
-    is_one_page = sum(size.down(part) + 3 for part in parts) <= lines + 3
-    pages = [parts] if is_one_page or label is None else [[part] for part in parts]
+    caption, below = math.ceil(len(title) / 65), math.ceil(len(" ".join(notes)) / width)
+    if label is None:
+        pages = [[part for block in _across(grid, size) for part in _down(block, size, size.lines)]]
+    else:
+        size = (
+            _SMALL if size is _NORMAL and size.down(grid) + caption + below > size.lines else size
+        )
+        *pages, last = _pages(_across(grid, size), size, size.lines - caption)
+        pages += _pages(last, size, size.lines - caption - below)  # the last float has the notes
     words = {"title": title, "comment": as_written(title), "label": label, "notes": notes}
     return str(_tex_template().render(pages=pages, size=size, width=width, **words))
+
+
+def _pages(blocks: Iterable[Grid], size: _Type, lines: int) -> list[list[Grid]]:
+    """The blocks, cut to pages of so many lines. Short ones share a page."""
+    pages: list[list[Grid]] = []
+    for part in (part for block in blocks for part in _down(block, size, max(lines, 10))):
+        if pages and sum(size.down(own) + 3 for own in [*pages[-1], part]) <= lines + 3:
+            pages[-1].append(part)
+        else:
+            pages.append([part])
+    return pages
 
 
 def _across(grid: Grid, size: _Type) -> Iterator[Grid]:
@@ -348,9 +354,8 @@ def _tex_template() -> Any:
     from jinja2 import Environment
 
     # Braces and percent signs are LaTeX's own.
-    environment = Environment(
-        "<%", "%>", "<<", ">>", "<#", "#>", trim_blocks=True, lstrip_blocks=True
-    )
+    delimiters = ("<%", "%>", "<<", ">>", "<#", "#>")
+    environment = Environment(*delimiters, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"tex": _tex, "marked": _MARKED.fullmatch}
     environment.tests["prose"] = lambda text: len(text) > _PROSE
     return environment.from_string((TEMPLATES / "table.tex").read_text(encoding="utf-8"))

@@ -69,9 +69,9 @@ def html(
         raise InputError(f"output={output} must end in .html")
     if not isinstance(n_jobs, int) or not n_jobs:
         raise InputError(f"n_jobs={n_jobs} must be a number of workers, or -1 for all cores")
-    plotly = check_flag("interactive", interactive) and import_extra(
-        "plotly.offline", "interactive"
-    )
+    plotly = ""
+    if check_flag("interactive", interactive):
+        plotly = Markup(import_extra("plotly.offline", "interactive").get_plotlyjs())
     sources = [(given, list(each_result(given))) for given in each_given(results)]
     if not (datasets := [dataset for _, found in sources for dataset in found]):
         raise InputError("results is empty; give a result or a folder")
@@ -80,11 +80,8 @@ def html(
     stamp = claim(as_path(output), sources, overwrite) if output is not None else None
     datasets = [_compare.with_published(dataset, published) for dataset in datasets]
     if len(datasets) > 1 or not (page := presenter_of(datasets[0]).page()):
-        sections, script = (
-            _sections(datasets, interactive, n_jobs),
-            plotly and Markup(plotly.get_plotlyjs()),
-        )
-        values = {"sections": sections, "papers": _by_paper(sections), "plotly": script}
+        sections = _sections(datasets, interactive, n_jobs)
+        values = {"sections": sections, "papers": _by_paper(sections), "plotly": plotly}
         page = str(fill_template(TEMPLATES / "_page.html", **values))
     if output is not None:
         write_text(as_path(output), page := f"{page}\n<!-- {stamp} -->\n")
@@ -118,9 +115,8 @@ def _by_paper(sections: list[dict[str, Any]]) -> list[tuple[str, list[dict[str, 
     for folder, own in folders.items():
         named = (found[1] for one in own if folder and (found := _OF_A_PAPER.match(one["title"])))
         name = next(named, _FOLDERS.get(folder, Path(folder).name.replace("_", " ").capitalize()))
-        papers.append(
-            (name, [one | {"title": one["title"].removeprefix(f"{name}, ")} for one in own])
-        )
+        entries = [one | {"title": one["title"].removeprefix(f"{name}, ")} for one in own]
+        papers.append((name, entries))
     return papers
 
 
@@ -154,17 +150,12 @@ def _section(dataset: xr.Dataset, interactive: bool) -> dict[str, Any]:
         }
     for_users = [own for own in caught if issubclass(own.category, UserWarning)]
     said = list(dict.fromkeys(str(own.message).rstrip(".") for own in for_users))
-    parts |= {
-        "comparison": comparison,
-        "explorer": explorer,
-        "left_out": left_out,
-        "warnings": said,
-    }
+    parts |= {"comparison": comparison, "explorer": explorer, "left_out": left_out}
     facts = {"caveats": presenter.notes(), "attrs": dataset.attrs, "config": config_of(dataset)}
     return {
         "name": (name := str(dataset.attrs.get("experiment", ""))),
         "title": presenter.title() or kind_of(dataset),
-        "body": fill_template(TEMPLATES / "_section.html", **parts, **facts),
+        "body": fill_template(TEMPLATES / "_section.html", warnings=said, **parts, **facts),
         "score": comparison and comparison.score(),
         "warnings": said + [f"part of {name} is left out: {cause}" for cause in left_out],
     }
@@ -247,8 +238,6 @@ def result_page(dataset: xr.Dataset) -> str:
     parts = [own.text("markdown") for own in presenter_of(dataset).rankings("markdown")]
     parts += [table(dataset, "markdown")]
     if has_published(dataset):
-        parts += [
-            "## Beside the published cells\n",
-            Comparison(dataset).table("markdown").text("markdown"),
-        ]
+        cells = Comparison(dataset).table("markdown")
+        parts += ["## Beside the published cells\n", cells.text("markdown")]
     return without_folders("\n".join([*parts, f"```text\n{dataset.attrs['command']}\n```\n"]))

@@ -40,17 +40,14 @@ def score_rows(dataset: xr.Dataset) -> pd.DataFrame:
 def pivot(dataset: xr.Dataset, layout: Layout, format: str) -> tuple[pd.DataFrame, list[str]]:
     """A frame of strings, and its notes. In a wide table, errors go underneath their estimates."""
     view = View(dataset, format)
-    dataset, notes = _thinned(dataset, view, layout.chosen)
+    dataset, thinning = _thinned(dataset, view, layout.chosen)
     independent = _independent_tests(dataset)
     down, across = _arranged(dataset, view, layout, independent)
     if (cells := score_rows(dataset)).empty:
         raise InputError("no score applies to this selection; select other values")
     parts = _written(cells, rate_metrics(dataset), view, layout, marks=format == "latex")
-    notes = (
-        _headings_explained(dataset, view, down, across)
-        + _legend(dataset, cells, parts, view, layout)
-        + notes
-    )
+    notes = _headings_explained(dataset, view, down, across)
+    notes += _legend(dataset, cells, parts, view, layout) + thinning
     places = {dim: dataset.indexes[dim].get_indexer(cells[dim]) for dim in down + across}
     for dim, tests in independent.items():
         places[dim][cells["test"].isin(tests)] = dataset.sizes[dim]  # one past the end: any value
@@ -77,9 +74,7 @@ def _thinned(
             dataset = dataset.isel({dim: [place for place in usual if place is not None] or even})
             shown.append(f"{dataset.sizes[dim]} of the {size:,} values of {view.short(dim)}")
     if (count := dataset["estimate"].size) > _MOST_CELLS:
-        raise InputError(
-            f"the table would have {count:,} cells; select fewer, or use the format csv"
-        )
+        raise InputError(f"the table would have {count:,} cells; select fewer, or use CSV")
     return dataset, [f"Shown: {' and '.join(shown)}. The CSV form has all."] if shown else []
 
 
@@ -90,12 +85,12 @@ def _independent_tests(dataset: xr.Dataset) -> dict[str, list[str]]:
     jump size is a finding.
     """
     found = {}
-    for dim in varying_grid(dataset) if "test_id" in dataset else []:
-        own = dataset[["process_id", "test_id", "estimate", "mcse", "n_trials"]].fillna(0)
-        changes = own != own.isel({dim: 0}, drop=True)
-        if changes["process_id"].any() or not changes["test_id"].any():
+    for dim in varying_grid(dataset) if {"process_id", "test_id"} <= dataset.keys() else []:
+        processes, tests = (dataset.variables[name] for name in ("process_id", "test_id"))
+        if (processes != processes[{dim: 0}]).any() or (tests == tests[{dim: 0}]).all():
             continue
-        differs = changes.to_dataarray()
+        own = dataset[["test_id", "estimate", "mcse", "n_trials"]].fillna(0)
+        differs = (own != own.isel({dim: 0}, drop=True)).to_dataarray()
         if "published" in dataset:  # a paper may have run the test at each value, and printed each
             differs = differs | (dataset["published"] < dataset["published"].max(dim))
         is_alone = ~_select.any_by_test(differs) & _select.any_by_test(applies(dataset))
@@ -115,10 +110,8 @@ def _arranged(
     across = _select.check_dimensions("columns", layout.columns or [], dataset)
     if both := set(down) & set(across):
         raise InputError(f"{both.pop()} is in both rows and columns; keep it in one")
-    free, grid = (
-        [dim for dim in varying(dataset) if dim not in down + across],
-        varying_grid(dataset),
-    )
+    free = [dim for dim in varying(dataset) if dim not in down + across]
+    grid = varying_grid(dataset)
     stored = [dim for dim in view.rows or [] if dim in free]
     if layout.columns is None:
         across = [dim for dim in view.columns or [] if dim in free]
@@ -143,30 +136,30 @@ def _written(
     """The parts of each cell as text. With `marks`, a verdict is a sign and takes no column."""
     if layout.percent and not cells["metric"].isin(rates).any():
         raise InputError("percent applies to rates, and this table has none; leave it out")
-    parts = pd.DataFrame("", cells.index, ["value", "error", "mark", *ASIDES], dtype=object)
-    for metric, own in cells.groupby("metric"):
-        shift = 2 * (layout.percent and metric in rates)
-        estimate, mcse = own["estimate"] * 10**shift, own["mcse"] * 10**shift
+    parts = {name: np.full(len(cells), "", object) for name in ("value", "error", "mark", *ASIDES)}
+    rows = cells.filter(["metric", *_VARIABLES, *_REMARKS]).to_records()
+    for metric, at in cells.groupby("metric").indices.items():
+        own, shift = rows[at], 2 * (layout.percent and metric in rates)
+        estimate, mcse = own.estimate * 10**shift, own.mcse * 10**shift
         formats = number_formats(mcse, estimate, (4 - shift) * (metric in rates))
         if layout.digits is not None:
             formats = (f".{layout.digits}f",) * 2
         elif view.digits is not None:
             formats = (f".{max(view.digits - shift, 0)}f",) * 2
-        parts.loc[own.index, "value"] = rounded(estimate, formats[0])
-        if layout.errors:
-            mcse = mcse[mcse.notna() & estimate.notna()]
-            parts.loc[mcse.index, "error"] = "(" + rounded(mcse, formats[1]) + ")"
-        if "published" in own:
-            forms = [f".{max(decimals - shift, 0)}f" for decimals in own["published_decimals"]]
-            gaps = [_GAP_MARKS.get(verdict, "") for verdict in own["published_verdict"]]
-            parts.loc[own.index, "published"] = rounded(own["published"] * 10**shift, forms) + gaps
-    parts["value"] = parts["value"].mask(cells["estimate"].isna(), cells.get("status", "undefined"))
+        why = own.status if "status" in cells else "undefined"
+        parts["value"][at] = np.where(np.isnan(estimate), why, rounded(estimate, formats[0]))
+        has_error = layout.errors & ~np.isnan(estimate) & ~np.isnan(mcse)
+        parts["error"][at] = np.where(has_error, "(" + rounded(mcse, formats[1]) + ")", "")
+        if "published" in cells:
+            forms = [f".{max(decimals - shift, 0)}f" for decimals in own.published_decimals]
+            gaps = [_GAP_MARKS.get(verdict, "") for verdict in own.published_verdict]
+            parts["published"][at] = rounded(own.published * 10**shift, forms) + gaps
     if "size_verdict" in cells:
-        verdicts = cells["size_verdict"]
-        parts["mark" if marks else "size"] = verdicts.replace(_SIZE_MARKS) if marks else verdicts
+        signs = np.array([_SIZE_MARKS.get(verdict, "") for verdict in rows.size_verdict])
+        parts |= {"mark": signs} if marks else {"size": rows.size_verdict}
     if "n_undefined" in cells:
-        parts["undefined"] = rounded(cells["n_undefined"].replace(0, np.nan), ",.0f")
-    return parts.astype(object)
+        parts["undefined"] = np.where(rows.n_undefined > 0, rounded(rows.n_undefined, ",.0f"), "")
+    return pd.DataFrame(parts, dtype=object)
 
 
 def _spread(parts: pd.DataFrame, across: list[str], stacked: bool) -> pd.DataFrame:
@@ -174,31 +167,27 @@ def _spread(parts: pd.DataFrame, across: list[str], stacked: bool) -> pd.DataFra
 
     Each score has one line or two (`_line`), and a column for itself and for each aside (`_part`).
     """
-    value, error, mark, undefined = (
-        parts[name] for name in ("value", "error", "mark", "undefined")
-    )
+    value, error, mark = parts["value"], parts["error"], parts["mark"]
     texts = {(0, part): parts[name] for part, name in enumerate(ASIDES, 1)}
     if stacked:
         texts |= {(0, 0): value + mark, (1, 0): error}
-        below = (parts["size"] != "") & (undefined != "")  # a verdict has room for the count
-        texts |= {(1, 2): undefined[below] + " undef.", (0, 3): undefined[~below]}
+        # A column of verdicts has room below them for the undefined counts.
+        count, judged = parts["undefined"], parts["size"] != ""
+        below = judged.groupby(across or np.zeros(len(parts))).transform("any")
+        texts |= {(1, 2): count[below & (count != "")] + " undef.", (0, 3): count[~below]}
     else:
         texts |= {(0, 0): (value + " " + error).str.rstrip() + mark}
     long = pd.concat(texts, names=["_line", "_part"]).loc[lambda text: text != ""]
     down, across = [dim for dim in parts.index.names if dim not in across], [*across, "_part"]
-    wide = long.reset_index(name="_text").pivot(
-        index=[*down, "_line"], columns=across, values="_text"
-    )
+    long = long.reset_index(name="_text")
+    wide = long.pivot(index=[*down, "_line"], columns=across, values="_text")
     return wide.sort_index().sort_index(axis=1).fillna("")
 
 
 def _labelled(frame: pd.DataFrame, dataset: xr.Dataset, view: View) -> pd.DataFrame:
     """The frame of `_spread`, with words in place of the positions."""
     down, across = frame.index.names[:-1], frame.columns.names[:-1]
-    words = {
-        dim: [*(view.value(dim, own) for own in dataset[dim].values.tolist()), _ANY]
-        for dim in down + across
-    }
+    words = {dim: [*view.names(dataset, dim), _ANY] for dim in down + across}
     words["metric"] = list(_metric_headings(dataset, view).values())
 
     def heading(*key: int) -> tuple[str, ...]:

@@ -105,15 +105,11 @@ def plot(
     if output is not None and as_path(output).suffix.lower() not in _METADATA:
         raise InputError(f"output={output} must end in {', '.join(_METADATA)}")
     stamp = "" if output is None else claim(as_path(output), [(result, [dataset])], overwrite)
-    sheet = Sheet(
-        size, marked(title) if math and isinstance(title, str) else title, style, xlim, ylim
-    )
+    title = marked(title) if math and isinstance(title, str) else title
+    sheet = Sheet(size, title, style, xlim, ylim)
     given = {"kind": kind, "x": x, "y": y, "lines": lines, "panels": panels, "log": log}
-    asked = {
-        key: own
-        for key, own in (given | {"published": published or None}).items()
-        if own is not None
-    }
+    asked: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    asked |= {"published": published} if published else {}
     presenter = presenter_of(narrow(dataset := with_names(dataset, names, math), select))
     presenter.refuse(**asked)
     (options,) = presenter.plots(asked)

@@ -14,15 +14,16 @@ from mcsim._core.text import first_few
 from mcsim.report._compare import with_intervals
 from mcsim.report._formats import Table
 from mcsim.report._presenter import Layout, Presenter
-from mcsim.report._published import Published, printed_number, published_of
+from mcsim.report._published import NO_DIMENSION, Published, printed_number, published_of
 from mcsim.report._select import Selection
 from mcsim.report._text import drawn, rounded, spell
 from mcsim.report._verdicts import JUDGED, have_like_odds, verdicts
 from mcsim.report._view import View, caveats
 
 _MOST_R_HAT, _LEAST_ESS = 1.01, 400
-_OURS: dict[str, Any] = {"color": "#0072B2", "marker": "o", "markersize": 4, "markevery": [1]}
-_THEIRS: dict[str, Any] = _OURS | {"color": "#D55E00", "marker": "s"}
+_INTERVAL: dict[str, Any] = {"markersize": 4, "markevery": [1]}
+_OURS = _INTERVAL | {"color": "#0072B2", "label": "Posterior mean and 95% HPD interval"}
+_THEIRS = _INTERVAL | {"color": "#D55E00", "label": "Published"}
 _PRINTED = ["published", "published_lower", "published_upper"]
 _PROBABILITIES = ("pi_p", "delta0_p", "beta", "alpha", "s_n", "s_p", "q0", "q1")
 _NOTE = (
@@ -50,9 +51,8 @@ class PosteriorPresenter(Presenter):
             frame = frame.join(printed_intervals(table)[_PRINTED], on=["parameter", "test"])
         frame = frame.assign(r_hat=frame.pop("r_hat"), ess=frame.pop("ess").astype(int))  # go last
         sd = frame.pop("sd")
-        frame = frame.drop(columns=["hpd_lower", "hpd_upper"] * are_several).dropna(
-            axis=1, how="all"
-        )
+        frame = frame.dropna(axis=1, how="all")
+        frame = frame.drop(columns=["hpd_lower", "hpd_upper"]) if are_several else frame
         if format == "csv":
             return [Table(frame)]
         # Ours are rounded to two digits of the posterior's spread, and the paper's are as printed.
@@ -63,9 +63,8 @@ class PosteriorPresenter(Presenter):
         forms: dict[str, Any] = dict.fromkeys(_PRINTED, f".{decimals}f")
         forms |= dict.fromkeys(["estimate", "hpd_lower", "hpd_upper", "bias", "mcse"], own)
         forms |= dict.fromkeys(["r_hat", "coverage", "coverage_mcse"], ".3f")
-        frame = frame.assign(
-            **{key: rounded(frame[key], forms[key]) for key in forms.keys() & frame}
-        )
+        for key in forms.keys() & frame:
+            frame[key] = rounded(frame[key], forms[key])
         frame = frame if layout.errors else frame.drop(columns=frame.filter(like="mcse"))
         averaged = ", averaged over the fits" * are_several
         notes = [f"The estimate is the posterior mean{averaged}. ESS is the effective sample size."]
@@ -78,9 +77,7 @@ class PosteriorPresenter(Presenter):
         """A row for each published mean. Over several paths, our interval is the average."""
         for dim, size in self.dataset["estimate"].sizes.items():
             if size > 1 and dim not in ("parameter", "test", "replication"):
-                raise InputError(
-                    f"the paper's table has no dimension {dim}; select one value of it"
-                )
+                raise InputError(NO_DIMENSION.format(dim))
         ours = _scores(self.dataset).rename(columns={"hpd_lower": "lower", "hpd_upper": "upper"})
         frame = printed_intervals(table).join(ours.set_index(["parameter", "test"]))
         frame = frame.reset_index().set_axis(table.cells.index)
@@ -149,17 +146,12 @@ def warn_unless_converged(dataset: xr.Dataset) -> None:
 def _scores(dataset: xr.Dataset) -> pd.DataFrame:
     """Each fitted cell's scores over its replications, unrounded."""
     warn_unless_converged(dataset)
-    dims = [
-        "parameter",
-        *(d for d in dataset["estimate"].dims if d not in ("parameter", "replication")),
-    ]
+    dims = list(map(str, dataset["estimate"].transpose("parameter", ..., "replication").dims))
     names = ["true", "estimate", "lower", "upper", "sd", "r_hat", "ess"]
-    fits = dataset.assign(true=dataset.get("true", np.nan))[names].to_dataframe(
-        [*dims, "replication"]
-    )
+    fits = dataset.assign(true=dataset.get("true", np.nan))[names].to_dataframe(dims)
     inside = fits["true"].between(fits["lower"], fits["upper"])
     fits["inside"] = inside.astype(float).where(fits["true"].notna() & fits["estimate"].notna())
-    cells = fits.groupby(dims, sort=False)
+    cells = fits.groupby(dims[:-1], sort=False)
     frame = cells[names[:4]].mean().rename(columns={"lower": "hpd_lower", "upper": "hpd_upper"})
     if (replications := dataset.sizes["replication"]) > 1:
         count, coverage = cells["estimate"].count(), cells["inside"].mean()
@@ -182,10 +174,8 @@ def printed_intervals(table: Published) -> pd.DataFrame:
     for (line, at), value in zip(table.at.items(), table.cells["published"], strict=True):
         if lacking := {"parameter", "test", "hpd_lower", "hpd_upper"} - at.keys():
             raise InputError(f"{table.name} needs the column {min(lacking)} for a posterior")
-        ends = [
-            printed_number(at[end], f"{table.name}, line {line}")
-            for end in ("hpd_lower", "hpd_upper")
-        ]
+        where = f"{table.name}, line {line}"
+        ends = [printed_number(at[end], where) for end in ("hpd_lower", "hpd_upper")]
         interval, decimals = zip(*ends, strict=True)
         rows.append((at["parameter"], at["test"], value, *interval, 0.5 * 10.0 ** -max(decimals)))
     frame = pd.DataFrame(rows, columns=["parameter", "test", *_PRINTED, "rounding"])
@@ -206,12 +196,10 @@ def _draw_parameter(axes: Any, fits: xr.Dataset, printed: pd.DataFrame | None) -
         heights, edges = np.histogram(chains[place], 25, (low, high))
         middles, tops = (edges[1:] + edges[:-1]) / 2, place - 0.55 * heights / heights.max()
         axes.fill_between(middles, place, tops, color="#0072B2", alpha=0.25, linewidth=0)
-        axes.plot(
-            intervals[place], [place] * 3, label="Posterior mean and 95% HPD interval", **_OURS
-        )
+        axes.plot(intervals[place], [place] * 3, "o-", **_OURS)
         if printed is not None and (parameter, test) in printed.index:
             mean, lower, upper = printed.loc[(parameter, test), _PRINTED]
-            axes.plot([lower, mean, upper], [place + 0.22] * 3, label="Published", **_THEIRS)
+            axes.plot([lower, mean, upper], [place + 0.22] * 3, "s-", **_THEIRS)
     if "true" in fits and fits["true"].count():
         axes.axvline(float(fits["true"].max()), color="black", linestyle=":", label="True value")
     axes.locator_params(axis="x", nbins=3)

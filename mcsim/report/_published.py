@@ -8,6 +8,7 @@ import csv
 import io
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -29,14 +30,14 @@ from mcsim.report._view import checked_mapping
 from mcsim.store import config_of
 
 Source = str | dict[str, str]  # a shipped table's name, or an own table's name, cells and reading
+TOLERANCES = ("absolute", "relative", "standard_errors")  # the keys of `close`
+NO_DIMENSION = "the paper's table has no dimension {}; select one value of it"
 
 # What the YAML may say of a cell, and what holds if it does not. See docs/comparisons.md.
 _SETTINGS = {"replications": np.nan, "days": np.nan, "error": "", "decimals": 0, "percent": False}
 _SETTINGS |= {"close": {}, "useless": (), "reason": "", "shown": ""}
 _USUAL_METRIC = "rejection_rate"  # for a table that names none
 _MOST_BYTES = 2**20
-# The first line that names the column `value`, and the delimiter after or before that word.
-_HEADER = re.compile(r'^(?! *#)(?:.*?([,;\t|]))??[ "]*value[ "]*(?:([,;\t|])|$)', re.I | re.M)
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]{1,2})?) ?(%?)")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+([eE][+-]?[0-9]+)? ?%?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?")
@@ -93,9 +94,8 @@ def read_published(source: Source) -> Published:
     if (file := shipped_tables().get(str(source))) is None:
         hint = suggest(str(source), shipped_tables())
         raise InputError(f"published={source} was not found: it is not a shipped table; {hint}")
-    return _read(
-        source, file.read_text("utf-8"), file.with_suffix(".yaml").read_text("utf-8"), True
-    )
+    cells, reading = (own.read_text("utf-8") for own in (file, file.with_suffix(".yaml")))
+    return _read(source, cells, reading, True)
 
 
 @lru_cache(8)  # a page asks for its table once for each view of it
@@ -109,9 +109,8 @@ def _read(name: str, text: str, reading_text: str, is_shipped: bool) -> Publishe
     printed, rows = factors.pop("value"), factors.to_dict("index")
     rename = checked_mapping(f"{label}: rename", reading.get("rename"), list(factors))
     at = {n: {str(rename.get(key, key)): row[key] for key in row} for n, row in rows.items()}
-    values, decimals = zip(
-        *(printed_number(own, f"{name}, line {n}") for n, own in printed.items()), strict=True
-    )
+    numbers = [printed_number(own, f"{name}, line {line}") for line, own in printed.items()]
+    values, decimals = zip(*numbers, strict=True)
     settings = {line: _SETTINGS | {"decimals": max(decimals)} for line in rows}
     rules = listed(reading.get("rules", []))
     keys = ("where", "at", *_SETTINGS)
@@ -153,9 +152,10 @@ def _settings(label: str, rule: dict[str, Any]) -> dict[str, Any]:
         elif key == "percent":
             check_flag(name, value)
         elif key == "close":
-            bounds = checked_mapping(name, value, ("absolute", "relative", "standard_errors"))
+            bounds = checked_mapping(name, value, TOLERANCES)
             given[key] = {
-                k: check_number(f"{name}.{k}", as_typed(str(bounds[k])), above=0) for k in bounds
+                kind: check_number(f"{name}.{kind}", as_typed(str(bound)), above=0)
+                for kind, bound in bounds.items()
             }
         elif key == "useless":
             given[key] = tuple(check_number(name, answer) for answer in listed(value))
@@ -181,23 +181,17 @@ def _read_cells(text: str, name: str) -> pd.DataFrame:
     """
     if "\0" in text:
         raise InputError(f"{name} is not text; save the table as CSV")
-    if not (found := _HEADER.search(text := re.sub("\r\n?", "\n", text).translate(_PLAIN_SIGNS))):
-        example = "a row for each printed cell, under a header such as jump_size,test,alpha,value"
-        raise InputError(f"{name} has no column called value; it needs {example}")
-    delimiter, above = found[2] or found[1] or ",", text.count("\n", 0, found.start())
-    reader = csv.reader(
-        io.StringIO(text[found.start() :]), delimiter=delimiter, skipinitialspace=True
-    )
+    lines = io.StringIO(text.translate(_PLAIN_SIGNS), None).readlines()
+    above, delimiter = _header(lines, name)
+    reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
     try:
         (_, header), *rows = ((above + reader.line_num, [*map(str.strip, row)]) for row in reader)
     except csv.Error as error:
         raise InputError(f"{name}, line {above + reader.line_num} is not CSV: {error}") from None
     header = ["value" if word.lower() == "value" else word for word in header]
     width = max(place for place, word in enumerate(header) if word) + 1
-    if (names := pd.Index(filter(None, header))).has_duplicates:
-        raise InputError(
-            f"{name} has two columns called {names[names.duplicated()][0]}; rename one"
-        )
+    if twice := [word for word, count in Counter(header).items() if word and count > 1]:
+        raise InputError(f"{name} has two columns called {twice[0]}; rename one")
     cells = {}
     for line, row in rows:
         has_failed = any(row[1:]) and _SPREADSHEET_ERROR.fullmatch(row[0])
@@ -213,13 +207,22 @@ def _read_cells(text: str, name: str) -> pd.DataFrame:
             continue
         for column, entry in cell.items():
             if _SPREADSHEET_ERROR.fullmatch(entry):
-                raise InputError(f"{name}, line {line}: {column} is {entry}, a spreadsheet's error")
+                what = f"{column} is {entry}, a spreadsheet's error"
+                raise InputError(f"{name}, line {line}: {what}; mend that cell")
         cells[line] = cell
     if not cells:
         raise InputError(f"{name} has no row with a value; give one for each printed cell")
-    return _with_points(
-        pd.DataFrame(list(cells.values()), list(cells), dtype=object), delimiter, name
-    )
+    return _with_points(pd.DataFrame.from_dict(cells, "index", object), delimiter, name)
+
+
+def _header(lines: list[str], name: str) -> tuple[int, str]:
+    """The first line that names the column `value` under some delimiter, and that delimiter."""
+    for number, line in enumerate(lines):
+        for delimiter in () if line.lstrip(' "').startswith("#") else ",;\t|":
+            if "value" in map(str.strip, line.replace('"', "").lower().split(delimiter)):
+                return number, delimiter
+    example = "a row for each printed cell, under a header such as jump_size,test,alpha,value"
+    raise InputError(f"{name} has no column called value; it needs {example}")
 
 
 def _with_points(cells: pd.DataFrame, delimiter: str, name: str) -> pd.DataFrame:
@@ -252,10 +255,8 @@ class Match:
             alike = [at for at, own in enumerate(axes[dim]) if _folded(own) == _folded(entry)]
             return alike[0] if found is None and len(alike) == 1 else found
 
-        names, columns = (
-            {_folded(dim): dim for dim in axes},
-            pd.DataFrame(table.at.values()).columns,
-        )
+        names = {_folded(dim): dim for dim in axes}
+        columns = dict.fromkeys(key for at in table.at.values() for key in at)
         dims = {key: key if key in axes else names.get(_folded(key), "") for key in columns}
         self.table, self.axes = table, axes
         self.labels = [key for key in columns if not dims[key]]  # the columns that are no dimension
@@ -280,14 +281,11 @@ class Match:
                 continue
             place, metrics = self.places[line], self.axes["metric"]
             if (first := seen.setdefault(frozenset(place.items()), line)) != line:
-                keys = [key for key in self.labels if at[first].get(key) != at[line].get(key)]
-                why = [
-                    f"the column {k} is not a dimension; {suggest(k, self.unnamed)}" for k in keys
-                ]
-                why = [*why, "keep one of them"]
-                raise InputError(
-                    f"{name}, lines {first} and {line} stand for the same score: {why[0]}"
-                )
+                why = "keep one of them"
+                if key := next((k for k in self.labels if at[first].get(k) != at[line].get(k)), ""):
+                    why = f"the column {key} is not a dimension; {suggest(key, self.unnamed)}"
+                lines = f"lines {first} and {line}"
+                raise InputError(f"{name}, {lines} stand for the same score: {why}")
             metrics = [metrics[place["metric"] or 0]] if "metric" in place else metrics
             if set(metrics) <= set(rates) and not 0 <= value <= 1:
                 raise InputError(
@@ -309,15 +307,12 @@ class Match:
         for line in (line for line, lack in self.lacking.items() if not lack):
             own = np.ravel(numbers[tuple(self.places[line].get(d, slice(None)) for d in self.axes)])
             if len(own := own[own >= 0]) > 1 and np.ptp(estimate.flat[own]):
-                dim = list(self.axes)[
-                    np.flatnonzero(np.ptp(np.unravel_index(own, estimate.shape), axis=1))[0]
-                ]
+                spreads = np.ptp(np.unravel_index(own, estimate.shape), axis=1)
+                dim = list(self.axes)[np.argmax(spreads > 0)]
                 if dim in self.entries[line]:  # as merged cells of a spreadsheet leave it
                     blank = f"line {line} of the paper's table leaves {dim} blank"
                     raise InputError(f"{blank}, and the score depends on it; fill it in")
-                raise InputError(
-                    f"the paper's table has no dimension {dim}; select one value of it"
-                )
+                raise InputError(NO_DIMENSION.format(dim))
             if len(own):
                 found[line] = own
         return found

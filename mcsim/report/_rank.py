@@ -17,7 +17,7 @@ from mcsim._core.text import counted, first_few
 from mcsim.report import _select
 from mcsim.report._formats import Table
 from mcsim.report._select import Result, Selection, any_by_test, applies, metrics_named
-from mcsim.report._standings import TOLERANCE, WORST, Rates, keeps_level, standings
+from mcsim.report._standings import TOLERANCE, WORST, Rates, keeps_level, places, scores
 from mcsim.report._text import rounded, spell
 from mcsim.report._view import View, caveats, title_of
 
@@ -77,8 +77,8 @@ class League:
     """The tests that can be ranked against each other, at one level.
 
     `raw` holds their rejection rates, over the grid and then `test`. `is_null` and `is_alternative`
-    have the grid's shape, and `sizes` and `powers` have a row for each cell that those mark.
-    `powers` are the lesser of the raw and the `adjusted` ones. `matching` is as for `standings`.
+    have the grid's shape, and `sizes`, `is_unsure` and `powers` have a row for each cell that
+    those mark. `powers` are the lesser of the raw and the `adjusted` ones.
     """
 
     def __init__(self, result: Result, select: Selection | None = None) -> None:
@@ -86,13 +86,11 @@ class League:
         if (kind := _select.kind_of(dataset)) != "experiment":
             raise InputError(f"a {kind} cannot be ranked; give the result of mcsim run")
         if not (metrics_named(dataset, RAW) or _statistics(dataset).any()):
-            raise InputError(
-                f"a ranking needs the metric {RAW}; run with 'metrics=[{RAW},{ADJUSTED}]'"
-            )
+            remedy = f"run with 'metrics=[{RAW},{ADJUSTED}]'"
+            raise InputError(f"a ranking needs the metric {RAW}; {remedy}")
         self.alpha = min(dataset["alpha"].values.tolist(), key=lambda level: abs(level - 0.05))
-        dataset = dataset.sel(alpha=self.alpha).transpose(
-            *_select.grid_dimensions(dataset), "test", ...
-        )
+        self.grid = _select.grid_dimensions(dataset)
+        dataset = dataset.sel(alpha=self.alpha).transpose(*self.grid, "test", ...)
         # A statistic's own critical values are the simulated ones.
         is_own = dataset["metric"].isin(metrics_named(dataset, RAW)) | _statistics(dataset)
         own = dataset[_VARIABLES].where(is_own).fillna({"n_trials": 0, "n_undefined": 0})
@@ -112,24 +110,20 @@ class League:
         self.sizes = _counted(raw, self.is_null, undefined_as=1)
         powers = _counted(raw, self.is_alternative)
         self.adjusted = self._adjusted(dataset, powers)
-        self.powers = Rates(
-            *np.where(powers.estimate < self.adjusted.estimate, powers, self.adjusted)
-        )
-        verdicts = raw["size_verdict"].values[self.is_null]
-        if unsure := (verdicts == _select.INCONCLUSIVE).sum():
-            self.notes += [
-                f"{unsure} of the {verdicts.size} sizes are inconclusive; raise replications."
-            ]
+        is_lesser = powers.estimate < self.adjusted.estimate
+        self.powers = Rates(*np.where(is_lesser, powers, self.adjusted))
+        self.is_unsure = raw["size_verdict"].values[self.is_null] == _select.INCONCLUSIVE
+        if self.is_unsure.any():
+            share = f"{self.is_unsure.sum()} of the {self.is_unsure.size} sizes"
+            self.notes += [f"{share} are inconclusive; raise replications."]
         self.notes += caveats(raw)
 
     def _designs(self) -> tuple[Bools, Bools]:
         """The nulls and the alternatives. A cell counts only if every test was run on it."""
         is_null, is_alternative = (np.asarray(cells.any(axis=-1)) for cells in _roles(self.raw))
         is_missing = ~applies(self.raw) & (is_null | is_alternative)[..., None]
-        is_whole, remedy = (
-            ~is_missing.values.any(axis=-1),
-            "add one to the grid, as in 'jump_size=[0,0.5]'",
-        )
+        is_whole = ~is_missing.values.any(axis=-1)
+        remedy = "add one to the grid, as in 'jump_size=[0,0.5]'"
         if lacking := first_few(self.tests[any_by_test(is_missing)].tolist()):
             cells = counted((~is_whole).sum(), "cell")
             self.notes += [f"Left out for all tests: {cells} without {lacking}."]
@@ -138,9 +132,7 @@ class League:
         if not is_null.any():
             raise InputError(f"a ranking needs a null, where every test's rate is a size; {remedy}")
         if not is_alternative.any():
-            raise InputError(
-                f"a ranking needs an alternative, where the rates are powers; {remedy}"
-            )
+            raise InputError(f"a ranking needs an alternative, where rates are powers; {remedy}")
         return is_null, is_alternative
 
     def _adjusted(self, dataset: xr.Dataset, powers: Rates) -> Rates:
@@ -162,9 +154,8 @@ class League:
         if labels := metrics_named(dataset, ADJUSTED):
             simulated = _metric(dataset, labels)
             is_simulated = simulated["estimate"].notnull().values[self.is_alternative]
-            adjusted = Rates(
-                *np.where(is_simulated, _counted(simulated, self.is_alternative), adjusted)
-            )
+            own = _counted(simulated, self.is_alternative)
+            adjusted = Rates(*np.where(is_simulated, own, adjusted))
             is_rough &= ~is_simulated
         if rough := first_few(self.tests[is_rough.any(axis=0)].tolist()):
             self.notes += [f"Without {ADJUSTED}, power is roughly adjusted by probits: {rough}."]
@@ -172,38 +163,37 @@ class League:
 
     def names(self, cells: Bools, view: View) -> np.ndarray:
         """Each of these cells in words, by the dimensions in which they differ."""
-        dims = np.array(_select.grid_dimensions(self.raw))
-        values = pd.DataFrame(
-            {d: self.raw[d].values[at] for d, at in zip(dims, cells.nonzero(), strict=True)}
-        )
-        shown = values[dims[values.nunique() > 1 if len(values) > 1 else np.array(cells.shape) > 1]]
-        return np.array(
-            [", ".join(map(view.setting, shown, row)) for row in shown.itertuples(False)]
-        )
+        values = pd.MultiIndex.from_product([self.raw.indexes[dim] for dim in self.grid]).to_frame()
+        own = values[cells.ravel()]
+        own = own.loc[:, (own if len(own) > 1 else values).nunique() > 1]
+        return np.array([", ".join(map(view.setting, own, row)) for row in own.itertuples(False)])
 
     def frame(self, format: str = "text") -> pd.DataFrame:
         """The frame that `rank` returns, with the nulls named as in this format."""
         raw, names = self.raw, self.names(self.is_null, View(self.raw, format))
         # How often each test's scores repeat, as along a swept option that it does not read.
         copies, every = np.ones(len(self.tests)), raw["estimate"].fillna(0)
-        for dim in _select.grid_dimensions(raw):
+        for dim in self.grid:
             copies[~any_by_test(every.diff(dim) != 0)] *= raw.sizes[dim]
-        ranks = standings(
-            self.tests.tolist(), self.sizes, self.powers, self.alpha, self.matching, copies
-        )
+        score, mcse = scores(self.sizes, self.powers, self.alpha, self.matching, copies)
         worst = np.fmax.reduce(rates := raw["estimate"].values[self.is_null], axis=0)
+        is_kept = keeps_level(self.sizes, self.alpha)
         columns = {
-            "rank": ranks["rank"],
+            "test": self.tests,
             "worst_size": worst,
-            "keeps_level": ranks["keeps_level"],
+            "keeps_level": is_kept.sum(axis=0),
             "mean_power": self.adjusted.estimate.mean(axis=0),
             "worst_at": np.where(np.isnan(worst), "", names[np.nan_to_num(rates).argmax(axis=0)]),
             "nulls": len(names),
-            **ranks[["score", "score_mcse"]],
+            "score": score,
+            "score_mcse": mcse,
             "undefined": 1 - _defined_share(raw)[self.is_null | self.is_alternative].mean(axis=0),
-            "fails": ["; ".join(names[~own]) for own in keeps_level(self.sizes, self.alpha).T],
+            "fails": ["; ".join(names[~own]) for own in is_kept.T],
         }
-        frame = pd.DataFrame(columns, self.tests).loc[ranks.index].reset_index(names="test")
+        # Of equal scores, the test with the smaller worst size goes first.
+        order = np.lexsort([self.sizes.estimate.max(axis=0), -score])
+        frame = pd.DataFrame(columns).iloc[order].reset_index(drop=True)
+        frame.insert(1, "rank", places(score[order], mcse[order]))
         frame.attrs = {"alpha": self.alpha, "statistics": self.statistics, "notes": self.notes}
         return frame
 
@@ -231,25 +221,19 @@ class League:
         ]
         for row in frame[(frame["nulls"] > 1) & (frame["fails"] != "")].itertuples():
             failed = row.nulls - row.keeps_level
-            where = (
-                f": {row.fails}"
-                if failed <= _MOST_NAMED
-                else f" {failed} nulls, which the CSV names"
-            )
+            where = f" {failed} nulls, which the CSV names"
+            where = where if failed > _MOST_NAMED else f": {row.fails}"
             notes += [f"{view.test(row.test)} fails on{where}."]
         notes += self.notes
         undefined = frame["undefined"][frame["undefined"] > 0]
-        shares = rounded(undefined, ".1%").mask(undefined < 0.001, "<0.1%")
+        shares = undefined.map("{:.1%}".format).mask(undefined < 0.001, "<0.1%")
         if len(shares) and format == "latex":  # a further column would not fit the page
             named = frame["test"][shares.index].map(view.test) + " " + shares
             notes += [f"Days undefined: {', '.join(named)}."]
         elif len(shares):
             shown["undefined"] = shares
-        shown = (
-            view.named(shown).set_index(view.short("test"))
-            if format == "latex"
-            else view.named(shown)
-        )
+        shown = view.named(shown)
+        shown = shown.set_index(view.short("test")) if format == "latex" else shown
         return Table(shown, notes, title_of(self.raw))
 
 
@@ -284,11 +268,8 @@ def _contenders(dataset: xr.Dataset, raw: xr.Dataset) -> tuple[Bools, list[str]]
         "test another null hypothesis": tests[honest & ~ranked],
         f"were run without {RAW}": tests[has_adjusted & ~has_raw],
     }
-    return ranked, [
-        f"Not ranked, since they {why}: {', '.join(who)}."
-        for why, who in reasons.items()
-        if len(who)
-    ]
+    notes = {why: ", ".join(who) for why, who in reasons.items() if len(who)}
+    return ranked, [f"Not ranked, since they {why}: {who}." for why, who in notes.items()]
 
 
 def _roles(raw: xr.Dataset) -> tuple[Bools, Bools]:

@@ -124,13 +124,12 @@ def is_numeric(dataset: xr.Dataset, dim: str) -> bool:
 
 def applies(dataset: xr.Dataset) -> xr.DataArray:
     """Where a score exists, be it undefined."""
-    own = dataset.variables  # which, unlike data arrays, are not aligned at every step
-    found = own["estimate"].notnull() | (own["n_trials"] > 0)
-    if "n_undefined" in own:
-        found = found | (own["n_undefined"] > 0)
-    if "status" in own:
-        found = found | (own["status"] != "")
-    return xr.DataArray(found, dataset["estimate"].coords)
+    estimate, own = dataset["estimate"], dataset.variables  # variables are not aligned at each step
+    found = ~np.isnan(estimate.values)
+    for name in own.keys() & {"n_trials", "n_undefined", "status"}:
+        values = own[name].set_dims(estimate.sizes).values
+        found |= values != "" if name == "status" else values > 0
+    return estimate.copy(deep=False, data=found)
 
 
 def any_by_test(marks: xr.DataArray) -> Bools:
@@ -172,10 +171,9 @@ def position(values: Any, wanted: Any) -> int | None:
     """Where `wanted` lies among a dimension's values, if it does. An exact match goes first."""
     if (values := np.asarray(values)).dtype.kind == "M":
         values, wanted = values.astype("datetime64[D]").astype(str), str(wanted)[:10]
-    found = [
-        (own != _plain(wanted), at) for at, own in enumerate(values.tolist()) if same(own, wanted)
-    ]
-    return min(found)[1] if found else None
+    plain = values.tolist()
+    found = [at for at, own in enumerate(plain) if same(own, wanted)]
+    return min(found, key=lambda at: plain[at] != _plain(wanted), default=None)
 
 
 def check_dimensions(option: str, names: Names, dataset: xr.Dataset) -> list[str]:

@@ -1,10 +1,8 @@
 """The rule that ranks tests, on plain arrays of sizes and powers. See docs/which-test.md."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.intervals import Z95
@@ -40,15 +38,10 @@ def credit(size: Floats, alpha: float) -> Floats:
     return 1 - excess**3 * (10 - 15 * excess + 6 * excess**2)
 
 
-def standings(
-    tests: Sequence[str],
-    sizes: Rates,
-    powers: Rates,
-    alpha: float,
-    matching: Floats | None = None,
-    copies: Floats | int = 1,
-) -> pd.DataFrame:
-    """Rank tests by their power, discounted for rejecting too often under the nulls.
+def scores(
+    sizes: Rates, powers: Rates, alpha: float, matching: Floats, copies: Floats
+) -> tuple[Floats, Floats]:
+    """Each test's power, discounted for rejecting too often under the nulls; and its error.
 
     On each alternative a test earns its power times its `credit` on the matching nulls. Its score
     is the mean of that, times its mean credit on all nulls: a false alarm is worse than silence.
@@ -58,60 +51,37 @@ def standings(
     sizes, powers
         The rates under each null, and under each alternative.
     matching
-        `(alternative, null)` weights, each row of which adds up to 1. By default every null counts
-        equally for every alternative.
+        `(alternative, null)` weights, each row of which adds up to 1.
     copies
         For each test, how many times every one of its rates stands among the designs. Copies of a
         rate do not make the score more precise.
-
-    Returns
-    -------
-    pandas.DataFrame
-        Indexed by `test`, best first: `rank`, `score`, `score_mcse`, `worst_size` and
-        `keeps_level`, which counts the nulls on which the level is kept.
     """
-    nulls, alternatives = len(sizes.estimate), len(powers.estimate)
-    if matching is None:
-        matching = np.full((alternatives, nulls), 1 / nulls)
     credits = credit(sizes.estimate, alpha)
     matched, trust = matching @ credits, credits.mean(axis=0)
     earned = (matched * powers.estimate).mean(axis=0)
-    # The delta method: the score's slope in each cell's credit or power, times that cell's error.
-    by_credit = earned / nulls + trust * (matching.T @ powers.estimate) / alternatives
-    by_power = trust * matched / alternatives
+
+    # The delta method: each cell adds its own error, times the score's slope in that cell.
     # A credit's error is taken over a standard error each way, since its slope at the estimate may
-    # be zero. At the bends of `credit` it is then wide on average, but a narrower one misses often.
+    # be zero. At the bends of `credit` that is wide on average, but a narrower one misses often.
     low, high = (credit(sizes.estimate + step, alpha) for step in (sizes.mcse, -sizes.mcse))
-    mcse = _error_of_score(by_credit * (high - low) / 2, by_power * powers.mcse, matching, copies)
-    columns = {
-        "score": trust * earned,
-        "score_mcse": mcse,
-        "worst_size": sizes.estimate.max(axis=0),
-        "keeps_level": keeps_level(sizes, alpha).sum(axis=0),
-    }
-    frame = pd.DataFrame(columns, pd.Index(tests, name="test"))
-    frame = frame.sort_values(["score", "worst_size"], ascending=[False, True])
-    frame.insert(0, "rank", _places(frame["score"].to_numpy(), frame["score_mcse"].to_numpy()))
-    return frame
-
-
-def _error_of_score(nulls: Floats, alternatives: Floats, matching: Floats, copies: Any) -> Floats:
-    """From what each cell's error adds to it. A chance excess of size lowers the score."""
+    slope = earned / len(credits) + trust * (matching.T @ powers.estimate) / len(matched)
+    nulls, alternatives = slope * (high - low) / 2, trust * matched / len(matched) * powers.mcse
     by_null = np.sqrt(matching).T @ alternatives
     common = _BETWEEN_NULLS * nulls.sum(axis=0) ** 2
     common += _BETWEEN_ALTERNATIVES * alternatives.sum(axis=0) ** 2
+    # A chance excess of size lowers the score, hence the minus sign.
     within = (1 - _BETWEEN_NULLS) * nulls**2 - 2 * _WITH_ITS_NULL * nulls * by_null
     within += (_ON_ONE_NULL - _BETWEEN_ALTERNATIVES) * by_null**2
     own = (1 - _ON_ONE_NULL) * alternatives**2
-    return np.sqrt(common + copies * (within.sum(axis=0) + own.sum(axis=0)))
+    return trust * earned, np.sqrt(common + copies * (within.sum(axis=0) + own.sum(axis=0)))
 
 
-def _places(score: Floats, mcse: Floats) -> Ints:
+def places(score: Floats, mcse: Floats) -> Ints:
     """Going down the scores, a test shares a place unless one who holds it is clearly better."""
-    places, first = np.empty(len(score), np.int64), 0
+    found, first = np.empty(len(score), np.int64), 0
     for own in range(len(score)):
         lead = score[first:own] - score[own]
         if (lead > Z95 * np.hypot(mcse[first:own], mcse[own])).any():
             first = own
-        places[own] = first + 1
-    return places
+        found[own] = first + 1
+    return found

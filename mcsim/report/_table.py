@@ -74,9 +74,8 @@ def table(
         refuse(f"the format {format}", label=label)
     elif caption is not None:
         label = label or ""  # which makes the table a float
-    tables = presenter.tables(
-        format, Layout(rows, columns, digits, percent, errors, list(select or {}))
-    )
+    layout = Layout(rows, columns, digits, percent, errors, list(select or {}))
+    tables = presenter.tables(format, layout)
     if caption is None and label is None and tables[0].title:
         return tables_text(tables, format)
     if caption is None:

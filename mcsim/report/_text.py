@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 
 _OPEN, _CLOSE, _SPACE = "\ue000", "\ue001", "\ue002"
@@ -49,19 +50,18 @@ def span(counts: Any) -> str:
     return " to ".join(dict.fromkeys(f"{end:,.0f}" for end in (counts.min(), counts.max())))
 
 
-def rounded(values: pd.Series, forms: str | Iterable[str]) -> pd.Series:
+def rounded(values: Any, forms: str | Iterable[str]) -> np.ndarray:
     """Numbers in a format such as `.3f`, or each in its own. NaN is blank, and zero has no sign."""
-    pairs = zip(values, repeat(forms) if isinstance(forms, str) else forms, strict=False)
-    texts = ["" if pd.isna(value) else f"{value:z{form}}" for value, form in pairs]
-    return pd.Series(texts, values.index, object)
+    pairs = zip(values.tolist(), repeat(forms) if isinstance(forms, str) else forms, strict=False)
+    return np.array(["" if math.isnan(own) else f"{own:z{form}}" for own, form in pairs], object)
 
 
-def number_formats(mcse: pd.Series, estimate: pd.Series, least: int = 0) -> tuple[str, str]:
+def number_formats(mcse: Floats, estimate: Floats, least: int = 0) -> tuple[str, str]:
     """Formats for estimates and their errors, with digits enough to show most of the errors."""
     sizes = mcse[np.isfinite(mcse) & (mcse > 0)]
-    if sizes.empty:
-        sizes = estimate[np.isfinite(estimate) & (estimate != 0)].abs() / 1000
-    decimals = -math.floor(math.log10(sizes.quantile(0.25) / 2)) if len(sizes) else 0
+    if not len(sizes):
+        sizes = abs(estimate[np.isfinite(estimate) & (estimate != 0)]) / 1000
+    decimals = -math.floor(math.log10(np.quantile(sizes, 0.25) / 2)) if len(sizes) else 0
     return (".3e", ".1e") if decimals > 7 else (f".{max(decimals, least)}f",) * 2
 
 

@@ -1,9 +1,8 @@
 """The rules by which scores are judged against printed numbers; see docs/comparisons.md.
 
-They work on a frame with a row for each printed cell, to which each step adds columns.
+They work on all cells at once, as NumPy records: `cells.published` has each printed value.
 """
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,163 +11,145 @@ import pandas as pd
 import scipy
 import xarray as xr
 
-from mcsim.report._published import Match, Published
-from mcsim.report._select import tidy
+from mcsim.report._published import TOLERANCES, Match, Published
+from mcsim.report._select import Selection, rate_metrics, tidy
 from mcsim.store import config_of, metric_facts
 
 JUDGED = ["published", "estimate", "mcse", "z", "verdict", "reason"]
-_SCORE = [
-    "estimate",
-    "mcse",
-    "shared_mcse",
-    "lower",
-    "upper",
-    "n_trials",
-    "replications",
-    "is_rate",
-]
+_SCORE = ["estimate", "mcse", "shared_mcse", "lower", "upper", "n_trials", "replications"]
+_POOLED_BY = ["test", "metric", "alpha"]
 _CLOSE_ODDS = 1.5
 
 
-def compare_scores(
-    dataset: xr.Dataset, table: Published, selected: Collection[str]
-) -> pd.DataFrame:
+def compare_scores(dataset: xr.Dataset, table: Published, selected: Selection) -> pd.DataFrame:
     """The file's columns and `JUDGED`. A cell is left out if `selected` dimensions lack it."""
     match, days = Match.of(table, dataset), config_of(dataset).get("days", 1)
     first = {line: own[0] for line, own in match.scores(dataset).items()}
     ours = tidy(dataset, *_SCORE).loc[list(first.values())].set_axis(list(first))
-    ours = ours.reindex(columns=[*_SCORE, "test", "metric", "alpha"])
-    useless = {label: facts.useless for label, facts in metric_facts(dataset).items()}
+    ours = ours.reindex(columns=[*_SCORE, *_POOLED_BY])
     run = ours.dropna(subset=["estimate", "mcse"])
-    pairs = _judged(_pairs(table.cells.loc[run.index], run, days, run["metric"].map(useless)))
+    pairs = _pairs(table.cells.loc[run.index].to_records(), run.to_records(), dataset, days)
+    judged = pd.DataFrame(_judged(pairs.to_records()), run.index)
 
-    lacking = pd.Series(match.lacking).where(lambda lack: (lack != "") & (not table.is_shipped))
-    why = ("the result has no " + lacking.fillna("such cell")).mask(
-        lacking.index.isin(ours.index), "too few defined trials for a standard error"
-    )
-    frame = pd.concat(
-        [table.cells["published"], ours[["estimate", "mcse"]], pairs[["z", "verdict"]]], axis=1
-    )
-    frame = frame.assign(reason=why.where(frame["verdict"].isna(), "")).fillna(
-        {"verdict": "not run"}
-    )
-    frame = table.factors.rename(
-        columns={name: f"printed_{name}" for name in [*JUDGED, "basis"]}
-    ).join(frame)
-    frame = frame[
-        [all(own.get(dim, 0) is not None for dim in selected) for own in match.places.values()]
-    ]
-    frame.attrs = {"notes": _notes(dataset, match, days), "pooled": _pooled(pairs)}
+    frame = pd.concat([table.cells["published"], ours, judged], axis=1)
+    reasons = {
+        line: f"the result has no {lack if lack and not table.is_shipped else 'such cell'}"
+        for line, lack in match.lacking.items()
+    }
+    reasons |= dict.fromkeys(ours.index, "too few defined trials for a standard error")
+    frame["reason"] = list((reasons | dict.fromkeys(run.index, "")).values())
+    factors = table.factors.rename(columns={name: f"printed_{name}" for name in [*JUDGED, "basis"]})
+    frame = factors.join(frame[JUDGED].fillna({"verdict": "not run"}))
+    frame = frame[[None not in (own.get(d, 0) for d in selected) for own in match.places.values()]]
+    weak = pairs[judged["is_weak"].values]
+    frame.attrs = {"notes": _notes(dataset, match, days), "pooled": _pooled(weak)}
     return frame
 
 
-def _pairs(cells: pd.DataFrame, ours: pd.DataFrame, days: int, useless: pd.Series) -> pd.DataFrame:
-    """Each printed number and our estimate of it, with all that is uncertain about their gap.
-
-    `useless` is the metric's answer for a test that never rejects; NaN if zero is a good one.
-    """
+def _pairs(cells: Any, ours: Any, dataset: xr.Dataset, days: int) -> pd.DataFrame:
+    """Each printed number and our estimate of it, with all that is uncertain about their gap."""
     # The error of a test's simulated null does not shrink with the replications, so only the rest
     # of our error tells what the paper's was.
-    null_error, published = ours["shared_mcse"].fillna(0), cells["published"]
-    mcse = (ours["mcse"] ** 2 - null_error**2).clip(0) ** 0.5
-    ratio = _size_ratio(cells, ours["replications"], days)
-    one_event, is_rate = ratio / ours["n_trials"].clip(1), ours["is_rate"].fillna(0).astype(bool)
-    usual = np.where(ours["n_trials"] <= ours["replications"], "binomial", "floored")
-    kind = np.where(
-        cells["error"] != "", cells["error"], np.where(is_rate & (days == 1), usual, "rescaled")
-    )
-    binomial = ((published * (1 - published)).clip(0) * one_event) ** 0.5
-    # Where zero is a good answer, a useless one is off by the spread of a single trial.
-    useless = useless.fillna((published + mcse * ours["n_trials"] ** 0.5).where(mcse > 0, 0))
-    answers = zip(cells["useless"], useless, published, strict=True)
-    return ours.assign(
-        published=published,
-        close=cells["close"],
-        is_rate=is_rate,
-        useless=[min(given or [own], key=lambda one: abs(one - at)) for given, own, at in answers],
-        rounding=0.5 * 10.0 ** -cells["decimals"],
-        mcse=mcse,
-        null_error=null_error,
-        paper_error=binomial.where(kind == "binomial", mcse * ratio**0.5),
-        least_paper_error=one_event * (kind != "rescaled"),
-        is_rescaled=kind != "binomial",  # the paper's error is then as much an estimate as ours
+    null_error, published = np.nan_to_num(ours.shared_mcse), cells.published
+    mcse = np.sqrt(np.maximum(ours.mcse**2 - null_error**2, 0))
+    ratio = _size_ratio(cells, ours.replications, days)
+    one_event = ratio / np.maximum(ours.n_trials, 1)
+    is_rate = np.isin(ours.metric, rate_metrics(dataset))
+    usual = np.where(ours.n_trials <= ours.replications, "binomial", "floored")
+    usual = np.where(is_rate & (days == 1), usual, "rescaled")
+    kind = np.where(cells.error != "", cells.error, usual)
+    binomial = np.sqrt(np.maximum(published * (1 - published), 0) * one_event)
+    # A useless answer is that of a test that never rejects. Where zero is a good answer, it is one
+    # that is off by the spread of a single trial.
+    facts = metric_facts(dataset)
+    never = np.array([facts[metric].useless for metric in ours.metric])
+    off = np.where(mcse > 0, published + mcse * np.sqrt(ours.n_trials), 0)
+    answers = zip(cells.useless, np.where(np.isnan(never), off, never), published, strict=True)
+    useless = [min(given or [own], key=lambda one: abs(one - at)) for given, own, at in answers]
+    columns = {
+        **{name: ours[name] for name in [*_POOLED_BY, "estimate", "replications"]},
+        **{name: np.array([own.get(name, 0) for own in cells.close]) for name in TOLERANCES},
+        "published": published,
+        "is_rate": is_rate,
+        "useless": np.array(useless),
+        "rounding": 0.5 * 10.0**-cells.decimals,
+        "mcse": mcse,
+        "null_error": null_error,
+        "paper_error": np.where(kind == "binomial", binomial, mcse * np.sqrt(ratio)),
+        "least_paper_error": one_event * (kind != "rescaled"),
+        "is_rescaled": kind != "binomial",  # the paper's error is then as much an estimate as ours
         # A rate of 0 or 1 has no standard error, however few its trials.
-        least_band=(ours["upper"] - ours["lower"]).where(mcse == 0, 0),
-    )
+        "least_band": np.where(mcse == 0, ours.upper - ours.lower, 0),
+    }
+    return pd.DataFrame(columns)
 
 
-def _size_ratio(cells: pd.DataFrame, replications: Any, days: int) -> pd.Series:
+def _size_ratio(cells: Any, replications: Any, days: int) -> Any:
     """Our days over the paper's, which are taken to be ours where it gives no count."""
-    return (replications / cells["replications"]).fillna(1) * (days / cells["days"]).fillna(1)
+    return np.nan_to_num([replications / cells.replications, days / cells.days], nan=1).prod(axis=0)
 
 
-def _judged(pairs: pd.DataFrame) -> pd.DataFrame:
-    """The pairs with `z`, `verdict` and `is_weak`."""
-    gap, ours = pairs["estimate"] - pairs["published"], np.hypot(pairs["mcse"], pairs["null_error"])
-    error = np.hypot(ours, np.maximum(pairs["paper_error"], pairs["least_paper_error"]))
+@np.errstate(divide="ignore", invalid="ignore")  # an error may be zero
+def _judged(pairs: Any) -> dict[str, Any]:
+    """The columns `z`, `verdict` and `is_weak`."""
+    gap, ours = pairs.estimate - pairs.published, np.hypot(pairs.mcse, pairs.null_error)
+    error = np.hypot(ours, np.maximum(pairs.paper_error, pairs.least_paper_error))
     # The band is the largest gap that passes: Student's t, with Satterthwaite's degrees of freedom.
-    is_estimated = pairs["is_rescaled"] & (pairs["paper_error"] >= pairs["least_paper_error"])
-    estimated = np.hypot(pairs["mcse"], pairs["paper_error"] * is_estimated)
-    freedom = ((pairs["replications"] - 1) * (error / estimated) ** 4).where(
-        estimated > 1e-3 * error
-    )
-    multiple = scipy.special.stdtrit(freedom, scipy.special.ndtr(3)).fillna(3)
-    band = np.fmax(multiple * error + pairs["rounding"], pairs["least_band"])
+    is_estimated = pairs.is_rescaled & (pairs.paper_error >= pairs.least_paper_error)
+    estimated = np.hypot(pairs.mcse, pairs.paper_error * is_estimated)
+    freedom = (pairs.replications - 1) * (error / estimated) ** 4
+    student = scipy.special.stdtrit(freedom, scipy.special.ndtr(3))
+    multiple = np.where((estimated > 1e-3 * error) & (pairs.replications > 1), student, 3)
+    band = np.fmax(multiple * error + pairs.rounding, pairs.least_band)
 
-    units = pd.DataFrame(
-        {"absolute": 1, "relative": pairs["published"].abs(), "standard_errors": error}
-    )
-    is_close = gap.abs() <= (
-        pd.DataFrame(list(pairs["close"]), pairs.index, units.columns, float) * units
-    ).max(axis=1)
-    is_close &= have_like_odds(pairs) | ~pairs["is_rate"]
-    passes, is_easy = gap.abs() <= band, (pairs["useless"] - pairs["published"]).abs() <= band
+    bounds = [pairs.absolute, pairs.relative * abs(pairs.published), pairs.standard_errors * error]
+    is_close = (abs(gap) <= np.max(bounds, axis=0)) & (have_like_odds(pairs) | ~pairs.is_rate)
+    is_easy = abs(pairs.useless - pairs.published) <= band
     # A weak cell is one that is expected to be inconclusive. That goes by the precision-weighted
     # mean of the two values, which is independent of their gap. Choosing by the verdict would pool
     # just the cells that passed.
-    middle = pairs["estimate"] - gap * ((ours / error) ** 2).fillna(0)
-    return pairs.assign(
-        z=gap / error.where(error > 0),
-        verdict=verdicts(passes, is_easy, is_close),
-        is_weak=(middle - pairs["useless"]).abs() <= band,
-    )
+    middle = pairs.estimate - gap * np.nan_to_num(ours / error) ** 2
+    return {
+        "z": np.where(error > 0, gap / error, np.nan),
+        "verdict": verdicts(abs(gap) <= band, is_easy, is_close),
+        "is_weak": abs(middle - pairs.useless) <= band,
+    }
 
 
 def verdicts(passes: Any, is_easy: Any, is_close: Any) -> Any:
     """A cell is easy if a useless answer would pass too."""
-    return np.select(
-        [passes & is_easy, passes, is_close], ["inconclusive", "agree", "close"], "differs"
-    )
+    words = ["inconclusive", "agree", "close"]
+    return np.select([passes & is_easy, passes, is_close], words, "differs")
 
 
-def have_like_odds(pairs: pd.DataFrame) -> pd.Series:
+def have_like_odds(pairs: Any) -> Any:
     """Near 0 or 1 a small gap between two rates can still mean several times as many errors."""
-    rate, published, rounding = pairs["estimate"], pairs["published"], pairs["rounding"]
-    nearest = np.clip(rate, published - rounding, published + rounding)
+    rate = pairs.estimate
+    nearest = np.clip(rate, pairs.published - pairs.rounding, pairs.published + pairs.rounding)
     cross = rate * (1 - nearest), nearest * (1 - rate)
     return np.maximum(*cross) <= _CLOSE_ODDS * np.minimum(*cross)
 
 
-def _pooled(pairs: pd.DataFrame) -> list[dict[str, Any]]:
+def _pooled(weak: pd.DataFrame) -> list[dict[str, Any]]:
     """The mean of the weak cells of each test, metric and level, with its verdict.
 
-    Our cells share draws, so their errors add up. The paper's are independent.
+    Our cells share draws, so their errors add up. The paper's are independent. No mean is close.
     """
-    keys = ["test", "metric", "alpha"]
-    groups = pairs[pairs["is_weak"]].groupby(keys, sort=False, dropna=False)
-    if not ((count := groups.size()) > 1).any():
+    weak = weak[weak.duplicated(_POOLED_BY, keep=False)]
+    if weak.empty:
         return []
-    means = groups.mean(numeric_only=True).assign(
-        cells=count,
+    groups = weak.groupby(_POOLED_BY, sort=False, dropna=False)
+    means = groups.mean().assign(
+        cells=(count := groups.size()),
         replications=groups["replications"].min(),
         paper_error=groups["paper_error"].agg(np.linalg.norm) / count,
         least_paper_error=groups["least_paper_error"].max() / count,
-        is_rescaled=groups["is_rescaled"].any(),
-        is_rate=False,
-        close=[{}] * len(count),
+        **groups[["is_rescaled", "is_rate"]].any(),
+        **dict.fromkeys(TOLERANCES, 0),
     )
-    pools = _judged(means[count > 1].reset_index()).replace({"alpha": {np.nan: None}})
-    return list(pools[[*keys, "cells", "published", "estimate", "z", "verdict"]].to_dict("records"))
+    pools = means.assign(**_judged(means.to_records())).reset_index()
+    pools = pools[[*_POOLED_BY, "cells", "published", "estimate", "z", "verdict"]]
+    return list(pools.replace({"alpha": {np.nan: None}}).to_dict("records"))
 
 
 def _notes(dataset: xr.Dataset, match: Match, days: int) -> list[str]:
@@ -183,7 +164,6 @@ def _notes(dataset: xr.Dataset, match: Match, days: int) -> list[str]:
     if match.assumed and "metric" in match.unnamed and dataset.sizes["metric"] > 1:
         notes += [f"The table names no metric, and is taken to hold {match.assumed['metric']}."]
     if match.labels and not table.is_shipped:
-        notes += [
-            f"These columns are no dimension, and were not matched: {', '.join(match.labels)}."
-        ]
+        labels = ", ".join(match.labels)
+        notes += [f"These columns are no dimension, and were not matched: {labels}."]
     return notes

@@ -67,6 +67,10 @@ class View:
         names = tables.get(dim, WORDS["cases"]) if self.is_printed else {}
         return self.labels.get(value, spell(names.get(value, value)))
 
+    def names(self, dataset: xr.Dataset, dim: str) -> list[str]:
+        """The words for each value of a dimension."""
+        return [self.value(dim, value) for value in dataset[dim].values.ravel().tolist()]
+
     def test(self, key: str) -> str:
         return self.value("test", key)
 

@@ -6,6 +6,7 @@ import xarray as xr
 from scipy import stats
 
 from mcsim._core.intervals import Z95
+from mcsim.report import source_of
 from mcsim.store import provenance, upgraded
 
 
@@ -25,7 +26,7 @@ def _result(coords, estimate, mcse=0.01, *, replications=1000, command="", is_ra
     }
     if is_rate is not None:
         variables["is_rate"] = ("metric", [is_rate] * len(coords["metric"]))
-    name = config.get("published", "made_up")
+    name = "paper/table1" if "published" in config else "made_up"
     command = f"mcsim run experiment={name} {command}".strip()
     attrs = provenance("experiment", name=name, config=config, command=command, seed=0)
     # The migration works out the tests' and metrics' names, which a run would have recorded.
@@ -33,8 +34,15 @@ def _result(coords, estimate, mcse=0.01, *, replications=1000, command="", is_ra
 
 
 @pytest.fixture
-def make():
-    return _result
+def make(tmp_path):
+    """A result. With `published=True` it carries the table that `paper` has written."""
+
+    def result(*numbers, **config):
+        if config.get("published") is True:
+            config["published"] = source_of(tmp_path / "table1.csv")
+        return _result(*numbers, **config)
+
+    return result
 
 
 @pytest.fixture
@@ -69,14 +77,11 @@ def z_test():
 
 
 @pytest.fixture
-def paper(tmp_path, monkeypatch):
-    """Ship a table called `paper/table1`, given its cells and its reading."""
-    folder = tmp_path / "experiments" / "paper"
-    folder.mkdir(parents=True)
-    monkeypatch.setattr("mcsim.report._published.shipped", lambda name: tmp_path / name)
+def paper(tmp_path):
+    """Write a printed table, given its cells and its reading."""
 
     def write(cells, reading="replications: 1000"):
-        (folder / "table1.csv").write_text("\n".join(cells.split()) + "\n")
-        (folder / "table1.yaml").write_text(f"version: draft of May\n{reading}")
+        (tmp_path / "table1.csv").write_text("\n".join(cells.split()) + "\n")
+        (tmp_path / "table1.yaml").write_text(f"version: draft of May\n{reading}")
 
     return write

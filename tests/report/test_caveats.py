@@ -9,6 +9,8 @@ from mcsim.store import altered, pinned_designs
 from mcsim.study._designs import shipped_designs
 
 TABLE = "maneesoonthorn/table2"
+OTHERS = ("cpr", "minrv", "medrv", "asj", "pz2", "pz4", "abd", "lm", "jo")
+ONLY_BNS = [f"battery.{test}=null" for test in OTHERS]
 VARIANTS = "As-published variants, not the textbook tests"
 
 
@@ -50,7 +52,7 @@ def test_a_config_of_ones_own_is_judged_by_its_content(tmp_path):
 
     def keys(text):
         (tmp_path / "experiment" / "mine.yaml").write_text(start + text)
-        return altered(result_of(experiment="mine", config_dir=tmp_path))
+        return altered(result_of(*ONLY_BNS, experiment="mine", config_dir=tmp_path))
 
     assert keys("seed: 7") == []
     assert keys("days: 10\npublished: null") == ["days"]  # it still bears the paper's title
@@ -58,7 +60,7 @@ def test_a_config_of_ones_own_is_judged_by_its_content(tmp_path):
 
 
 def test_every_view_of_an_altered_run_says_so_and_withholds_the_reasons():
-    result = result_of("days=300").sel(test=["bns"], metric=["dj"])
+    result = result_of("days=300", *ONLY_BNS).sel(metric=["dj"])
     result["estimate"][:], result["mcse"][:] = 0.999, 1e-6
     for text in (mcsim.table(result, "latex"), note_of(mcsim.plot(result))):
         assert "Not the paper's design: this run changes days." in text
@@ -69,8 +71,8 @@ def test_every_view_of_an_altered_run_says_so_and_withholds_the_reasons():
 
 
 def test_every_view_names_the_as_published_variants(command):
-    result = result_of("+battery.mine._target_=mcsim.jumps.bns")
-    mcsim.save(result := result.sel(test=["bns", "mine"], metric=["dj"]), "r.nc")
+    result = result_of("+battery.mine._target_=mcsim.jumps.bns", *ONLY_BNS)
+    mcsim.save(result := result.sel(metric=["dj"]), "r.nc")
     for text in (mcsim.table(result), command("table", "r.nc", "--format", "csv")[2]):
         assert f"{VARIANTS}: bns." in text
     printed = [mcsim.table(result, "markdown"), note_of(mcsim.plot(result, title=False))]

@@ -11,7 +11,6 @@ from mcsim.cli import main
 from mcsim.report import read_published, scoreboard
 
 ONE = {"test": ["a"], "alpha": [0.01], "metric": ["rejection_rate"]}
-NAME = "paper/table1"
 
 
 @pytest.fixture
@@ -22,7 +21,7 @@ def judged(make, paper):
         "replications: 900\nclose: {absolute: 0.03}\nrules: [{where: {test: [a, c]}, reason: Why}]",
     )
     coords = ONE | {"test": ["a", "b", "c"]}
-    return make(coords, 0.4997, 0.003, replications=1600, published=NAME)
+    return make(coords, 0.4997, 0.003, replications=1600, published=True)
 
 
 def test_verdicts_allow_for_both_errors_and_the_rounding(judged):
@@ -55,7 +54,7 @@ def test_verdicts_allow_for_both_errors_and_the_rounding(judged):
 )
 def test_the_papers_standard_error(make, paper, reading, published, error):
     paper(f"test,value a,{published}", reading)
-    z = mcsim.compare(make(ONE, 0.3, 0.001, published=NAME))["z"].item()
+    z = mcsim.compare(make(ONE, 0.3, 0.001, published=True))["z"].item()
     assert z == pytest.approx((0.3 - published) / math.hypot(0.001, error))
 
 
@@ -70,12 +69,12 @@ def test_the_papers_standard_error(make, paper, reading, published, error):
 )
 def test_what_close_means(make, paper, close, verdict):
     paper("test,value a,2.000", f"replications: 1000\nclose: {{{close}}}")
-    assert mcsim.compare(make(ONE, 2.2, published=NAME))["verdict"].item() == verdict
+    assert mcsim.compare(make(ONE, 2.2, published=True))["verdict"].item() == verdict
 
 
 def test_no_event_in_a_few_trials_is_judged_by_its_interval(make, paper):
     paper("test,value a,0.074 b,0.500")
-    result = make(ONE | {"test": ["a", "b"]}, 0, 0, replications=8, published=NAME)
+    result = make(ONE | {"test": ["a", "b"]}, 0, 0, replications=8, published=True)
     result["upper"] += 1 - 0.025 ** (1 / 8)
     assert mcsim.compare(result)["verdict"].tolist() == ["inconclusive", "differs"]
 
@@ -99,7 +98,7 @@ rules:
     }
     values = np.arange(24.0).reshape(2, 3, 2, 2)
     values[0, 2] = np.nan
-    frame = mcsim.compare(make(coords, values, published=NAME))
+    frame = mcsim.compare(make(coords, values, published=True))
     assert frame["estimate"].tolist() == [
         values[1, 0, 1, 1],
         values[0, 1, 1, 1],
@@ -108,19 +107,28 @@ rules:
     assert frame["width"].tolist() == ["5", "6.50", ""]
 
 
+def test_a_result_without_levels_or_without_any_printed_cell(make, paper):
+    paper("test,value a,0.001 b,0.002")
+    result = make(ONE | {"test": ["a", "b", "c"]}, 0.001, published=True).isel(alpha=0, drop=True)
+    assert mcsim.compare(result)["verdict"].tolist() == ["inconclusive"] * 2
+    assert mcsim.compare(result, select={"test": "c"}).empty
+    result["estimate"][:] = np.nan
+    assert set(mcsim.compare(result)["verdict"]) == {"not run"}
+    assert "2 not run" in mcsim.report.html(result)
+
+
 def test_a_dimension_that_the_paper_lacks_must_be_chosen(make, paper):
     paper("test,value a,0.1")
-    result = make({"rho": [0, 1]} | ONE, np.reshape([0.1, 0.9], (2, 1, 1, 1)), published=NAME)
+    result = make({"rho": [0, 1]} | ONE, np.reshape([0.1, 0.9], (2, 1, 1, 1)), published=True)
     with pytest.raises(mcsim.InputError, match="no dimension rho"):
         mcsim.compare(result)
     assert mcsim.compare(result, select={"rho": 1})["estimate"].item() == 0.9
 
 
-def test_a_name_in_a_result_reaches_only_shipped_tables(make, paper, tmp_path):
-    paper("test,value a,0.1")
+def test_a_name_in_a_result_reaches_only_shipped_tables(make, here, tmp_path):
     (tmp_path / "mine.csv").write_text("test,value\na,1\n")
     (tmp_path / "mine.yaml").write_text("version: x\nreplications: 1")
-    for name in ("../mine", str(tmp_path / "mine"), "paper/../../mine"):
+    for name in ("mine.csv", str(tmp_path / "mine"), "liao/../liao/table1"):
         with pytest.raises(mcsim.InputError, match="not a shipped table"):
             mcsim.compare(make(ONE, 0.1, published=name))
 
@@ -128,7 +136,7 @@ def test_a_name_in_a_result_reaches_only_shipped_tables(make, paper, tmp_path):
 def test_a_rule_that_matches_nothing_is_refused(make, paper):
     paper("test,value a,0.1", "replications: 9\nrules: [{where: {test: typo}, reason: Why}]")
     with pytest.raises(mcsim.InputError, match="no such cell"):
-        mcsim.compare(make(ONE, 0.1, published=NAME))
+        mcsim.compare(make(ONE, 0.1, published=True))
 
 
 def test_the_command_ends_with_the_count_and_keeps_csv_clean(judged, power, tmp_path, capsys):
@@ -153,17 +161,16 @@ def test_the_scoreboard_counts_a_folder_and_says_what_it_left_out(judged, power,
     why = "1 × unexplained\n1 × Inferred: Why"
     once = dict.fromkeys(["agree", "close", "differ", "not_run", "inferred", "unexplained"], 1)
     never = dict.fromkeys(["inconclusive", "shown", "pools", "pools_agree"], 0)
-    assert board.to_dict("records") == [{"table": NAME, "cells": 4, "why": why} | once | never]
+    row = {"table": "paper/table1", "cells": 4, "why": why}
+    assert board.to_dict("records") == [row | once | never]
 
 
-@pytest.mark.parametrize(
-    "name", sorted(f"{p.parent.name}/{p.stem}" for p in shipped("experiments").glob("*/table*.csv"))
-)
-def test_every_shipped_table_has_a_reading_and_distinct_cells(name):
-    published = read_published(name)
-    assert not published.factors.duplicated().any()
-    assert published.cells["replications"].notna().all()
-    assert "expect" not in published.factors
+def test_every_shipped_table_has_a_reading_and_distinct_cells():
+    for file in shipped("experiments").glob("*/table*.csv"):
+        published = read_published(f"{file.parent.name}/{file.stem}")
+        assert not published.factors.duplicated().any(), file
+        assert published.cells["replications"].notna().all(), file
+        assert "expect" not in published.factors, file
 
 
 def test_a_short_run_of_the_first_paper_finds_all_its_cells_and_most_agree():

@@ -39,7 +39,7 @@ def test_percent_scales_the_rates_and_nothing_else(make):
 def test_each_published_value_stands_beside_its_own_score(make, paper):
     paper("test,alpha,value a,0.05,0.50 b,0.01,0.900")
     coords = {"test": ["a", "b"], "alpha": [0.01, 0.05], "metric": ["dj"]}
-    result = make(coords, [[[0.1], [0.51]], [[0.3], [0.4]]], published="paper/table1", is_rate=True)
+    result = make(coords, [[[0.1], [0.51]], [[0.3], [0.4]]], published=True, is_rate=True)
     text = mcsim.table(result, published=True, percent=True, errors=False, columns="", digits=1)
     cells = [row[-2:] for row in rows_of(text)[4:8]]
     assert cells == [["a", "10.0"], ["30.0", "90.0‡"], ["51.0", "50.0"], ["b", "40.0"]]

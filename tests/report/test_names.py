@@ -41,7 +41,7 @@ def test_titles_come_from_the_result(make):
 def test_comparisons_and_rankings_have_printed_names(make, paper, power):
     paper("test,value minrv,0.50")
     coords = {"test": ["minrv"], "alpha": [0.01], "metric": ["dj"]}
-    comparison = Comparison(make(coords, 0.51, published="paper/table1"))
+    comparison = Comparison(make(coords, 0.51, published=True))
     assert "| MinRV |" in comparison.table("markdown").text("markdown")
     assert "\nminrv," in comparison.table("csv").text("csv")
     assert "\nBNS &" in League(power).table("latex").text("latex")

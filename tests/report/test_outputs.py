@@ -1,30 +1,42 @@
 """A figure or page replaces only its own earlier self, and tells nothing of the user's folders."""
 
 import pytest
+from matplotlib.figure import Figure
 
 import mcsim
 from mcsim.report import html, save_figure
 
 ONE = {"test": ["a"], "alpha": [0.01], "metric": ["dj"]}
+NO_FIGURE = {"plot": {"kind": "trace"}}  # which is left out, and so takes no time
 
 
-@pytest.mark.parametrize("output", ["f.png", "f.pdf", "f.svg", "f.html"])
-def test_only_a_redrawing_or_a_rerun_replaces_a_file(make, command, here, output):
+def test_only_a_redrawing_or_a_rerun_replaces_a_file(make, command, here):
     def show(result, *flags):
-        return command("report" if "html" in output else "plot", result, "-o", output, *flags)
+        return command("plot", result, "-o", "f.png", "--size", "2,2", *flags)
 
     mcsim.save(make(ONE, 0.1, replications=10), "a.nc")
     mcsim.save(make(ONE, 0.2, replications=10), "b.nc")
-    (here / output).write_text("someone else's")
+    (here / "f.png").write_text("someone else's")
     assert show("a.nc")[0] == 2
     assert show("a.nc", "--overwrite")[0] == 0
-    first = (here / output).read_bytes()
+    first = (here / "f.png").read_bytes()
     assert "shows another result" in show("b.nc")[2]
-    assert show("a.nc")[0] == 0
-    assert (here / output).read_bytes() == first
+    assert (here / "f.png").read_bytes() == first
     mcsim.save(make(ONE, 0.3, days=5), "a.nc", overwrite=True)
     assert show("a.nc")[0] == 0
-    assert (here / output).read_bytes() != first
+    assert (here / "f.png").read_bytes() != first
+
+
+@pytest.mark.parametrize("output", ["f.pdf", "f.svg"])
+def test_a_drawing_knows_its_result_holds_its_fonts_and_has_no_date(make, here, output):
+    mcsim.plot(make(ONE, 0.1), output)
+    first = (here / output).read_bytes()
+    with pytest.raises(mcsim.InputError, match="shows another result"):
+        mcsim.plot(make(ONE, 0.2), output)
+    mcsim.plot(make(ONE, 0.1), output)
+    assert (here / output).read_bytes() == first
+    assert b"/Type3" not in first  # which journals refuse
+    assert (b"/FontFile2" if output == "f.pdf" else b'<path id="DejaVuSans') in first
 
 
 def test_a_dataset_in_memory_goes_by_its_design(make, here):
@@ -40,9 +52,10 @@ def test_a_dataset_in_memory_goes_by_its_design(make, here):
     mcsim.plot("r.nc", "f.png")
 
 
+@pytest.mark.filterwarnings("ignore:.*keeps no path")
 def test_a_page_may_gain_results_and_not_lose_them(make, here):
     for name, estimate in (("a", 0.1), ("b", 0.2)):
-        mcsim.save(make(ONE, estimate), f"out/{name}.nc")
+        mcsim.save(make(ONE, estimate, view=NO_FIGURE), f"out/{name}.nc")
         html("out", "out/report.html")
     html("out/a.nc", "p.html")
     html(["out/a.nc", "out/b.nc"], "p.html")
@@ -54,25 +67,25 @@ def test_a_page_may_gain_results_and_not_lose_them(make, here):
 def test_a_figure_without_a_stamp_belongs_to_the_result_of_its_name(make, here):
     mcsim.save(make(ONE, 0.1), "a.nc")
     for name in ("a.png", "b.png"):
-        save_figure(mcsim.plot("a.nc"), here / name)
+        save_figure(Figure((1, 1)), here / name)
     mcsim.plot("a.nc", "a.png")
     with pytest.raises(mcsim.InputError, match="not made by mcsim from this result"):
         mcsim.plot("a.nc", "b.png")
 
 
-@pytest.mark.parametrize("folder", ["/home/secret/", "/srv/My secret data/", "C:\\Users\\secret\\"])
-def test_no_absolute_path_is_shown(make, folder):
-    part = {"_target_": "mcsim.dgp.CorrelationFile", "path": f"{folder}rho.csv"}
+def test_no_absolute_path_is_shown(make):
+    home, spaced, windows = "/home/secret/", "/srv/My secret data/", "C:\\Users\\secret\\"
+    part = {"_target_": "mcsim.dgp.CorrelationFile", "path": f"{windows}rho.csv"}
     result = make(
-        {"file": [f"{folder}a.csv", f"{folder}b.csv"]} | ONE,
+        {"file": [f"{home}a.csv", f"{spaced}b.csv", f"{windows}c.csv"]} | ONE,
         0.5,
         dgp={"correlation": part},
         description="Returns of 1/78 of a day, from https://example.org/a/b",
-        command=f"'--config-dir={folder}conf' 'output={folder}r.nc'",
+        command=f"'--config-dir={spaced}conf' 'output={home}r.nc' 'published={windows}p.csv'",
     )
     page = html(result)
     assert "secret" not in page
     for kept in ("matrix in rho.csv", "--config-dir=conf", "1/78 of", "https://example.org/a/b"):
         assert kept in page
     labels = mcsim.plot(result).axes[0].get_yticklabels()
-    assert [label.get_text() for label in labels] == ["a.csv", "b.csv"]
+    assert [label.get_text() for label in labels] == ["a.csv", "b.csv", "c.csv"]

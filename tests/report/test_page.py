@@ -16,7 +16,7 @@ def folder(make, paper, power, tmp_path):
     paper("test,value a,0.50 <i>b</i>,0.90")
     coords = {"test": ["a", "<i>b</i>"], "alpha": [0.01], "metric": ["dj"]}
     words = {"title": "<script>1</script>", "description": '"><b>bold</b>'}
-    mcsim.save(make(coords, 0.51, published="paper/table1", **words), tmp_path / "out/table10.nc")
+    mcsim.save(make(coords, 0.51, published=True, **words), tmp_path / "out/table10.nc")
     mcsim.save(power.isel(alpha=[0]), tmp_path / "out/table9.nc")
     return tmp_path / "out"
 
@@ -96,18 +96,18 @@ def test_a_design_is_told_case_by_case(make):
 
 
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
-def test_a_reader_on_a_phone_clicks_through_both_forms_offline(folder, make, power, tmp_path):
+def test_a_reader_on_a_phone_clicks_through_a_page_offline(make, paper, power, tmp_path):
     playwright = pytest.importorskip("playwright.sync_api")
     pytest.importorskip("plotly")
-    wordy = mcsim.load(folder / "table10.nc")
-    config = wordy.attrs["config"].replace("<script>1</script>", "A long title " * 6)
-    html([folder, wordy.assign_attrs(config=config)], tmp_path / "still.html")
-    html(power.assign_coords(test=["bns", "<i>b</i>"]), tmp_path / "live.html", interactive=True)
     coords = {"a": [0, 1], "b": [0, 1], "test": ["jo", "lm", "bns"], "alpha": [0.001, 0.01]}
     plots = [{"kind": "heatmap"}, {"kind": "contour"}, {"kind": "curves"}]
     rates = [[[0.1], [math.nan]], [[math.nan], [0.2]], [[math.nan], [0.3]]]
-    own_levels = make(coords | {"metric": ["dj"]}, rates, view={"plot": plots})
-    html(own_levels, tmp_path / "maps.html", interactive=True)
+    own_levels = make(coords | {"metric": ["dj"]}, rates, title="Maps", view={"plot": plots})
+    paper("test,value a,0.50")
+    judged = {"test": ["a"], "alpha": [0.01], "metric": ["dj"]}
+    wordy = make(judged, 0.51, published=True, title="<i>A long title</i> " * 5)
+    results = [wordy, power.assign_coords(test=["bns", "<i>b</i>"]), own_levels]
+    html(results, tmp_path / "page.html", interactive=True)
     flags = [f"--disable-{name}" for name in ("gpu", "quic", "background-networking", "sync")]
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=BROWSER, args=flags)
@@ -116,30 +116,31 @@ def test_a_reader_on_a_phone_clicks_through_both_forms_offline(folder, make, pow
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("request", lambda sent: sent.url[:4] == "http" and trouble.append(sent.url))
 
-        page.goto((tmp_path / "still.html").as_uri())
+        page.goto((tmp_path / "page.html").as_uri())
         assert page.locator("section:visible").count() == 0
         bar = page.locator(".scoreboard .bar").first.bounding_box()
         assert 100 < bar["width"] < bar["x"] + bar["width"] < 390 - 16
         page.click(".scoreboard a")
-        assert page.locator("h2:visible").all_inner_texts() == ["<script>1</script>"]
-        page.click("nav >> text=A title")
+        assert page.locator("h2:visible").inner_text().startswith("<i>A long title</i>")
         assert page.locator("section:visible img").evaluate("img => img.naturalWidth") > 500
 
-        page.goto((tmp_path / "live.html").as_uri())
-        page.select_option(".controls select", label="0.01")
-        assert page.locator(".legendtext").all_text_contents() == ["BNS", "<i>b</i>"]
-        page.locator(".legendtoggle").first.click()
-        page.locator(".scatterlayer .trace").nth(1).wait_for(state="detached")
-        page.locator(".scatterlayer .point").last.hover(force=True)
+        page.click("nav >> text=A title")
+        shown = page.locator("#result-1")
+        shown.locator(".controls select").select_option(label="0.01")
+        assert shown.locator(".legendtext").all_text_contents() == ["BNS", "<i>b</i>"]
+        shown.locator(".legendtoggle").first.click()
+        shown.locator(".scatterlayer .trace").nth(1).wait_for(state="detached")
+        shown.locator(".scatterlayer .point").last.hover(force=True)
         assert "Rejection rate: 0.11 (0.004)" in page.text_content(".hovertext")
 
-        page.goto((tmp_path / "maps.html").as_uri())
-        page.locator(".legendtext >> text=JO").wait_for()  # the first test, at its own level
-        assert page.locator(".explorer .note").last.inner_text().endswith("choices: LM, BNS.")
-        widths = [plot.bounding_box()["width"] for plot in page.locator(".nsewdrag").all()]
+        page.click("nav >> text=Maps")
+        shown = page.locator("#result-2")
+        shown.locator(".legendtext >> text=JO").wait_for()  # the first test, at its own level
+        assert shown.locator(".explorer .note").last.inner_text().endswith("choices: LM, BNS.")
+        widths = [plot.bounding_box()["width"] for plot in shown.locator(".nsewdrag").all()]
         assert len(widths) == 3
         assert min(widths) > 250
-        page.get_by_label("Test").select_option(label="LM")  # one menu serves both maps
-        page.get_by_label("Level").first.select_option(label="0.001")
-        assert page.get_by_text("No score applies to these choices").count() == 2
+        shown.get_by_label("Test").select_option(label="LM")  # one menu serves both maps
+        shown.get_by_label("Level").first.select_option(label="0.001")
+        assert shown.get_by_text("No score applies to these choices").count() == 2
     assert trouble == []

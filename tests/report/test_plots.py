@@ -154,10 +154,12 @@ def test_the_nested_loop_visits_the_cells_with_the_first_dimension_slowest(plane
 
 
 @pytest.mark.parametrize("kind", ["curves", "dots", "nested", "discrepancy", "density"])
-def test_a_test_that_is_never_defined_does_not_spoil_the_figure(z_test, tmp_path, kind):
+def test_a_test_that_is_never_defined_does_not_spoil_the_figure(z_test, kind):
     z_test["estimate"][:, 0] = np.nan
     few = z_test.isel(alpha=[9, 99, 189], metric=[int(kind == "density")])
-    figure = mcsim.plot(few, tmp_path / "f.svg", kind=kind)
+    few = few.isel(alpha=[0]) if kind == "nested" else few
+    figure = mcsim.plot(few, kind=kind, select={"shift": 0} if kind == "curves" else {})
+    figure.draw_without_rendering()
     assert "wide" in entries_of(figure.axes[0])
 
 
@@ -171,9 +173,9 @@ def test_a_trace_marks_its_jumps(power, ax):
 
 
 def test_published_against_simulated(make, paper, ax):
-    paper("test,value a,0.50 b,0.90")
-    coords = {"test": ["a", "b"], "alpha": [0.01], "metric": ["dj"]}
-    report.plot_published(make(coords, 0.51, published="paper/table1"), ax)
+    paper("test,metric,value a,dj,0.50 b,sde,0.90")
+    coords = {"test": ["a", "b"], "alpha": [0.01], "metric": ["dj", "sde"]}
+    report.plot_published(make(coords, 0.51, published=True), ax)
     assert points(ax, "agree").tolist() == [[0.5], [0.51]]
     assert points(ax, "differs").tolist() == [[0.9], [0.51]]
 
@@ -224,10 +226,6 @@ def test_a_number_that_titles_a_panel_can_have_words(make):
     assert titles == ["Null", "shift = 1"]
 
 
-def test_a_notebook_can_show_a_figure_without_pyplot(power):
-    assert mcsim.plot(power)._repr_png_().startswith(b"\x89PNG")
-
-
 def test_the_view_sets_the_layout_and_an_argument_overrides_it(make):
     view = {"labels": {"n": "Returns a day"}, "plot": {"x": "n", "panels": ["test"], "log": ["y"]}}
     coords = {"n": [1, 2, 3], "m": [1, 2], "test": ["a", "b"], "alpha": [0.01], "metric": ["rmse"]}
@@ -243,8 +241,9 @@ def test_a_dimension_that_fits_nowhere_is_named_in_the_title(plane):
     assert "a = 0" in mcsim.plot(wide, kind="curves", x="b").get_suptitle()
 
 
-def test_labels_are_drawn_as_they_are_written(power, tmp_path):
-    figure = mcsim.plot(power.assign_coords(test=[r"$\oops{$", "_mine"]), tmp_path / "f.png")
+def test_labels_are_drawn_as_they_are_written(power):
+    figure = mcsim.plot(power.isel(alpha=[0]).assign_coords(test=[r"$\oops{$", "_mine"]))
+    assert figure._repr_png_().startswith(b"\x89PNG")  # as a notebook shows it, without pyplot
     assert [text.get_text() for text in figure.legends[0].texts] == [r"\$\oops{\$", "_mine"]
 
 

@@ -1,6 +1,7 @@
 """The league table: its rule by hand, and that no cheat gains a place."""
 
 import io
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,9 @@ import pytest
 from closed_form import coin_test, half_day_z_test, run_z, z_power, z_test
 
 import mcsim
-from mcsim.report import League, Rates, standings
+from mcsim.report import League
+from mcsim.runner import execute
+from mcsim.study import Request
 
 GRID = ["+vol=[1,1.5]", "dgp.volatility.sigma=${calc:vol/100}", "dgp.intervals=8"]
 BOTH = ["rejection_rate", "size_adjusted_power"]
@@ -67,10 +70,10 @@ def test_the_columns_are_the_closed_forms(result):
 
 
 @pytest.mark.parametrize("metrics", [BOTH, BOTH[:1]], ids=["adjusted", "raw"])
-@pytest.mark.parametrize("cheat", ["eager", "always", "never", "absent", "picky", "hiding"])
-def test_a_cheat_falls_behind_a_coin(result, cheat, metrics):
+def test_a_cheat_falls_behind_a_coin(result, metrics):
     place = mcsim.rank(result.sel(metric=metrics)).set_index("test")["rank"]
-    assert place["z"] < place["timid"] < place["coin"] < place[cheat]
+    cheats = ["eager", "always", "never", "absent", "picky", "hiding"]
+    assert place["z"] < place["timid"] < place["coin"] < place[cheats].min()
 
 
 def test_without_simulated_critical_values_an_oversized_test_is_discounted(result):
@@ -90,10 +93,13 @@ def test_only_scores_within_monte_carlo_error_share_a_rank(result):
     assert places(2.1 * error) == [1, 2, 3]
 
 
-def test_the_penalty_for_size_has_no_cliff():
-    sizes = np.linspace(0.04, 0.11, 71)[None]
-    rates = Rates(sizes, 0 * sizes + 0.002), Rates(0 * sizes + 0.8, 0 * sizes)
-    table = standings(range(71), *rates, 0.05).sort_index()
+def test_the_penalty_for_size_has_no_cliff(make):
+    tests = [f"{number:02}" for number in range(71)]
+    coords = {"shift": [0, 1], "test": tests, "alpha": [0.05], "metric": BOTH}
+    rates = np.array([np.linspace(0.04, 0.11, 71), np.full(71, 0.8)])[..., None, None]
+    result = make(coords, rates, 1e-9)
+    result["size_verdict"][0, ..., 0], result["mcse"][0] = 0, 0.002
+    table = mcsim.rank(result).sort_values("test", ignore_index=True)
     assert table["score"][[0, 10, 35, 60]].tolist() == pytest.approx([0.8, 0.8, 0.8 / 4, 0])
     assert -0.05 < np.diff(table["score"]).min() <= np.diff(table["score"]).max() <= 0
     # The powers have no error here, so this is the sizes', and it makes neighbours tie.
@@ -104,14 +110,13 @@ def test_the_penalty_for_size_has_no_cliff():
 def test_over_seeds_the_scores_spread_as_their_errors_say():
     """A small league, with sizes on the slope of the penalty."""
     grid = {"market": ["constant", "u_shape", "noise"], "event": ["none", "one", "gradual"]}
-    small = {"replications": 1000, "null_days": 1000, "levels": [0.05], "runner.n_jobs": 1}
-    off = [
-        f"battery.{test}=null" for test in ("asj", "pz2", "pz4", "jo", "lm", "kr", "bns_staggered")
-    ]
-    tables = pd.concat(
-        mcsim.rank(mcsim.run("standard/five_minute", off, seed=seed, **grid, **small))
-        for seed in range(12)
-    ).groupby("test")
+    small = {"replications": 1000, "null_days": 1000, "levels": [0.05], "dgp.steps": 78}
+    off = ["asj", "pz2", "pz4", "jo", "lm", "kr", "bns_staggered", "likelihood_ratio"]
+    words = ["runner=serial", "runner.progress=false", *(f"battery.{test}=null" for test in off)]
+    setup = Request.of("standard/five_minute", words, grid | small).set_up()
+    runs = (replace(setup.experiment, seed=seed) for seed in range(12))
+    tables = pd.concat(mcsim.rank(execute(run, setup.settings, title="")) for run in runs)
+    tables = tables.groupby("test")
     ratios = tables["score"].var() / tables["score_mcse"].apply(lambda errors: (errors**2).mean())
     assert 0.7 < np.sqrt(ratios.mean()) < 1.4
 

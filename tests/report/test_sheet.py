@@ -43,7 +43,7 @@ def test_in_greys_a_test_of_ones_own_has_a_marker_of_its_own(make):
 def test_hollow_markers_are_drawn_in_greys(make, paper, tmp_path, kind):
     paper("n,test,value 2,b,0.90")
     coords = {"n": [1, 2], "test": ["a", "b"], "alpha": [0.01], "metric": ["dj"]}
-    result = make(coords, 0.5, published="paper/table1")
+    result = make(coords, 0.5, published=True)
     mcsim.plot(result, tmp_path / "f.png", kind=kind, published=True, style="journal", size=3)
     assert np.ptp(imread(tmp_path / "f.png")[..., :3], axis=-1).max() == 0
 
@@ -57,16 +57,10 @@ def test_the_note_keeps_what_the_title_would_have_said_and_covers_nothing(power)
     assert note.get_window_extent().y1 <= legend.y0 < legend.y1 <= figure.axes[0].get_tightbbox().y0
 
 
-def test_a_pdf_holds_its_fonts(power, tmp_path):
-    mcsim.plot(power.isel(alpha=[0]), tmp_path / "f.pdf")
-    assert b"/FontFile2" in (tmp_path / "f.pdf").read_bytes()
-    assert b"/Type3" not in (tmp_path / "f.pdf").read_bytes()
-
-
 def test_published_values_are_marked_at_their_places(make, paper):
     paper("n,test,value 2,b,0.90")
     coords = {"n": [1, 2, 3], "test": ["a", "b"], "alpha": [0.01], "metric": ["dj"]}
-    (ax,) = mcsim.plot(make(coords, 0.5, published="paper/table1"), published=True).axes
+    (ax,) = mcsim.plot(make(coords, 0.5, published=True), published=True).axes
     marks = [line for line in ax.lines if np.isfinite(line.get_ydata()).sum() == 1]
     np.testing.assert_array_equal(marks[0].get_xydata(), [[1, np.nan], [2, 0.9], [3, np.nan]])
     assert [mark.get_color() for mark in marks] == [entries_of(ax)["b"].get_color()]

@@ -193,8 +193,10 @@ def test_the_command_writes_by_suffix_and_overwrites_nothing_unasked(power, tmp_
     assert "is the result itself" in capsys.readouterr().err
 
 
-def test_reading_a_result_loads_no_simulator_and_no_plotting_library():
+def test_a_table_loads_no_simulator_and_no_plotting_library(power, tmp_path):
+    mcsim.save(power, tmp_path / "r.nc")
     code = (
-        "import sys, mcsim.report; assert not {'numba', 'hydra', 'matplotlib'} & set(sys.modules)"
+        "import sys, mcsim; mcsim.table('r.nc', 'latex')\n"
+        "assert not {'numba', 'hydra', 'matplotlib'} & set(sys.modules)"
     )
-    subprocess.run([sys.executable, "-c", code], check=True)
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

@@ -7,15 +7,13 @@ from scipy import stats
 import mcsim
 from mcsim.report import scoreboard
 
-NAME = "paper/table1"
-
 
 @pytest.fixture
 def judge(make, paper):
     def one_cell(printed, estimate, mcse, reading="", metric="rejection_rate", **options):
         paper(f"test,value a,{printed}", f"replications: 1000\n{reading}")
         coords = {"test": ["a"], "alpha": [0.01], "metric": [metric]}
-        return mcsim.compare(make(coords, estimate, mcse, published=NAME, **options)).iloc[0]
+        return mcsim.compare(make(coords, estimate, mcse, published=True, **options)).iloc[0]
 
     return one_cell
 
@@ -85,7 +83,7 @@ def test_a_reason_is_shown_only_with_its_own_evidence(judge):
 def test_pooling_tells_what_no_single_cell_can(make, paper, estimate, verdict):
     paper("rho,value " + " ".join(f"{n},0.010" for n in range(50)), "replications: 200")
     coords = {"rho": np.arange(50), "test": ["a"], "alpha": [0.01], "metric": ["rejection_rate"]}
-    result = make(coords, estimate, 1e-4, replications=10**6, is_rate=True, published=NAME)
+    result = make(coords, estimate, 1e-4, replications=10**6, is_rate=True, published=True)
     frame = mcsim.compare(result)
     assert set(frame["verdict"]) == {"inconclusive"}
     assert [(pool["cells"], pool["verdict"]) for pool in frame.attrs["pooled"]] == [(50, verdict)]
@@ -99,7 +97,7 @@ def test_choosing_the_weak_cells_does_not_bias_their_mean(make, paper):
     cells = " ".join(f"{n},{value:.4f}" for n, value in enumerate(printed))
     paper(f"n,value {cells}", "replications: 250000")
     coords = {"n": np.arange(300), "test": ["a"], "alpha": [0.01], "metric": ["mean"]}
-    result = make(coords, ours.reshape(-1, 1, 1, 1), 0.5, replications=10**6, published=NAME)
+    result = make(coords, ours.reshape(-1, 1, 1, 1), 0.5, replications=10**6, published=True)
     frame, error = mcsim.compare(result), np.hypot(1, 0.5)
     (pool,), passed = frame.attrs["pooled"], frame.query("verdict == 'inconclusive'")
     assert abs(pool["estimate"] - pool["published"]) < 4 * error / pool["cells"] ** 0.5
@@ -109,7 +107,7 @@ def test_choosing_the_weak_cells_does_not_bias_their_mean(make, paper):
 def test_the_error_of_a_simulated_null_is_not_rescaled_to_the_papers_replications(make, paper):
     paper("test,value a,0.300", "replications: 250\nerror: rescaled")
     coords = {"test": ["a"], "alpha": [0.01], "metric": ["rejection_rate"]}
-    result = make(coords, 0.35, 0.005, published=NAME)
+    result = make(coords, 0.35, 0.005, published=True)
     row = mcsim.compare(result.assign(shared_mcse=0 * result["mcse"] + 0.004)).iloc[0]
     assert row["mcse"] == 0.005
     assert row["z"] == pytest.approx(0.05 / np.hypot(0.005, 2 * 0.003))

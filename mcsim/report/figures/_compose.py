@@ -55,9 +55,8 @@ def completed(dataset: xr.Dataset, asked: dict[str, Any]) -> dict[str, Any]:
     stored = next((plot for plot in defaults if plot["kind"] == name), {})
     if roles or "panels" in asked:  # the stored layout may have other uses for those dimensions
         stored = {key: stored[key] for key in stored.keys() & {"select"}}
-        asked = asked | {
-            "panels": _select.check_dimensions("panels", asked.get("panels", []), dataset)
-        }
+        panels = _select.check_dimensions("panels", asked.get("panels", []), dataset)
+        asked = asked | {"panels": panels}
     return stored | asked | {"kind": name}
 
 
@@ -70,10 +69,9 @@ def _implied(dataset: xr.Dataset, plot: dict[str, Any]) -> str:
 def _suitable(dataset: xr.Dataset) -> list[str]:
     if "trace" in dataset:
         return ["trace"]
-    if "quantity" in dataset.dims and _select.metrics_named(
-        _select.without_record(dataset), "record"
-    ):
-        return ["qq"]  # the record is all that the result has
+    only_record = _select.metrics_named(_select.without_record(dataset), "record")
+    if only_record and "quantity" in dataset.dims:
+        return ["qq"]
     laws = []
     for name, kind in KINDS.items() if dataset.sizes.get("alpha", 0) >= _MANY_LEVELS else ():
         with suppress(InputError):  # the result lacks what this kind needs

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from mcsim._core.errors import InputError
 from mcsim.report import _select
-from mcsim.report._compare import Comparison, beside_published
+from mcsim.report._compare import beside_published
 from mcsim.report._select import Result, Selection, applies, is_numeric, varying, varying_grid
 from mcsim.report._text import drawn
 from mcsim.report.figures import _kind
@@ -21,12 +21,8 @@ _MOST_RINGED = 60  # more jumps than this would hide the path, and go along the 
 _DOT: Look = {"linestyle": "none", "markersize": 4}
 # A published value has its line's marker, large and hollow: ours lies within it if they agree.
 _PUBLISHED: Look = {"linestyle": "none", "markersize": 7, "mfc": "none", "mew": 0.8, "gid": None}
-_VERDICT_COLOURS = {
-    "agree": "#0072B2",
-    "inconclusive": "0.6",
-    "close": "#E69F00",
-    "differs": "#882255",
-}
+_VERDICTS = ("agree", "inconclusive", "close", "differs")
+_VERDICT_COLOURS, _VERDICT_MARKERS = ("#0072B2", "0.6", "#E69F00", "#882255"), "o^sX"
 
 
 def plot_curves(
@@ -105,9 +101,8 @@ class Dots(Kind, name="dots"):
     def height(self, rows: int) -> float:
         cases, lines = self.dataset.sizes[self.x], self.dataset.sizes[self.lines]
         wanted = 0.8 + min((0.13 + 0.05 * lines) * cases, 9)
-        return (
-            min(wanted, 7.7 / rows) if rows * cases < 50 else wanted
-        )  # the names still fit a page
+        # A few cases are squeezed onto one page, where their names still fit.
+        return min(wanted, 7.7 / rows) if rows * cases < 50 else wanted
 
     def draw(self, ax: Axes, data: xr.Dataset) -> None:
         count, rows = data.sizes[self.lines], np.arange(data.sizes[self.x])
@@ -167,7 +162,7 @@ class NestedLoop(Kind, name="nested"):
         return 1.8 + (rows == 1) + 0.4 * len(self.covers())
 
     def draw(self, ax: Axes, data: xr.Dataset) -> None:
-        shape = {dim: size for dim, size in data["estimate"].sizes.items() if dim != self.lines}
+        shape = {dim: data.sizes[dim] for dim in _select.dimensions(data) if dim != self.lines}
         if not 2 <= (count := math.prod(shape.values())) <= _MOST_LOOPED:
             needs = f"kind=nested needs a grid of 2 to {_MOST_LOOPED:,} cells, not {count:,}"
             raise InputError(f"{needs}; select other values, or choose another kind")
@@ -179,9 +174,7 @@ class NestedLoop(Kind, name="nested"):
         guide(ax.axhline, data)
         low, high = ax.get_ylim()
         ticks, band = [tick for tick in ax.get_yticks() if low <= tick <= high], 0.18 * (high - low)
-        for depth, (dim, places) in enumerate(
-            zip(map(str, shape), scored.nonzero(), strict=True), 1
-        ):
+        for depth, (dim, places) in enumerate(zip(shape, scored.nonzero(), strict=True), 1):
             floor, names = low - band * depth, self.names(data, dim)
             stairs = floor + 0.4 * band * places.repeat(3) / (shape[dim] - 1)
             ax.plot(across, stairs, color="0.4", linewidth=0.7)
@@ -215,9 +208,8 @@ class Trace(Kind, name="trace"):
 
     def draw(self, ax: Axes, data: xr.Dataset) -> None:
         time, assets = data["time"].values, data.sizes["asset"]
-        paths, jumps = (
-            data[name].transpose("asset", "time").values for name in ("trace", "trace_jumps")
-        )
+        data = data.transpose("asset", "time", ...)
+        paths, jumps = data["trace"].values, data["trace_jumps"].values
         for asset, path in enumerate(paths):
             colour = _kind.numbered_look(asset)["color"] if assets <= _MOST_NAMED else "0.5"
             named = entry(f"asset {asset}") if 1 < assets <= _MOST_NAMED else {}
@@ -239,26 +231,26 @@ def plot_published(result: Result, ax: Axes, *, select: Selection | None = None)
 
 
 class Agreement(Kind, name="published"):
-    options, shows_published = (), True
+    options, own_panels, shows_published = (), ("metric",), True
 
     def prepare(self, dataset: xr.Dataset, select: Selection) -> xr.Dataset:
         """The metrics for which the paper printed a cell."""
-        printed = beside_published(dataset := _select.narrow(dataset, select), True)["published"]
-        return dataset.sel(metric=printed.dropna("metric", how="all")["metric"])
+        dataset = _select.narrow(dataset, select)
+        dataset = dataset if "published" in dataset else beside_published(dataset, True)
+        return dataset.dropna("metric", how="all", subset=["published"])
 
     def selection(self, dataset: xr.Dataset, plot: dict[str, Any]) -> Any:
         return plot.get("select", {})  # the table's would hide published cells
 
     def covers(self) -> list[str]:
-        return [dim for dim in _select.dimensions(self.dataset) if dim != "metric"]
+        return _select.dimensions(self.dataset)
 
-    def panel(self, ax: Axes, part: xr.Dataset) -> None:
-        frame = Comparison(part).frame.dropna(subset="estimate")
-        for (verdict, colour), marker in zip(_VERDICT_COLOURS.items(), "o^sX", strict=True):
-            x, y = frame.loc[frame["verdict"] == verdict, ["published", "estimate"]].values.T
-            ax.plot(x, y, marker, color=colour, ms=4.5, alpha=0.85, mew=0, **entry(verdict))
-        ax.legend()
-        values = frame[["published", "estimate"]].stack()
-        ax.plot(*[[values.min(), values.max()]] * 2, **GUIDE)
+    def draw(self, ax: Axes, data: xr.Dataset) -> None:
+        points = np.array([data["published"].values.ravel(), data["estimate"].values.ravel()])
+        for name, colour, marker in zip(_VERDICTS, _VERDICT_COLOURS, _VERDICT_MARKERS, strict=True):
+            x, y = points[:, data["published_verdict"].values.ravel() == name]
+            ax.plot(x, y, marker, color=colour, ms=4.5, alpha=0.85, mew=0, **entry(name))
+        diagonal = np.unique(points[:, np.isfinite(points).all(axis=0)])
+        ax.plot(diagonal, diagonal, **GUIDE)
         ax.locator_params(nbins=5)
-        ax.set(title=drawn(self.score_label(part)), xlabel="Published", ylabel="Simulated")
+        ax.set(title=drawn(self.score_label(data)), xlabel="Published", ylabel="Simulated")

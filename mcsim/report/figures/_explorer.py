@@ -46,9 +46,8 @@ def _stand_in(dataset: xr.Dataset) -> dict[str, Any]:
     """The scores behind a figure that stays a picture."""
     if dataset.sizes.get("alpha", 0) > 4:
         return {"kind": "curves", "x": "alpha", "select": {}}
-    return {
-        "kind": "curves" if any(dataset.sizes[d] > 2 for d in numeric_grid(dataset)) else "dots"
-    }
+    is_curve = any(dataset.sizes[dim] > 2 for dim in numeric_grid(dataset))
+    return {"kind": "curves" if is_curve else "dots"}
 
 
 def _layout(dataset: xr.Dataset, plot: dict[str, Any]) -> dict[str, Any]:
@@ -70,11 +69,10 @@ def _layout(dataset: xr.Dataset, plot: dict[str, Any]) -> dict[str, Any]:
 
 
 def _dimension(dataset: xr.Dataset, dim: str, view: View) -> dict[str, Any]:
-    names = [view.value(dim, value) for value in dataset[dim].values.tolist()]
     return {
         "key": dim,
         "label": as_written(view.label(dim)),
-        "names": [without_folders(as_written(name)) for name in names],
+        "names": [without_folders(as_written(name)) for name in view.names(dataset, dim)],
         "numbers": _numbers(dataset[dim], 9) if _select.is_numeric(dataset, dim) else None,
         "looks": [
             look | {"color": to_hex(look["color"]), "linestyle": DASHES.index(look["linestyle"])}

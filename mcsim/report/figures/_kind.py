@@ -45,6 +45,7 @@ class Kind:
     options: tuple[str, ...] = ("lines",)  # the roles that a user may give to dimensions
     score_axis: ClassVar[str] = ""  # x, y, z or colour: the scale that a metric's panels share
     log: tuple[str, ...] = ("x", "y")  # the axes that may be logarithmic
+    own_panels: tuple[str, ...] = ()  # dimensions that a figure always spreads over panels
     shows_scores, shows_published, is_wide = True, False, False
 
     def __init_subclass__(cls, name: str = "") -> None:
@@ -55,7 +56,8 @@ class Kind:
     ) -> None:
         """`plot` is like an entry of `view.plot`, and `select` is the user's."""
         self.view, given = View(dataset), {role: plot.get(role) for role in self.options}
-        self.panels = [dim for dim in _select.listed(plot.get("panels", [])) if dim in dataset.dims]
+        panels = dict.fromkeys([*self.own_panels, *_select.listed(plot.get("panels", []))])
+        self.panels = [dim for dim in panels if dim in _select.dimensions(dataset)]
         # The table's selection gives way to a dimension that the plot is laid out over.
         free = [*select] if "select" in plot else [*select, *given.values(), *self.panels]
         stored = self.selection(dataset, plot) if by_view else {}
@@ -66,9 +68,8 @@ class Kind:
             if not _select.check_dimensions(role, [dim], one):
                 raise InputError(f"{role}={dim!r} must name one dimension")
             if len(both := [other for other, own in self.roles.items() if own == dim]) > 1:
-                raise InputError(
-                    f"{' and '.join(both)} are both {dim}; give each its own dimension"
-                )
+                names = " and ".join(both)
+                raise InputError(f"{names} are both {dim}; give each its own dimension")
         self.x, self.y, self.lines = (self.roles.get(role, "") for role in ("x", "y", "lines"))
 
     @classmethod
@@ -109,9 +110,7 @@ class Kind:
         spare = [dim for dim in _select.dimensions(part) if dim not in self.roles.values()]
         for dim in (dim for dim in spare if part.sizes[dim] > 1 and dim not in self.covers()):
             remedy = f"add select={{{dim!r}: {part[dim].values.tolist()[0]!r}}}"
-            raise InputError(
-                f"{dim} has {part.sizes[dim]} values and one panel shows one; {remedy}"
-            )
+            raise InputError(f"{dim} has several values and one panel shows one; {remedy}")
         self.draw(ax, part.squeeze([dim for dim in spare if part.sizes[dim] == 1]))
         # Matplotlib's own search would skip a label that starts with an underscore.
         if entries := {str(own.get_label()): own for own in ax.lines if own.get_gid() == "entry"}:
@@ -122,14 +121,13 @@ class Kind:
         """The data and look of each line that has something to show. The look has its label."""
         # A lone metric's line is that of the test.
         dim = "test" if self.lines == "metric" and data.sizes["metric"] == 1 else self.lines
-        for place, (name, look) in enumerate(
-            zip(self.names(data, dim), looks(data, dim), strict=True)
-        ):
+        names = self.names(data, dim)
+        for place, look in enumerate(looks(data, dim)):
             if applies(own := data.isel({self.lines: place})).any():
-                yield own, look | entry(name)
+                yield own, look | entry(names[place])
 
     def names(self, data: xr.Dataset, dim: str) -> list[str]:
-        return [drawn(self.view.value(dim, value)) for value in data[dim].values.ravel().tolist()]
+        return list(map(drawn, self.view.names(data, dim)))
 
     def score_label(self, data: xr.Dataset) -> str:
         return self.view.label(data["metric"].item()) if data["metric"].size == 1 else "Estimate"

@@ -11,16 +11,8 @@ from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim._core.intervals import Z95
 from mcsim.report._select import Result, Selection, metrics_named, narrow, varying_grid
-from mcsim.report.figures._kind import (
-    GUIDE,
-    Dim,
-    Kind,
-    Look,
-    Roles,
-    entry,
-    label_axes,
-    lines_beside,
-)
+from mcsim.report.figures import _kind
+from mcsim.report.figures._kind import GUIDE, Dim, Kind, Look, Roles, entry, label_axes
 
 _RATES = ("rejection_rate", "any_interval_rejection_rate")
 _QUANTILES = ("upper_quantile", "interval_upper_quantile")
@@ -50,7 +42,7 @@ class Law(Kind):
 
     def choose(self, dataset: xr.Dataset, given: Roles) -> Roles:
         """Laws differ between tests and cells, so beside a law each gets a panel and not a line."""
-        lines = given["lines"] or ("metric" if "law" in dataset else lines_beside(dataset))
+        lines = given["lines"] or ("metric" if "law" in dataset else _kind.lines_beside(dataset))
         return {"levels": "alpha", "lines": lines} if "alpha" in dataset.dims else {"lines": lines}
 
 
@@ -61,12 +53,9 @@ def _held(dataset: xr.Dataset, metrics: tuple[str, ...]) -> list[str]:
 
 def _null_values(dataset: xr.Dataset) -> dict[str, list[Any]]:
     """For each dimension that parts null cells from the rest, its values under the null."""
-    found = {
-        dim: dataset["size_verdict"].dropna(dim, how="all")[dim] for dim in varying_grid(dataset)
-    }
-    return {
-        dim: own.values.tolist() for dim, own in found.items() if 0 < own.size < dataset.sizes[dim]
-    }
+    verdicts, dims = dataset["size_verdict"], varying_grid(dataset)
+    found = {dim: verdicts.dropna(dim, how="all")[dim].values.tolist() for dim in dims}
+    return {dim: own for dim, own in found.items() if 0 < len(own) < dataset.sizes[dim]}
 
 
 def _curve(ax: Axes, x: Any, y: Any, look: Look) -> None:
@@ -117,9 +106,7 @@ class SizePower(Law, name="size_power"):
         for dim, values in _null_values(rates).items():
             sizes = rates["estimate"].where(rates["size_verdict"].notnull()).sel({dim: values})
             return narrow(rates.drop_sel({dim: values}).assign(true_size=sizes.max(dim)), select)
-        raise InputError(
-            "kind=size_power needs cells with and without jumps, as in jump_size=[0,0.4]"
-        )
+        raise InputError("kind=size_power needs nulls and alternatives, as in jump_size=[0,0.4]")
 
     def draw(self, ax: Axes, data: xr.Dataset) -> None:
         ax.plot([0, 1], [0, 1], **GUIDE)
@@ -188,9 +175,8 @@ class QQ(Law, name="qq"):
         record = metrics_named(dataset, "record") if "quantity" in dataset.dims else []
         quantiles, rates = _held(dataset, _QUANTILES), _held(dataset, _RATES)
         if not (labels := quantiles + record + rates):
-            raise InputError(
-                f"kind=qq needs the metric record, or {_QUANTILES[0]} or {_RATES[0]} {_HOW}"
-            )
+            others = f"{_QUANTILES[0]} or {_RATES[0]}"
+            raise InputError(f"kind=qq needs the metric record, or {others} {_HOW}")
         scores = super().prepare(dataset, {}) if quantiles else dataset.sel(metric=labels[:1])
         if rates:
             own = dataset[["estimate", "lower", "upper"]].sel(metric=rates[0], drop=True)
@@ -202,9 +188,7 @@ class QQ(Law, name="qq"):
         for own, look in self.series(data):
             law, xs, ys = _qq_points(own)
             if len(laws := laws | {law}) > 1:
-                raise InputError(
-                    f"lines={self.lines} would put different laws on one axis; leave it out"
-                )
+                raise InputError(f"lines={self.lines} would mix laws on one axis; leave it out")
             x, y = np.array([xs[0], ys[0]])[:, np.isfinite(xs[0] + ys[0])]
             if len(x) > 1:
                 # Any normal law is a straight line, here through the quartiles.
@@ -212,9 +196,8 @@ class QQ(Law, name="qq"):
                 line = np.polyfit(quartiles[0], quartiles[1], 1) if law == "Normal" else [1, 0]
                 ax.plot(x[[0, -1]], np.polyval(line, x[[0, -1]]), **GUIDE)
                 band = np.array([[*low, *high[::-1]] for _, low, high in (xs, ys)])
-                ax.fill(
-                    *band[:, np.isfinite(band).all(axis=0)], color=look["color"], alpha=0.18, lw=0
-                )
+                outline = band[:, np.isfinite(band).all(axis=0)]
+                ax.fill(*outline, color=look["color"], alpha=0.18, lw=0)
             _curve(ax, x, y, look)
             what = "Quantile of the p-value" if law == "Uniform" else "Simulated quantile"
             label_axes(ax, f"{law} quantile", what)

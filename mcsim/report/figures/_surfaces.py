@@ -17,11 +17,13 @@ from mcsim.report._rank import League
 from mcsim.report._select import Result, Selection, is_numeric
 from mcsim.report._standings import credit, keeps_level
 from mcsim.report._text import drawn
-from mcsim.report.figures._kind import Dim, Kind, Roles, entry, label_axes, numeric_grid, wrapped
+from mcsim.report.figures import _kind
+from mcsim.report.figures._kind import Dim, Kind, Look, Roles, entry, label_axes, wrapped
 
 _POWERS = {0.5: "--", 0.8: "-"}  # the contour lines of a rate, and their dashes
 _MOST_COLUMNS, _MOST_ALTERNATIVES = 60, 12
 _COLUMN, _ROW = 0.27, 0.24  # inches
+_OF_SIZES = "Size in %, shaded as credit is lost,\nbold where the level is not kept"
 
 
 def plot_heatmap(
@@ -76,15 +78,11 @@ class Heatmap(Kind, name="heatmap"):
     options, log, score_axis = ("x", "y"), (), "colour"
 
     def choose(self, dataset: xr.Dataset, given: Roles) -> Roles:
-        ranked = [*numeric_grid(dataset), *_select.varying_grid(dataset), *_select.varying(dataset)]
+        ranked = _kind.numeric_grid(dataset) + _select.varying(dataset)
         free = (dim for dim in dict.fromkeys(ranked) if dim not in [*given.values(), "metric"])
-        if (
-            None
-            in (roles := {role: dim or next(free, None) for role, dim in given.items()}).values()
-        ):
-            raise InputError(
-                "a heat map or surface needs two dimensions that vary; try kind=curves"
-            )
+        roles = {role: dim or next(free, None) for role, dim in given.items()}
+        if None in roles.values():
+            raise InputError("a map or surface needs two dimensions that vary; try kind=curves")
         return roles
 
     def draw(self, ax: Any, data: xr.Dataset) -> None:
@@ -164,9 +162,8 @@ class LeagueMap(Kind, name="league"):
             places[:, [n for n in range(cells.ndim) if (cells == cells.take([0], n)).all()]] = 0
         earned = pd.DataFrame(league.matching @ credits * league.powers.estimate)
         earned = earned.groupby(np.ravel_multi_index(places.T, cells.shape)).mean()
-        kinds = league.names(
-            np.isin(np.arange(cells.size), earned.index).reshape(cells.shape), self.view
-        )
+        is_shown = np.isin(np.arange(cells.size), earned.index).reshape(cells.shape)
+        kinds = league.names(is_shown, self.view)
         if (columns := len(nulls) + len(kinds)) > _MOST_COLUMNS:
             raise InputError(f"kind=league would have {columns} columns; select fewer designs")
 
@@ -174,29 +171,20 @@ class LeagueMap(Kind, name="league"):
         size = (2.2 + _COLUMN * max(sum(widths), 18), 1.7 + _ROW * len(order) + 0.04 * longest)
         figure = Figure(figsize=size, layout="constrained")
         left, right = figure.subplots(1, 2, width_ratios=widths, sharey=True)
-        sizes, verdicts = (
-            league.raw[name].values[league.is_null] for name in ("estimate", "size_verdict")
-        )
+        sizes = league.raw["estimate"].values[league.is_null].T[order]
         # The shade grows as the credit goes, and then with the size, on a log scale up to 1.
         excess = 1 - np.log(np.maximum(sizes, league.alpha)) / np.log(league.alpha)
-        _cells(
-            left, sizes.T[order], ((1 - credits) * (0.2 + 0.7 * excess)).T[order], "Oranges", nulls
-        )
+        _cells(left, sizes, (1 - credits.T[order]) * (0.2 + 0.7 * excess), "Oranges", nulls)
         _cells(right, earned.values.T[order], 0.9 * earned.values.T[order], "Blues", kinds)
-        marks = (keeps_level(league.sizes, league.alpha), verdicts == _select.INCONCLUSIVE)
-        for text, is_kept, is_unsure in zip(
-            left.texts, *(own.T[order].flat for own in marks), strict=True
-        ):
-            text.set(
-                text=text.get_text() + "?" * bool(is_unsure), weight="normal" if is_kept else "bold"
-            )
-        left.set_title(
-            "Size in %, shaded as credit is lost,\nbold where the level is not kept", size=8
-        )
+        for place in np.flatnonzero(~keeps_level(league.sizes, league.alpha).T[order]):
+            left.texts[place].set_weight("bold")
+        for place in np.flatnonzero(league.is_unsure.T[order]):
+            left.texts[place].set_text(left.texts[place].get_text() + "?")
+        left.set_title(_OF_SIZES, size=8)
         right.set_title("Power in %,\ntimes the credit for its size", size=8)
         names = [drawn(f"{self.view.test(row.test)}  {row.rank:>2}") for row in table.itertuples()]
         left.set_yticks(range(len(order)), names)
-        held = self.view.settings(league.raw, [*_select.grid_dimensions(league.raw), "alpha"])
+        held = self.view.settings(league.raw, [*league.grid, "alpha"])
         return figure, ["Tests in order of rank", *held], league.notes
 
 
@@ -206,8 +194,7 @@ def _cells(ax: Axes, values: Floats, shades: Floats, colours: str, names: Any) -
         words = "–" if np.isnan(value) else f"{100 * value:.0f}"
         ink = "white" if shades[row, column] > 0.55 else "black"
         ax.text(column, row, words, ha="center", va="center", size=7, color=ink, in_layout=False)
-    ax.set_xticks(
-        range(len(names)), map(drawn, names), rotation=55, ha="right", rotation_mode="anchor"
-    )
+    slanted: Look = {"rotation": 55, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(range(len(names)), map(drawn, names), **slanted)
     ax.tick_params(length=0)
     ax.spines[:].set(color="0.7", visible=True)
