@@ -181,13 +181,7 @@ def _read_cells(text: str, name: str) -> pd.DataFrame:
     """
     if "\0" in text:
         raise InputError(f"{name} is not text; save the table as CSV")
-    lines = io.StringIO(text.translate(_PLAIN_SIGNS), None).readlines()
-    above, delimiter = _header(lines, name)
-    reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
-    try:
-        (_, header), *rows = ((above + reader.line_num, [*map(str.strip, row)]) for row in reader)
-    except csv.Error as error:
-        raise InputError(f"{name}, line {above + reader.line_num} is not CSV: {error}") from None
+    delimiter, header, rows = _from_header(text.translate(_PLAIN_SIGNS), name)
     header = ["value" if word.lower() == "value" else word for word in header]
     width = max(place for place, word in enumerate(header) if word) + 1
     if twice := [word for word, count in Counter(header).items() if word and count > 1]:
@@ -215,12 +209,17 @@ def _read_cells(text: str, name: str) -> pd.DataFrame:
     return _with_points(pd.DataFrame.from_dict(cells, "index", object), delimiter, name)
 
 
-def _header(lines: list[str], name: str) -> tuple[int, str]:
-    """The first line that names the column `value` under some delimiter, and that delimiter."""
-    for number, line in enumerate(lines):
-        for delimiter in () if line.lstrip(' "').startswith("#") else ",;\t|":
-            if "value" in map(str.strip, line.replace('"', "").lower().split(delimiter)):
-                return number, delimiter
+def _from_header(text: str, name: str) -> tuple[str, list[str], list[tuple[int, list[str]]]]:
+    """The delimiter under which a row names the column `value`, that row, and the later ones."""
+    for delimiter in ",;\t|":
+        reader = csv.reader(io.StringIO(text, None), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [field.strip() for field in row]) for row in reader]
+        except csv.Error as error:
+            raise InputError(f"{name}, line {reader.line_num} is not CSV: {error}") from None
+        for place, (_, row) in enumerate(rows):
+            if "value" in map(str.lower, row) and not row[0].startswith("#"):
+                return delimiter, row, rows[place + 1 :]
     example = "a row for each printed cell, under a header such as jump_size,test,alpha,value"
     raise InputError(f"{name} has no column called value; it needs {example}")
 

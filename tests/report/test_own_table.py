@@ -35,7 +35,7 @@ def compared(result, text, encoding="utf-8", reading=None):
             "Table 2, by Renò\n\n" + PLAIN.replace("\n", ",\n") + ",,,\n# a note\n### NOTES!\n",
             "cp1252",
         ),
-        (PLAIN.replace(",", ",\t").replace("value", '"Value"'), "utf-8"),
+        ('"Test, value"\n' + PLAIN.replace(",", ",\t"), "utf-8"),
         (PLAIN.upper().replace(",", " , ") + "2,bns,0.05,-\n", "utf-8"),
         ("test,alpha,shift,value\nbns,5%,0.0,2.1%\njo,1%,1,7e-2\njo,.05,2,50%", "utf-8"),
     ],
