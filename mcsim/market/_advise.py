@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mcsim import dgp
 from mcsim._core.checks import Floats, check_count, check_level
 from mcsim._core.errors import InputError
 from mcsim._core.multiplicity import corrected
 from mcsim._core.result import TestResult
 from mcsim._core.text import counted
 from mcsim._core.traits import Tail
+from mcsim.dgp import FixedCount, FixedSize, Jumps, Process
 from mcsim.market._battery import LARGE_PANEL, ROBUST, advisable, tried
 from mcsim.market._calibrate import Calibration, fitted
 from mcsim.market._detect import Detector, run_tests
@@ -65,8 +65,8 @@ class NullCase(NamedTuple):
     The first version is the fit as it is.
     """
 
-    critical: dgp.Process
-    versions: Mapping[str, dgp.Process]
+    critical: Process
+    versions: Mapping[str, Process]
 
 
 def advise(
@@ -105,16 +105,14 @@ def advise(
     """
     alpha, seed = check_level(alpha), check_count("seed", seed, at_least=0)
     if alpha < (least := LEAST_EXCEEDANCES / _MOST_DAYS):
-        raise InputError(
-            f"alpha={alpha:g} is too small to compare tests at; the least is {least:g}"
-        )
+        raise InputError(f"alpha={alpha:g} is too small to compare tests at; use {least:g} or more")
     sampled = read_sampled(prices, **reading)
     if reading.get("every") is None:
         sampled = _finest(sampled)
     LOGGER.info("fitting a process to the prices")
     fit, assets, filtered = fitted(sampled), len(sampled.assets), Preparation(1, "of the null")
     detector = Detector(sampled, fit.null(sampled), Preparation(), filtered, alpha, alpha, seed)
-    found, options = run_tests(detector, cojumps=False)
+    found, options = run_tests(detector, None, None, cojumps=False)
     if (days := np.isfinite(sampled.returns).any(axis=-1).sum(axis=0).min()) < _AMPLE_DAYS:
         sampled.notes.tell(
             f"{counted(days, 'day')} cannot show how often volatility bursts, so the stated rates "
@@ -190,7 +188,7 @@ def _advice(detector: Detector, fit: Calibration, asset: int | None) -> tuple[pd
     least = detector.alpha * min(10 / len(sampled.grid.days), 1)
     prepared = winner.preparation
     detector = replace(detector, textbook=prepared, tested=prepared, least_pvalue=least)
-    found = detector.run([replace(winner.test, label=label)], asset, locator=label)
+    found = detector.run([replace(winner.test, label=label)], asset, dating=label)
     found[f"{label}_adjusted"] = corrected(found[f"{label}_pvalue"], "fdr")
     return ranked.assign(asset=name), found
 
@@ -235,25 +233,20 @@ def ranking(
     names, fit = list(nulls[0].versions), next(iter(nulls[0].versions.values()))
     affordable = _MOST_RETURNS / (fit.intervals * fit.assets) * max(0.01 / alpha, 1)
     days = max(min(_FALSE_ALARMS / alpha, affordable, _MOST_DAYS), LEAST_EXCEEDANCES / alpha)
-    entries = [
-        one.preparation.of_entry(replace(one.test, label=f"candidate{number}"), nulls[0].critical)
-        for number, one in enumerate(field)
-    ]
-    tails = {entry: one.tail for entry, one in zip(entries, field, strict=True)}
-    simulated = partial(_simulated, tails=tails, seed=seed)
+    simulated = partial(_simulated, nulls[0].critical, seed)
     sizes = np.geomspace(3 / math.sqrt(fit.intervals), _LARGEST_JUMP, _JUMPS)
     # What the tests warn of on simulated prices shows in their scores, as does an undefined day.
     with warnings.catch_warnings(action="ignore"):
         # Each procedure takes its critical value from the null that is worst for it.
-        evidence = simulated([null.critical for null in nulls], entries, days)[0]
+        evidence = simulated([null.critical for null in nulls], field, days)[0]
         criticals = np.nanquantile(evidence, 1 - alpha, axis=-1, method="higher", keepdims=True)
         hardest, critical = criticals[..., 0].argmax(axis=0), criticals.max(axis=0)
         expected = evidence[hardest, np.arange(len(field))] > critical
         found = np.empty((2, len(names), *expected.shape), np.float32)
         for number in np.unique(hardest):
             own, versions = hardest == number, list(nulls[number].versions.values())
-            found[:, :, own] = simulated(versions, list(compress(entries, own)), days)
-        jumping = simulated([_with_a_jump(fit, size) for size in sizes], entries, _PATHS)[0]
+            found[:, :, own] = simulated(versions, list(compress(field, own)), days)
+        jumping = simulated([_with_a_jump(fit, size) for size in sizes], field, _PATHS)[0]
     powers = (jumping > critical).mean(axis=-1)  # an undefined day is a miss
     rejected, judged = found[0] > critical, np.isfinite(found[0]).sum(axis=-1).clip(1)
     false, both = rejected.sum(axis=-1) / judged, (rejected & expected).sum(axis=-1) / judged
@@ -262,53 +255,51 @@ def ranking(
     ratio = false / alpha
     errors = np.sqrt((false + ratio**2 * alpha - 2 * ratio * both).clip(0) / judged)
 
-    frame = pd.DataFrame(
-        {
-            "test": [one.test.label for one in field],
-            "every": [one.every for one in field],
-            "periodicity": [bool(one.preparation.pattern) for one in field],
-            "is_randomised": [one.is_randomised for one in field],
-            "worst_size": false.max(axis=0),
-            "worst_at": np.array(names)[false.argmax(axis=0)],
-            "keeps_level": keeps_level(Rates(false, errors), alpha).all(axis=0),
-            "mean_power": powers.mean(axis=0) * [one.reach for one in field],
-            "smallest_jump": [_surely_found(sizes, power) for power in powers.T],
-            "false_alarms": (found[1, 0] <= alpha).sum(axis=-1) / judged[0],
-        }
-    )
+    columns = {
+        "test": [one.test.label for one in field],
+        "every": [one.every for one in field],
+        "periodicity": [bool(one.preparation.pattern) for one in field],
+        "is_randomised": [one.is_randomised for one in field],
+        "worst_size": false.max(axis=0),
+        "worst_at": np.array(names)[false.argmax(axis=0)],
+        "keeps_level": keeps_level(Rates(false, errors), alpha).all(axis=0),
+        "mean_power": powers.mean(axis=0) * [one.reach for one in field],
+        "smallest_jump": [_surely_found(sizes, power) for power in powers.T],
+        "false_alarms": (found[1, 0] <= alpha).sum(axis=-1) / judged[0],
+    }
+    frame = pd.DataFrame(columns)
     frame["is_feeble"] = frame["mean_power"] < _FEEBLE * frame["mean_power"].max()
     merit = np.where(frame["keeps_level"], -frame["mean_power"], frame["worst_size"])
     return frame.iloc[np.lexsort((merit, frame["is_feeble"]))]
 
 
 def _simulated(
-    processes: list[dgp.Process],
-    entries: list[Entry],
-    days: float,
-    tails: Mapping[Entry, Any],
-    seed: int,
+    null: Process, seed: int, processes: list[Process], field: Sequence[Procedure], days: float
 ) -> Floats:
-    """Each day's evidence and p-value, `(2, process, entry, day)`."""
-    at_once, parts = max(int(_MOST_RECORDS / (len(entries) * days)), 1), []
+    """Each day's evidence and p-value, `(2, process, procedure, day)`. The pattern is `null`'s."""
+    # A label keys a test's random weights, which must be the same in every call.
+    entries = [
+        way.of_entry(replace(test, label=f"{test.label}_{way.merged}_{bool(way.pattern)}"), null)
+        for test, way, *_ in field
+    ]
+    at_once, parts = max(int(_MOST_RECORDS / (len(field) * days)), 1), []
     for first in range(0, len(processes), at_once):
         some = processes[first : first + at_once]
         experiment = experiment_on(some, entries, "record", _PATHS, math.ceil(days / _PATHS), seed)
         record = execute(experiment, Settings(), title="ranking")["record"].values
-        record = np.moveaxis(record.reshape(len(some), len(entries), -1, 2), -1, 0)
-        for place, entry in enumerate(entries):
-            result = TestResult(*record[:, :, place], tail=tails[entry])
-            record[0, :, place] = evidence_of(result)
+        record = np.moveaxis(record.reshape(len(some), len(field), -1, 2), -1, 0)
+        for place, one in enumerate(field):
+            record[0, :, place] = evidence_of(TestResult(*record[:, :, place], tail=one.tail))
         parts.append(record.astype(np.float32))
     return np.concatenate(parts, axis=1)
 
 
-def _with_a_jump(process: dgp.Process, size: float) -> dgp.Process:
-    jump = dgp.Jumps(dgp.FixedCount(1), dgp.FixedSize(size, negative=0.5), unit="own_sd")
+def _with_a_jump(process: Process, size: float) -> Process:
+    jump = Jumps(FixedCount(1), FixedSize(size, negative=0.5), unit="own_sd")
     return replace(process, jumps={"planted": jump})
 
 
 def _surely_found(sizes: Floats, power: Floats) -> float:
     """The jump that is found four times in five, or NaN if none of these is."""
-    return float(
-        np.exp(np.interp(_SURE, np.maximum.accumulate(power), np.log(sizes), right=np.nan))
-    )
+    rising = np.maximum.accumulate(power)
+    return math.exp(np.interp(_SURE, rising, np.log(sizes), right=np.nan))

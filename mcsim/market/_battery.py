@@ -23,7 +23,7 @@ DEFAULT = ("bns", "cpr", "minrv", "medrv", "asj", "pz2", "pz4", "abd", "lm", "jo
 # These compare a return with its near neighbours only, so their size changes little with the way
 # in which volatility moves. They alone keep their level without a fit.
 ROBUST = ("bns", "cpr", "minrv", "medrv", "kr", "ckr")
-LOCATOR, ROBUST_LOCATOR = "abd", "medrv"
+LOCATOR = "abd"
 # mcsim's own test, and the numbers of returns a day on which its constants were fitted.
 OWN, _OWN_RETURNS = "likelihood_ratio", range(20, 1001)
 # With fewer assets, a jump in one of them moves the mean cross-product enough to reject.
@@ -43,38 +43,40 @@ def default_entries() -> list[Entry]:
     return [Entry(name, tests[name]) for name in DEFAULT]
 
 
-def own_test(returns: Floats) -> list[str]:
+def _own_test(returns: Floats) -> list[str]:
     """The likelihood ratio's name, if it suits the usual day of `(day, asset, interval)`."""
     lengths = np.isfinite(returns).sum(axis=-1).max(axis=-1)
     return [OWN] * (int(np.median(lengths)) in _OWN_RETURNS)
+
+
+def locator(returns: Floats, is_simulated: bool, has_fit: bool) -> str:
+    """The test that dates jumps by default.
+
+    The likelihood ratio is the stronger at simulated critical values, and cautious at its own.
+    """
+    return [*_own_test(returns) * is_simulated, LOCATOR][0] if has_fit else "medrv"
 
 
 def battery(tests: Tests | None, locators: Sequence[str], returns: Floats) -> list[Entry]:
     """The tests for returns `(day, asset, interval)`, always with those that date the jumps."""
     _, assets, intervals = returns.shape
     if tests is None:
-        tests = [*DEFAULT, *own_test(returns), *["coexceedance", "ckr"] * (assets > 1)]
+        tests = [*DEFAULT, *_own_test(returns), *["coexceedance", "ckr"] * (assets > 1)]
         tests += ["zmcp"] * (assets >= LARGE_PANEL)
     elif isinstance(tests, str):
         tests = [name.strip() for name in tests.split(",")]
-    if isinstance(tests, Mapping):
-        pairs = list(tests.items())
-    else:
-        pairs = [_named(test, returns) for test in tests]
-    chosen = dict(pairs)
-    if len(chosen) < len(pairs):
+    chosen = dict(tests if isinstance(tests, Mapping) else (_named(t, returns) for t in tests))
+    if len(chosen) < len(tests):
         raise InputError("tests holds one name twice; in Python, label them in a dictionary")
-    for name in locators:
-        if name not in chosen:
-            chosen[name] = _named(name, returns, "locate")[1]
+    chosen |= dict(_named(name, returns, "locate") for name in locators if name not in chosen)
     entries = {label: _checked(Entry(label, test), assets) for label, test in chosen.items()}
-    if on_several(locator := entries[locators[0]]):
-        raise InputError(f"locate={locator.label} must be a test on one asset, such as {LOCATOR}")
+    if on_several(first := entries[locators[0]]):
+        raise InputError(f"locate={first.label} must be a test on one asset, such as {LOCATOR}")
     if chosen.get("coexceedance") is cojumps.coexceedance:
         # It counts the jumps of the first locator, if that has a p-value for each interval.
-        result = tried(locator, assets, intervals)
+        result = tried(first, assets, intervals)
         if isinstance(result, TestResult) and result.interval_pvalue() is not None:
-            rule = partial(cojumps.coexceedance, test=locator.function)
+            rule = partial(cojumps.coexceedance, test=first.function)
             entries["coexceedance"] = Entry("coexceedance", rule)
     return list(entries.values())
 

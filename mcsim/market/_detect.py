@@ -1,37 +1,22 @@
 """`detect`: from users' prices to each day's decision, and to the time of each jump."""
 
 import zlib
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mcsim._core.checks import (
-    Bools,
-    Floats,
-    Ints,
-    check_choice,
-    check_count,
-    check_flag,
-    check_level,
-)
+from mcsim._core import checks
+from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.files import PathLike
 from mcsim._core.multiplicity import CORRECTIONS, corrected
 from mcsim._core.result import TestResult
 from mcsim.dgp import Process
-from mcsim.market._battery import (
-    LOCATOR,
-    ROBUST,
-    ROBUST_LOCATOR,
-    Tests,
-    battery,
-    on_several,
-    own_test,
-)
+from mcsim.market._battery import LOCATOR, ROBUST, Tests, battery, locator, on_several
 from mcsim.market._calibrate import fitted
 from mcsim.market._null import Laws, Null, Preparation, lone_jumps, simulated_laws
 from mcsim.market._returns import Found, detection, equal_days, side_by_side
@@ -107,10 +92,12 @@ def detect(
     >>> found["bns_pvalue"].dims, int(found["n_returns"].max())
     (('day', 'asset'), 78)
     """
-    alpha, seed = check_level(alpha), check_count("seed", seed, at_least=0)
-    textbook = Preparation(1, "estimated" if check_flag("periodicity", periodicity) else None)
+    alpha, seed = checks.check_level(alpha), checks.check_count("seed", seed, at_least=0)
+    textbook = Preparation(
+        1, "estimated" if checks.check_flag("periodicity", periodicity) else None
+    )
     if correction is not None:
-        check_choice("correction", correction, CORRECTIONS)
+        checks.check_choice("correction", correction, CORRECTIONS)
     sampled = read_sampled(prices, **reading)
     battery(tests, [locate or LOCATOR], sampled.returns)  # a mistake is refused before the fit
     check, simulated, tested = xr.Dataset(), None, textbook
@@ -129,23 +116,18 @@ def detect(
 
 
 def run_tests(
-    detector: "Detector",
-    tests: Tests | None = None,
-    locate: str | None = None,
-    cojumps: bool = True,
+    detector: "Detector", tests: Tests | None, locate: str | None, cojumps: bool = True
 ) -> tuple[Found, dict[str, Any]]:
     """The variables of a detection, and the options that its config records."""
     sampled, null, assets = detector.sampled, detector.null, range(len(detector.sampled.assets))
     unfitted = null.unfitted if null else ()
-    # The likelihood ratio is the stronger at simulated critical values, and cautious at its own.
-    usual = [*own_test(sampled.returns), LOCATOR][0] if null else LOCATOR
-    locators = [locate or (ROBUST_LOCATOR if asset in unfitted else usual) for asset in assets]
+    locators = [locate or locator(sampled.returns, bool(null), a not in unfitted) for a in assets]
     # Co-exceedance finds more with ABD, so that stays first unless the user chose.
     entries = battery(tests, [locate or LOCATOR, *locators], sampled.returns)
     singles = [entry for entry in entries if not on_several(entry)]
     joint = [entry for entry in entries if on_several(entry) and cojumps]
     # Without a fit, a test is judged only if it is robust, or if the user asked for it.
-    named = [] if tests is None else battery(tests, [ROBUST_LOCATOR], sampled.returns)
+    named = [] if tests is None else battery(tests, [ROBUST[0]], sampled.returns)
     asked = {locate, *(entry.label for entry in named)}
     fragile = [entry.label for entry in singles + joint if unfitted and entry.label not in ROBUST]
     if withheld := [label for label in fragile if label not in asked]:
@@ -169,7 +151,7 @@ def run_tests(
         "alpha": detector.alpha,
         "correction": detector.correction,
         "periodicity": bool(detector.tested.pattern) and any_fit,
-        "locate": locate or (usual if any_fit else ROBUST_LOCATOR),
+        "locate": locate or locator(sampled.returns, bool(null), any_fit),
         "tests": [entry.label for entry in singles if any_fit or entry.label not in withheld],
         "cojump_tests": [entry.label for entry in joint if entry.label not in withheld],
         "null": null and null.text,
@@ -205,17 +187,19 @@ class Detector:
     least_pvalue: float
     seed: int
     correction: str | None = None
+    _known: dict[Any, Laws] = field(default_factory=dict, init=False)
 
     def run(
         self,
-        entries: Sequence[Entry],
+        entries: list[Entry],
         asset: int | None,
-        locator: str = "",
-        withheld: Collection[str] = (),
+        dating: str = "",
+        withheld: Sequence[str] = (),
     ) -> Found:
         """The variables of tests on one asset, or with None on all of them.
 
-        The test `locator` also dates the `jumps`. Those `withheld` get no simulated p-value.
+        The test labelled `dating` also dates the `jumps`. Those `withheld` are not simulated, and
+        so are undefined.
         """
         laws = self._laws([entry for entry in entries if entry.label not in withheld], asset)
         found, raw = {}, Preparation(self.tested.merged)
@@ -237,7 +221,7 @@ class Detector:
                 # A size is that of the price's own move, whatever the pattern.
                 size = np.sum(self._returns[raw][:, asset], axis=-1, where=flagged) + 0 * pvalue
                 own["size"] = 0.0 + (answers(raw).size if textbook.flagged is None else size)
-                if entry.label == locator:
+                if entry.label == dating:
                     found["jumps"] = self._dated(flagged, pvalue <= self.alpha, asset)
             found |= {f"{entry.label}_{name}": values for name, values in own.items()}
         return found
@@ -261,6 +245,8 @@ class Detector:
         if null is None or (asset is None and null.panel is None):
             return None
         laws: list[tuple[Any, Laws]] = []
+        if not entries:
+            return laws
         if asset is None:
             assert null.panel is not None
             size, order = lone_jumps(self._returns[Preparation(self.tested.merged)])
@@ -285,10 +271,6 @@ class Detector:
                 )
             laws.append((days, self._known[key]))
         return laws
-
-    @cached_property
-    def _known(self) -> dict[Any, Laws]:
-        return {}
 
     def _simulated(self, process: Process, entries: list[Entry]) -> Laws:
         lengths = np.isfinite(self.sampled.returns).sum(axis=-1)
@@ -332,9 +314,8 @@ class Detector:
         # first day's signs key it too: otherwise the same days of every file would get the same
         # random weights, and an unlucky draw would raise the false alarms in all of them.
         signs = (returns[present.any(axis=1).argmax()] > 0).tobytes()
-        rng = np.random.default_rng(
-            [self.seed, zlib.crc32(f"{entry.label} {name}".encode() + signs)]
-        )
+        key = zlib.crc32(f"{entry.label} {name}".encode() + signs)
+        rng = np.random.default_rng([self.seed, key])
         usable = present & (np.nan_to_num(returns) != 0).any(axis=(1, 2))[:, None]
         statistic, pvalue, evidence, size = np.full((4, len(returns)), np.nan)
         scores, flagged, refusal = np.full(present.shape, np.nan), None, ""

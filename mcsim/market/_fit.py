@@ -100,21 +100,15 @@ def _paths_for(returns: int) -> int:
 
 
 def _improved(
-    model: AssetModel,
-    returns: Floats,
-    news: Bools,
-    spectrum: Spectrum,
-    *,
-    with_jumps: bool,
+    model: AssetModel, returns: Floats, news: Bools, spectrum: Spectrum, *, with_jumps: bool
 ) -> AssetModel:
     """One round. The pattern is fitted without the news, and everything else with it."""
     days, intervals = returns.shape
     paths = _paths_for(returns.size)
 
     def scaled(values: Floats) -> ScaledReturns:
-        return ScaledReturns(
-            values + 0 * returns, model.pattern, model.log_tick
-        )  # with the data's gaps
+        """With the data's gaps."""
+        return ScaledReturns(values + 0 * returns, model.pattern, model.log_tick)
 
     sample = Model((model,)).simulate(paths, days)
     data, simulated = scaled(returns[None]), scaled(sample.returns)
@@ -140,7 +134,7 @@ def _improved(
     )
     if not with_jumps:
         return better
-    if model.has_jumps:
+    if any(law.rate for law in model.jumps):
         simulated = scaled(Model((model,)).simulate(paths, days, jumps=False).returns)
     return replace(better, jumps=fit_jumps(data, simulated, news))
 
@@ -172,10 +166,8 @@ def _stale(model: AssetModel, data: ScaledReturns, simulated: ScaledReturns) -> 
 
 def _stale_chances(data: ScaledReturns) -> Floats:
     """The zeros that the tick does not explain: by the time of day, if that clearly matters."""
-    zeros, rounded, known = (
-        values.sum(axis=(0, 1))
-        for values in (data.known & (data.returns == 0), data.zero_by_tick, data.known)
-    )
+    is_zero = data.known & (data.returns == 0)
+    zeros, rounded, known = np.sum([is_zero, data.zero_by_tick, data.known], axis=(1, 2))
     room = np.maximum(known - rounded, 1)
     chances, mean = (zeros - rounded) / room, (zeros - rounded).sum() / room.sum()
     expected = np.clip(rounded + mean * room, 1, None)
@@ -207,12 +199,9 @@ def fit_panel(assets: tuple[AssetModel, ...], returns: Floats) -> Model:
     paths = _paths_for(days * intervals)
 
     def scaled(values: Floats) -> list[ScaledReturns]:
-        return [
-            ScaledReturns(
-                values[:, :, place] + 0 * returns[:, place], asset.pattern, asset.log_tick
-            )
-            for place, asset in enumerate(assets)
-        ]
+        with_gaps = np.moveaxis(values + 0 * returns, 2, 0)
+        pairs = zip(with_gaps, assets, strict=True)
+        return [ScaledReturns(own, asset.pattern, asset.log_tick) for own, asset in pairs]
 
     def simulated(model: Model) -> list[ScaledReturns]:
         return scaled(model.simulate(paths, days).returns)
@@ -224,9 +213,8 @@ def fit_panel(assets: tuple[AssetModel, ...], returns: Floats) -> Model:
         ends = [_comovement(simulated(replace(model, common=common))) for common in (0.0, 1.0)]
         model = replace(model, common=float(np.interp(_comovement(data), ends, (0, 1))))
     correlation = _valid(seen)
-    for _ in range(
-        _CORRELATION_ROUNDS
-    ):  # noise, stale prices and volatilities of their own all weaken it
+    # Noise, stale prices and volatilities of their own all weaken the correlation that is seen.
+    for _ in range(_CORRELATION_ROUNDS):
         correlation = _valid(correlation + seen - _correlation(simulated(model)))
         model = replace(model, correlation=correlation)
     return model
@@ -266,12 +254,8 @@ def _valid(matrix: Floats) -> Floats:
 
 def _sharing_of_jumps(assets: list[ScaledReturns]) -> tuple[bool, bool]:
     """Whether most jumps are in all assets, and whether those mostly have one sign."""
-    signs = np.array(
-        [
-            np.sign(one.returns) * (np.abs(one.returns) > _CLEAR_JUMP * one.local_sd)
-            for one in assets
-        ]
-    )
+    sizes = np.array([one.returns / one.local_sd for one in assets])
+    signs = np.sign(sizes) * (np.abs(sizes) > _CLEAR_JUMP)
     everywhere = signs[:, (signs != 0).all(axis=0)]
     shared = 2 * everywhere.size > int(np.count_nonzero(signs))
     return shared, shared and bool((everywhere == everywhere[0]).all(axis=0).mean() > 0.75)

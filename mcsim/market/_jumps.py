@@ -29,9 +29,8 @@ def fit_jumps(data: ScaledReturns, quiet: ScaledReturns, news: Bools) -> JumpLaw
     intervals, waits = data.returns.shape[-1], data.waits.ravel()
     at_news = round(_QUANTILES * news.sum() / max(news.sum(), (counts - plain).sum(), 1))
     steps = np.maximum(data.waits.sum(axis=-1, keepdims=True), 1)
-    day_sd = np.sqrt(
-        intervals * np.sum(data.local_sd**2, -1, where=data.waits > 0, keepdims=True) / steps
-    )
+    variance = np.sum(data.local_sd**2, -1, where=data.waits > 0, keepdims=True)
+    day_sd = np.sqrt(intervals * variance / steps)
 
     def best(unit: Floats | float, densities: Floats, spreads: Floats, penalty: int) -> JumpLaw:
         """The likeliest of some laws, given as densities `(law, size)` of the log size."""
@@ -61,9 +60,8 @@ def fit_jumps(data: ScaledReturns, quiet: ScaledReturns, news: Bools) -> JumpLaw
     lognormal = np.exp(-((np.log(ratios) / _SPREADS[:, None, None]) ** 2) / 2)
     return JumpLaws(
         best(1.0, ratios * np.exp(-(ratios**2) / 2), np.zeros(1), penalty=0),
-        best(
-            day_sd, lognormal.reshape(-1, len(_SIZES)), _SPREADS, penalty=1
-        ),  # Akaike's, for a parameter
+        # The penalty is Akaike's, for one more parameter.
+        best(day_sd, lognormal.reshape(-1, len(_SIZES)), _SPREADS, penalty=1),
     )
 
 
@@ -119,8 +117,5 @@ def _stand_apart(sizes: Floats) -> Bools:
 
 def _student(sizes: Floats, scale: Floats | float, df: int) -> Floats:
     """The density of the size of a Student variable."""
-    return (
-        2
-        * (1 + (sizes / scale) ** 2 / df) ** (-(df + 1) / 2)
-        / (scale * df**0.5 * beta(0.5, df / 2))
-    )
+    height = 2 / (scale * df**0.5 * beta(0.5, df / 2))
+    return height * (1 + (sizes / scale) ** 2 / df) ** (-(df + 1) / 2)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -66,10 +66,6 @@ class AssetModel:
     returns: int = _AMPLE_RETURNS
 
     @property
-    def has_jumps(self) -> bool:
-        return any(law.rate for law in self.jumps)
-
-    @property
     def doubt(self) -> float:
         """The estimates' error over that in 500 days. It stops at 1, as no model is exact."""
         return float(np.clip(np.sqrt(_AMPLE_RETURNS / self.returns), 1, _MOST_DOUBT))
@@ -89,14 +85,11 @@ class AssetModel:
 
     # Versions that the data could as well have come from, and that trouble the tests more.
 
-    def fatter(self, share: float = 1.0) -> "AssetModel":
-        first = np.arange(len(self.variances)) == 0
-        return replace(self, variances=self.variances + share * _FAST_VARIANCE * self.doubt * first)
-
-    def burstier(self, share: float = 1.0) -> "AssetModel":
-        within_day = (self.reversions > 1) & (self.reversions < len(self.pattern))
-        more = share * _FAST_VARIANCE * self.doubt * within_day
-        return replace(self, variances=self.variances + more)
+    def wilder(self, tails: float = 0.0, bursts: float = 0.0) -> "AssetModel":
+        """More variance in the factor of one return, and in each other one within a day."""
+        shares = bursts * ((self.reversions > 1) & (self.reversions < len(self.pattern)))
+        shares[0] = tails
+        return replace(self, variances=self.variances + shares * _FAST_VARIANCE * self.doubt)
 
     def steeper(self) -> "AssetModel":
         pattern = self.pattern.copy()
@@ -141,8 +134,7 @@ class Model:
         return config | {"jumps": {"price": self._jumps()}, "frictions": self._frictions()}
 
     def process(self) -> dgp.Process:
-        process: dgp.Process = build(self.config(), "dgp")
-        return process
+        return cast(dgp.Process, build(self.config(), "dgp"))
 
     def simulate(self, paths: int, days: int, *, unit: int = 0, jumps: bool = True) -> Sample:
         """On fixed streams, so that a fit is a function of the data alone."""
@@ -158,14 +150,14 @@ class Model:
         A fit that is too calm adds more false alarms than one that is too wild takes away. So the
         fit itself would reject too often on average, and the more so the shorter the sample.
         """
-        return self._with(lambda asset: asset.fatter(_MARGIN).burstier(_MARGIN))
+        return self._with(lambda asset: asset.wilder(_MARGIN, _MARGIN))
 
     def versions(self) -> dict[str, "Model"]:
         """The fit, and then those versions of it on which an advised test must keep its level."""
         changes: dict[str, Callable[[AssetModel], AssetModel]] = {
             "the fit as it is": lambda asset: asset,
-            "fatter tails": AssetModel.fatter,
-            "burstier volatility": AssetModel.burstier,
+            "fatter tails": lambda asset: asset.wilder(tails=1.0),
+            "burstier volatility": lambda asset: asset.wilder(bursts=1.0),
             "a steeper pattern": AssetModel.steeper,
         }
         if any(asset.stale.any() for asset in self.assets):

@@ -57,9 +57,8 @@ class ScaledReturns:
         within = np.log(np.abs(self.z) + _OFFSET) * self.known / _GAIN
         over = 1 if within.shape[1] >= PATTERN_DAYS else (1, 2)
         usual = within.sum(over, keepdims=True) / np.maximum(self.known.sum(over, keepdims=True), 1)
-        return (np.log(self.scale) + (within - usual) * np.sqrt(self._weights)).reshape(
-            len(within), -1
-        )
+        logs = np.log(self.scale) + (within - usual) * np.sqrt(self._weights)
+        return logs.reshape(len(logs), -1)
 
     def by_time_of_day(self) -> tuple[Floats, Floats]:
         """The log of the mean size of each interval's moves, and its error variance."""
@@ -78,8 +77,11 @@ class ScaledReturns:
 
     @cached_property
     def zero_by_tick(self) -> Floats:
-        """About the chance of each return to be zero through the tick alone."""
-        return chance_of_zero(self.tick, self.scale * self.pattern) * self.known
+        """The chance that a normal move leaves a rounded price where it was, within its tick."""
+        if not self.tick:
+            return np.zeros(self.known.shape)
+        ratio = self.tick / (self.scale * self.pattern)
+        return (erf(ratio / 2**0.5) + _MEAN_SIZE * np.expm1(-(ratio**2) / 2) / ratio) * self.known
 
     @cached_property
     def rounded(self) -> float:
@@ -88,10 +90,8 @@ class ScaledReturns:
 
     def stale(self) -> tuple[float, float]:
         """The share of zeros among the returns that the tick would have let move."""
-        zeros, rounded = (
-            float((self._weights * values).sum() / self.count)
-            for values in (self.returns == 0, self.zero_by_tick)
-        )
+        zeros = float((self._weights * (self.returns == 0)).sum() / self.count)
+        rounded = float((self._weights * self.zero_by_tick).sum() / self.count)
         error = np.sqrt((self._weights**2 * self.zero_by_tick * (1 - self.zero_by_tick)).sum())
         return (zeros - rounded) / (1 - rounded), error / self.count / (1 - rounded)
 
@@ -100,12 +100,9 @@ class ScaledReturns:
         sd = self.scale * self.pattern
         # A price that moves less than a tick bounces too, and says nothing of other noise.
         precision = self.known / (sd**2 + (2 * self.tick) ** 2)
-        weights, weighed = (
-            np.sqrt(precision[..., 1:] * precision[..., :-1]),
-            self.z * sd * precision,
-        )
+        weighed = self.z * sd * precision
         terms = -weighed[..., 1:] * weighed[..., :-1]
-        total = max((weights**2).sum(), np.finfo(float).tiny)
+        total = max((precision[..., 1:] * precision[..., :-1]).sum(), np.finfo(float).tiny)
         return terms.sum() / total, np.sqrt((terms**2).sum()) / total
 
     def leverage(self) -> tuple[float, float]:
@@ -113,9 +110,8 @@ class ScaledReturns:
         length, z = self.z.shape[-1], self.z.reshape(len(self.z), -1)
         sums = np.pad(self.log_volatility, ((0, 0), (1, 0))).cumsum(axis=-1)
         means = (sums[:, length:] - sums[:, :-length]) / length
-        terms = (z - z.mean())[:, length:-length] * (
-            means[:, length + 1 :] - means[:, : -length - 1]
-        )
+        change = means[:, length + 1 :] - means[:, : -length - 1]
+        terms = (z - z.mean())[:, length:-length] * change
         if not terms.size:
             return 0.0, np.inf
         return terms.mean(), terms.std() / np.sqrt(terms.size)
@@ -132,11 +128,8 @@ class ScaledReturns:
         """Each move's standard deviation, from its neighbours alone, so that a jump stands out."""
         root, moved = np.sqrt(np.maximum(self.waits, 1)), (self.waits > 0).astype(float)
         sizes = self._sizes / root / _MEAN_SIZE
-        width = 2 * _NEIGHBOURS + 1
-        total, count = (
-            width * uniform_filter1d(values, width, mode="constant") - values
-            for values in (sizes, moved)
-        )
+        width, both = 2 * _NEIGHBOURS + 1, np.array([sizes, moved])
+        total, count = width * uniform_filter1d(both, width, mode="constant") - both
         sd = (total + _DAY_WEIGHT * self.scale) / (count + _DAY_WEIGHT) * self.pattern
         return np.sqrt((sd * root) ** 2 + self.tick**2 / 2)
 
@@ -242,17 +235,7 @@ def tick_size(prices: Floats) -> float:
     levels = np.unique(prices[np.isfinite(prices)])
     for tick in _TICKS[levels[0] * 1e-7 < _TICKS]:
         ticks = levels / tick
-        if (
-            len(levels) > 2
-            and np.mean((np.abs(ticks - np.rint(ticks)) < 1e-6) & (ticks > 0.5)) > 0.9
-        ):
+        is_whole = (np.abs(ticks - np.rint(ticks)) < 1e-6) & (ticks > 0.5)
+        if len(levels) > 2 and is_whole.mean() > 0.9:
             return float(tick)
     return 0.0
-
-
-def chance_of_zero(tick: float, sd: Floats) -> Floats:
-    """That a normal move leaves a rounded price where it was, from anywhere within its tick."""
-    if not tick:
-        return np.zeros(np.shape(sd))
-    ratio = tick / sd
-    return erf(ratio / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.expm1(-(ratio**2) / 2) / ratio
