@@ -82,7 +82,10 @@ def battery(tests: Tests | None, locators: Sequence[str], returns: Floats) -> li
 
 
 def advisable(returns: Floats, movers: int) -> list[Entry]:
-    """The tests that declare themselves advisable, and look for a jump in `movers` assets."""
+    """The tests that declare themselves advisable, and look for a jump in `movers` assets.
+
+    The advice simulates their critical values, so a test's own simulated null can be short.
+    """
     assets, entries = returns.shape[1], []
     for name, test in shipped_tests().items():
         entry = Entry(name, test)
@@ -90,7 +93,7 @@ def advisable(returns: Floats, movers: int) -> list[Entry]:
         if name != "pz" and entry.traits.advisable and fits:  # pz2 and pz4 stand for pz
             if movers > 1 and "at_least" in inspect.signature(test).parameters:
                 test = partial(test, at_least=movers)
-            entries.append(Entry(name, _affordable(test, returns)))
+            entries.append(Entry(name, _affordable(test, _FEWEST_NULL_DAYS)))
     return [entry for entry in entries if entry.movers(assets) == movers]
 
 
@@ -116,15 +119,13 @@ def _named(test: str | Test, returns: Floats, option: str = "tests") -> tuple[st
         return test.rpartition(".")[2], locate(test, option)
     if test not in (known := shipped_tests()):
         raise InputError(f"{option}={test!r} is not known; {suggest(test, known)}")
-    return test, _affordable(known[test], returns)
+    return test, _affordable(known[test], max(_NULL_RETURNS // returns[0].size, _FEWEST_NULL_DAYS))
 
 
-def _affordable(test: Test, returns: Floats) -> Test:
-    """A test that simulates a null of its own gets fewer days for it, the larger the panel."""
-    if (days := inspect.signature(test).parameters.get("null_days")) is None:
-        return test
-    affordable = max(_NULL_RETURNS // returns[0].size, _FEWEST_NULL_DAYS)
-    return partial(test, null_days=min(days.default, affordable))
+def _affordable(test: Test, days: int) -> Test:
+    """A test that simulates a null of its own gets at most so many days for it."""
+    own = inspect.signature(test).parameters.get("null_days")
+    return test if own is None else partial(test, null_days=min(own.default, days))
 
 
 def _checked(entry: Entry, assets: int) -> Entry:

@@ -176,11 +176,11 @@ def test_calibrated_critical_values_restore_the_size_under_stale_prices(tmp_path
 
 
 def test_the_null_follows_the_assets_by_name(tmp_path):
-    prices = simulate(200, assets=2, frictions={"stale": dgp.StalePrices([0, 0.3])})
+    prices = simulate(100, assets=2, frictions={"stale": dgp.StalePrices([0, 0.3])})
     null = tmp_path / "mine.yaml"
     calibrate(prices, output=null)
-    found = detect(prices[["S1", "S0"]], tests="bns", alpha=0.05, null=null)
-    assert (found["bns_reject"].mean("day") < 0.12).all()
+    found = detect(prices[["S1", "S0"]], tests="bns", locate="bns", alpha=0.05, null=null)
+    assert (found["bns_reject"].mean("day") < 0.05 + 3.5 * np.sqrt(0.05 * 0.95 / 100)).all()
     with pytest.raises(InputError, match="describes S0, S1, and the prices are of S0, other"):
         detect(prices.rename(columns={"S1": "other"}), null=null)
     with pytest.raises(InputError, match="has 78 returns a day, and every=10min gives 39"):

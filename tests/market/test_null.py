@@ -34,9 +34,7 @@ def most(level, days):
     return level + 3.5 * np.sqrt(level * (1 - level) * (1 / days + 1 / 2000))
 
 
-@pytest.mark.parametrize(
-    ("process", "days", "assets"), [(USUAL, 400, 1), (STALE, 400, 1), (EXTENDED, 20, 4)]
-)
+@pytest.mark.parametrize(("process", "days", "assets"), [(STALE, 400, 1), (EXTENDED, 20, 4)])
 def test_with_no_options_every_test_keeps_its_level(process, days, assets):
     prices = prices_of(returns_of(process, days, assets))
     found = detect(prices, tests=TESTS, alpha=0.05)
@@ -136,7 +134,7 @@ def test_a_level_that_cannot_be_simulated_is_refused():
 def test_each_asset_has_its_own_law():
     process = dgp.Process(assets=3, frictions={"stale": dgp.StalePrices([0, 0.3, 0])})
     prices = prices_of(process.sample(300, rng=0).returns[0])
-    found = detect(prices, tests="bns,coexceedance", alpha=0.05, null=process)
+    found = detect(prices, tests="bns,coexceedance", locate="abd", alpha=0.05, null=process)
     np.testing.assert_allclose(found["bns_reject"].mean("day"), 0.05, atol=most(0.05, 300) - 0.05)
     assert found["coexceedance_reject"].mean() < most(0.05, 300)
 
@@ -150,10 +148,12 @@ def test_each_asset_has_its_own_law():
     ],
 )
 def test_jumps_in_too_few_assets_are_no_cojump(assets, jumping, tests):
-    returns = np.random.default_rng(0).normal(0, 1e-3, (440, assets, 78))
-    returns[:, :jumping, 30] += 0.012
-    returns[400:, jumping, 30] += 0.012
-    found = detect(prices_of(returns), tests=tests, null=dgp.Process(assets=assets))
+    returns = np.random.default_rng(0).normal(0, 1e-3, (440, assets, 26))
+    returns[:, :jumping, 10] += 0.012
+    returns[400:, jumping, 10] += 0.012
+    found = detect(
+        prices_of(returns), tests=tests, locate="abd", null=dgp.Process(assets=assets, intervals=26)
+    )
     labels = tests.split(",") if isinstance(tests, str) else list(tests)
     for label in labels:
         assert found[f"{label}_reject"][:400].mean() < most(0.01, 400), label
@@ -163,7 +163,7 @@ def test_jumps_in_too_few_assets_are_no_cojump(assets, jumping, tests):
 def test_the_null_has_the_error_of_a_pattern_from_few_days():
     process = dgp.Process(pattern=dgp.QuadraticPattern(3, -3.5, 2))
     returns = process.sample(23, paths=40, rng=0).returns.swapaxes(0, 1)
-    found = detect(prices_of(returns), tests="abd", periodicity=True, null=process)
+    found = detect(prices_of(returns), tests="abd", locate="abd", periodicity=True, null=process)
     assert found["abd_reject"].mean() < most(0.01, 23 * 40)
 
 

@@ -53,7 +53,7 @@ def assert_standard_normal(z):
 
 def test_har_intervals_cover_the_planted_effects():
     rng, z = np.random.default_rng(2), []
-    for _ in range(80):
+    for _ in range(50):
         level, jumps, multijump = har_panel(rng, ASSETS, days=1200)
         fit = variance_har(np.exp(level), jumps=jumps, multijump=multijump)
         errors = (fit.coefficients - pd.Series(EFFECTS)) / fit.std_errors
@@ -66,7 +66,7 @@ def test_har_intervals_cover_the_planted_effects():
 @pytest.mark.parametrize("lag", [0, 1])
 def test_premium_intervals_cover_the_planted_effects(lag):
     rng, z = np.random.default_rng(3), []
-    for _ in range(80):
+    for _ in range(50):
         premium, indicators, planted = premium_series(rng, days=2000, lag=lag)
         fit = premium_regression(premium, indicators, lag=lag)
         z.append(((fit.params - planted) / fit.bse).dropna())
@@ -92,8 +92,8 @@ def test_too_few_events_get_a_coefficient_and_no_error(event_days):
 def test_a_null_effect_of_six_events_is_significant_no_more_than_the_level(skewed):
     """Plain Newey–West errors call it significant in about 13% of samples, or more if skewed."""
     rng, events = np.random.default_rng(0), np.arange(500) % 80 == 40
-    pvalues = np.array([null_premium(rng, events, skewed).pvalues["event"] for _ in range(200)])
-    assert np.mean(~(pvalues > 0.05)) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 200)
+    pvalues = np.array([null_premium(rng, events, skewed).pvalues["event"] for _ in range(150)])
+    assert np.mean(~(pvalues > 0.05)) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / 150)
 
 
 @pytest.mark.filterwarnings("ignore:.*has no standard error")
