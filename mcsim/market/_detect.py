@@ -306,9 +306,8 @@ class Detector:
         assets = slice(None) if asset is None else slice(asset, asset + 1)
         name = "" if asset is None else self.sampled.assets[asset]
         returns = self._returns[preparation][:, assets].swapaxes(1, 2)
-        traded = merge_returns(1.0 * self.sampled.traded[:, assets], preparation.merged).swapaxes(
-            1, 2
-        )
+        traded = self.sampled.traded[:, assets].astype(float)
+        traded = merge_returns(traded, preparation.merged).swapaxes(1, 2)
         present = np.isfinite(returns.sum(axis=-1))
         # A stream of its own, so that an answer does not depend on the other tests or assets. The
         # first day's signs key it too: otherwise the same days of every file would get the same

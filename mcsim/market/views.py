@@ -235,7 +235,7 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
     for place, panel in enumerate(axes):
         _draw_asset(panel, detection.isel(asset=place), together)
     dates = detection.indexes["day"].strftime("%Y-%m-%d")
-    places, labels = np.arange(len(dates)), dates
+    places, labels = np.arange(len(dates), dtype=float), dates
     if len(dates) == 1:
         labels = pd.DatetimeIndex(detection["time"].values[0]).dropna().strftime("%H:%M")
         places = np.arange(1, len(labels) + 1) / detection.sizes["interval"]
