@@ -52,15 +52,17 @@ def search_path(config_dirs: Sequence[PathLike]) -> list[Path]:
     return folders
 
 
-def read_config(path: Path) -> tuple[Any, str | None]:
-    """The DictConfig of one YAML file, in any Unicode encoding, and the package in its header.
-
-    The file is read every time, and parsed only when it has changed.
-    """
+def config_text(path: Path) -> str:
+    """The text of a YAML file in any Unicode encoding."""
     if path.is_file() and path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than a config may be ({MAX_BYTES // 10**6} MB)")
+    return re.sub(r"\r\n?", "\n", read_text(path)) + "\n"
+
+
+def read_config(path: Path, text: str) -> tuple[Any, str | None]:
+    """The DictConfig in the text of the file at `path`, and the package in its header."""
     try:
-        return pickle.loads(_parsed(re.sub(r"\r\n?", "\n", read_text(path)) + "\n"))
+        return pickle.loads(_parsed(text))
     except RecursionError:
         cause = f"it is nested over {MAX_DEPTH} levels deep"
     except (yaml.YAMLError, OmegaConfBaseException, ValueError) as error:

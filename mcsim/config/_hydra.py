@@ -11,8 +11,8 @@ It does four things that Hydra's public calls cannot:
 import functools
 import io
 import logging
-import os
 import pickle
+import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stderr, suppress
@@ -43,12 +43,15 @@ from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import shipped, write_text
 from mcsim.config._build import READING, locate, options_of, prepare_for_users_code
 from mcsim.config._calc import calc
-from mcsim.config._files import plain, read_config
+from mcsim.config._files import config_text, plain, read_config
 from mcsim.config._overrides import has_foreign_key, is_hydras, key_of, parsed
 from mcsim.config._values import Config, path_of
 
 _LOCK = threading.RLock()  # held by a library call for as long as it has the globals
 _SCHEMA = ConfigNode("config.yaml", OmegaConf.structured(HydraConf), "hydra", None, "hydra")
+# With one of these words, a config may compose differently although none of its files has changed.
+_READS_MORE = re.compile(r"oc\.env|env_copy|optional |pkg://")
+_MERGED: dict[Any, tuple[dict[Path, str], bytes]] = {}  # by the folders and the choosing words
 
 Layer = tuple[str, Config]
 """What one source sets. The source is a file, as `dgp/heston`, or the key of an override."""
@@ -95,8 +98,10 @@ class FileConfigSource(file_config_source.FileConfigSource):
     """Reads files through `read_config`. Hydra's registry takes a stand-in only by this name."""
 
     def load_config(self, config_path: str) -> ConfigResult:
-        config, package = read_config(Path(self.path, self._normalize_file_name(config_path)))
-        return ConfigResult(self.provider, self.full_path(), config, {"package": package})
+        path = Path(self.path, self._normalize_file_name(config_path))
+        config, package = read_config(path, text := config_text(path))
+        header: Any = {"package": package, "texts": {path: text}}
+        return ConfigResult(self.provider, self.full_path(), config, header)
 
 
 class _Loader(ConfigLoaderImpl):
@@ -109,6 +114,7 @@ class _Loader(ConfigLoaderImpl):
         super().__init__(path)
         self._folders = tuple(folders)
         self.layers: list[Layer] = []
+        self._texts: dict[Path, str] = {}  # of the files that were merged
 
     def load_configuration(self, config_name: Any, overrides: Any, *_: Any, **__: Any) -> Any:
         """The words that choose a file, or set Hydra itself, go to Hydra; the rest come after."""
@@ -118,9 +124,7 @@ class _Loader(ConfigLoaderImpl):
         groups = [word for word in words if not isinstance(parsed(word).value(), dict)]
         groups = [word for word in groups if repo.group_exists(parsed(word).key_or_group)]
         choosing = tuple(word for word in words if is_hydras(word) or word in groups)
-        # A change in a package on the search path cannot be seen, so that is merged every time.
-        stamp = object() if more else _stamp(self._folders, choosing)
-        whole, files = pickle.loads(_merged(self._folders, choosing, stamp))
+        whole, files = self._merged(choosing)
         self.layers = files + _override(whole, [word for word in words if word not in choosing])
         if "name" in whole and whole._get_node("name")._value() in (None, ""):
             whole.name = whole.hydra.runtime.choices.get("experiment")
@@ -132,6 +136,17 @@ class _Loader(ConfigLoaderImpl):
         section.job.override_dirname = rule.item_sep.join(named).replace("=", rule.kv_sep)
         return whole
 
+    def _merged(self, choosing: tuple[str, ...]) -> tuple[DictConfig, list[Layer]]:
+        """What the chosen files merge to, and their layers. It is kept until a file changes."""
+        texts, pickled = _MERGED.get((self._folders, choosing), ({}, b""))
+        if pickled and all(path.is_file() and config_text(path) == texts[path] for path in texts):
+            return pickle.loads(pickled)  # the quickest deep copy
+        self.layers, self._texts = [], {}
+        merged = super().load_configuration("config", list(choosing), RunMode.RUN), self.layers
+        if not any(map(_READS_MORE.search, [*choosing, *self._texts.values()])):
+            _MERGED[self._folders, choosing] = self._texts, pickle.dumps(merged)
+        return merged
+
     def _compose_config_from_defaults_list(self, defaults: list[Any], repo: Any) -> DictConfig:
         """Hydra's step that merges the files. Its own configs come first, then conf/config.yaml."""
         ours = next(at for at, default in enumerate(defaults) if default.primary)
@@ -142,24 +157,9 @@ class _Loader(ConfigLoaderImpl):
             whole.merge_with(layer)
             _replace_parts(whole, before, values)
             self.layers.append((default.config_path, values))
+        for default in defaults:
+            self._texts |= repo.load_config(default.config_path).header.get("texts", {})
         return whole
-
-
-@functools.lru_cache(maxsize=256)
-def _merged(folders: tuple[Path, ...], choosing: tuple[str, ...], _stamp: object) -> bytes:
-    """What the chosen files merge to, and their layers. Unpickling is the quickest deep copy."""
-    loader = _Loader(folders)
-    whole = ConfigLoaderImpl.load_configuration(loader, "config", list(choosing), RunMode.RUN)
-    return pickle.dumps((whole, loader.layers))
-
-
-def _stamp(folders: Sequence[Path], words: Sequence[str]) -> int:
-    """It changes with any config file, and with any environment variable that one may name."""
-    files = [file for at in (shipped("conf"), *folders) for file in at.rglob("*.yaml")]
-    contents = [file.read_bytes() for file in files if file.is_file()]
-    text = b" ".join([*contents, *map(os.fsencode, words)]).replace(b"\0", b"")  # as in UTF-16
-    named = [item for item in os.environ.items() if os.fsencode(item[0]) in text]
-    return hash((*files, text, *named))
 
 
 def _override(whole: DictConfig, words: Sequence[str]) -> list[Layer]:

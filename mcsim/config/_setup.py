@@ -21,7 +21,7 @@ from mcsim.config._build import (
     reveal_dask,
     target_of,
 )
-from mcsim.config._files import plain, portable, read_config
+from mcsim.config._files import config_text, plain, portable, read_config
 from mcsim.config._grid import Grid, read_grid, stored
 from mcsim.config._values import Config, Values, resolve, words_in_references
 from mcsim.metrics import METRICS, FunctionMetric, Metric, PairedDifference
@@ -187,8 +187,8 @@ def _checked_process(built: Any) -> Simulator:
 
 def process_from_file(path: PathLike) -> Simulator:
     """The process that one self-contained dgp file describes."""
-    config = {"dgp": plain(read_config(as_path(path))[0])}
-    return _checked_process(build(resolve(config, "dgp"), "dgp"))
+    process, _ = read_config(as_path(path), config_text(as_path(path)))
+    return _checked_process(build(resolve({"dgp": plain(process)}, "dgp"), "dgp"))
 
 
 # The keys `battery`, `metrics` and `levels`

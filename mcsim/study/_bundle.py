@@ -135,9 +135,8 @@ def rerun(
         path, advice = _unpack(package, manifest, found, Path(scratch)), "see the bundle's README"
         again, _ = _in_child(datasets, Path(scratch, "outputs"), path, advice, n_jobs)
     for name, file in kept.items():
-        save(
-            again[name].assign_attrs(command=datasets[name].attrs["command"]), file, overwrite=True
-        )
+        again[name].attrs["command"] = datasets[name].attrs["command"]
+        save(again[name], file, overwrite=True)
     return pd.DataFrame([row for n in datasets for row in _compared(n, datasets[n], again[n])])
 
 
@@ -240,9 +239,8 @@ def watched(main: Callable[[list[str]], int]) -> None:
                 roots.add(str(Path(file).parents[name.count(".") + file.endswith("__init__.py")]))
             else:
                 libraries.add(name.partition(".")[0])
-    files = {
-        f: use for f, use in opened.copy().items() if use != "written" and _is_users(f, others)
-    }
+    read = {file: use for file, use in opened.copy().items() if use != "written"}
+    files = {file: use for file, use in read.items() if _is_users(file, others)}
     lists = {"roots": sorted(roots), "libraries": sorted(libraries), "programs": sorted(programs)}
     report.write_text(json.dumps({"files": files, **lists, "configs": configs}))
 
@@ -288,9 +286,7 @@ def _compared(name: str, stored: xr.Dataset, again: xr.Dataset) -> Iterator[dict
                 same |= np.isclose(new, old.values, rtol=1e-8, atol=0)
             came_back, difference = int(same.sum()), ""
             for at in map(tuple, np.argwhere(~same)[:1]):
-                cell = ", ".join(
-                    f"{d}={old[d].values[i]}" for d, i in zip(old.dims, at, strict=True)
-                )
+                cell = ", ".join(f"{d}={old[d].values[at[n]]}" for n, d in enumerate(old.dims))
                 difference = f"{variable} at {cell} was {old.values[at]} and is {new[at]}"
         row = {"result": name, "variable": variable, "numbers": old.size}
         yield row | {"came_back": came_back, "difference": difference}

@@ -158,9 +158,8 @@ def replay(
 def _keep_published(setup: Setup) -> None:
     """Refuse a bad table now, and put a user's own into the config that the result will store."""
     given = setup.stored["published"]
-    source = setup.stored["published"] = (
-        given if isinstance(given, dict) else report.source_of(given)
-    )
+    source = given if isinstance(given, dict) else report.source_of(given)
+    setup.stored["published"] = source
     table, design = report.read_published(source), setup.experiment
     if "summarise_draws" in str(setup.stored["summary"]):
         report.printed_intervals(table)

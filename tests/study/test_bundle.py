@@ -58,6 +58,7 @@ def test_each_kind_of_result_comes_back_in_another_folder(project, command, monk
     write(
         {
             "conf/experiment/own.yaml": EXPERIMENT,
+            "conf/experiment/unpublished.yaml": EXPERIMENT,
             "table.csv": "test,jump_size,alpha,value\nz,0,0.05,0.051\n",
         }
     )
