@@ -25,6 +25,8 @@ from mcsim.runner import Cell, Entry, Experiment, Settings, execute
 
 FRESH_DAYS, INTERVALS, STEPS = 20_000, 78, 390
 PRICE, TICK, STALE = 50.0, 0.01, 0.15
+# Each day opens at the same price, so a jump at the close looks as if it had bounced back.
+READING = {"lone_prints": "keep"}
 FACTS = ("test", "every", "periodicity", "worst_size")
 
 
@@ -59,9 +61,9 @@ def prices(process: dgp.Process, days: int, seed: int) -> pd.Series:
 def judged(truth: dgp.Process, file: dgp.Process, days: int, seed: int) -> dict[str, object]:
     started = time.process_time()
     frame = prices(file, days, seed).to_frame()
-    advice = mcsim.advise(frame)
+    advice = mcsim.advise(frame, **READING)
     seconds = time.process_time() - started
-    null = calibration(frame, None, False).model.cautious().process().without_jumps()
+    null = calibration(frame, None, False, **READING).model.cautious().process().without_jumps()
     winner = {name: advice[f"candidate_{name}"].values[0] for name in FACTS}
     merged = int(winner["every"].removesuffix("min")) // 5
     preparation = Preparation(merged, "of the null" if winner["periodicity"] else None)

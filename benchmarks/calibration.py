@@ -82,7 +82,7 @@ def fit(returns: np.ndarray) -> dgp.Process:
     opens = pd.date_range("2020-01-01 09:30", periods=len(returns)).to_numpy()
     times = opens[:, None] + np.arange(logs.shape[1]) * np.timedelta64(5, "m")
     prices = pd.DataFrame(100 * np.exp(np.concatenate(logs)), times.ravel())
-    return build(calibrate(prices.add_prefix("asset")), "dgp")
+    return build(calibrate(prices.add_prefix("asset"), lone_prints="keep"), "dgp")
 
 
 def rate_ratios(rng: np.random.Generator) -> pd.DataFrame:

@@ -74,7 +74,8 @@ def rejections(market: str, days: int, jumps: bool, rng: np.random.Generator) ->
     planted = np.arange(rng.integers(5), days, 5) if jumps else np.arange(0)
     sizes = np.sqrt((returns[planted] ** 2).sum(axis=1)) * rng.choice([-1, 1], planted.size)
     returns[planted, rng.integers(returns.shape[1], size=planted.size)] += sizes
-    found = mcsim.detect(prices_of(market, returns, rng).to_frame("A"))
+    # Now and then the night undoes a jump at the close, and the reader would ask about it.
+    found = mcsim.detect(prices_of(market, returns, rng).to_frame("A"), lone_prints="keep")
     config = config_of(found)
     frame = pd.DataFrame(
         {test: found[f"{test}_reject"][:, 0].to_pandas() for test in config["tests"]}
