@@ -12,7 +12,8 @@ def normal_days(days, assets=2, intervals=78, *, correlation=0.5, seed=0):
 def with_jumps(returns, size, *, together, seed=1):
     """One jump a day in each asset, in one interval or in different ones."""
     days, assets, intervals = returns.shape
-    slots = np.random.default_rng(seed).random((days, intervals)).argsort(axis=1)[:, :assets]
+    slots = np.random.default_rng(seed).random((days, intervals))
+    slots = slots.argpartition(range(1 if together else assets), axis=1)[:, :assets]
     jumped = returns.copy()
     jumped[np.arange(days)[:, None], np.arange(assets), slots[:, :1] if together else slots] += size
     return jumped

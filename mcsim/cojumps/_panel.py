@@ -99,14 +99,14 @@ class _Null:
 
     def _neighbours(self, draws: str) -> Iterator[tuple[Bools, Floats, Floats, Floats]]:
         """The days between two angles, the sorted draws at each, and the weights of the second."""
-        below = np.floor(self.position)
+        below, row = np.floor(self.position), -1 if self.variance == "fhll" else 0
         for step in np.unique(below[~np.isnan(below)]) if self.design.days else ():
             days = below == step
             weight = self.position[days] - step
             with _simulating:
-                low = _simulate(self.design, int(step))
-                high = _simulate(self.design, int(step) + 1) if weight.any() else low
-            yield days, low[self.variance, draws], high[self.variance, draws], weight
+                low = _simulate(self.design, int(step))[draws][row]
+                high = _simulate(self.design, int(step) + int(weight.any()))[draws][row]
+            yield days, low, high, weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -337,8 +337,11 @@ def _pooled_days(days: int, intervals: int) -> int:
 
 
 @lru_cache(maxsize=64)
-def _simulate(null: _NullDesign, step: int) -> dict[tuple[str, str], Floats]:
-    """Sorted draws of "maxima" and "intervals" for each variance, at this step of the angles.
+def _simulate(null: _NullDesign, step: int) -> dict[str, Floats]:
+    """Sorted draws of "maxima" and "intervals", at this step of the angles.
+
+    Each has a row for the range and a row for FHLL. With one subinterval the three statistics are
+    the same, and it has only one.
 
     Only the prices that are read are drawn: one normal for each asset and subinterval. Single
     precision halves the cache, to at most 8 MB a null at the default `null_days`.
@@ -369,16 +372,10 @@ def _simulate(null: _NullDesign, step: int) -> dict[tuple[str, str], Floats]:
             maxima[k, first : first + at_once] = z.max(axis=-1)
             pooled[k, first : first + at_once] = z[: max(0, pooled_days - first)]
 
-    samples: dict[tuple[str, str], Floats] = {}
-    for draws, values in ("maxima", maxima), ("intervals", pooled):
-        rows = frozen(np.sort(values.reshape(len(variances), -1)))
-        # With one subinterval the three statistics are the same.
-        samples |= {
-            ("returns", draws): rows[0],
-            ("range", draws): rows[0],
-            ("fhll", draws): rows[-1],
-        }
-    return samples
+    return {
+        draws: frozen(np.sort(values.reshape(len(variances), -1)))
+        for draws, values in (("maxima", maxima), ("intervals", pooled))
+    }
 
 
 @kernel

@@ -13,7 +13,7 @@ from mcsim import dgp, jumps, measures
 from mcsim._core.checks import Floats
 from mcsim._core.global_random import GlobalRandom
 from mcsim._core.traits import name_of, traits_of
-from mcsim.conformance._subject import Checks, Fault, difference, through_pickle
+from mcsim.conformance._methods import Checks, Fault, difference, through_pickle
 from mcsim.dgp import misstated_variance
 from mcsim.measures import variance_with_interval
 from mcsim.metrics import Truth, TruthView

@@ -8,7 +8,7 @@ from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError, McsimError, described
 from mcsim._core.text import counted
 from mcsim.conformance import _methods, _parts
-from mcsim.conformance._subject import Checks, Fault, Subject
+from mcsim.conformance._methods import Checks, Fault, Subject
 
 
 class ConformanceError(McsimError, AssertionError):

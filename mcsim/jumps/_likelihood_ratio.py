@@ -213,21 +213,30 @@ def _log_odds(returns: Floats, *, of_returns: bool) -> Floats:
     null_weight, jump_weight = model.null_weight[:, None, None], model.jump_weight[:, None, None]
     for numbers, days, _ in day_batches(returns, np.count_nonzero(returns, -1) >= _FEWEST_MOVES):
         kinds, groups = len(model.step), -(-len(days) // _LANES)
-        logs = np.zeros((3, kinds, groups * _LANES))
-        shares = np.zeros((kinds, groups, dated, 2, _LANES))
-        _fill_likelihoods(days, model.start, _chains(n), model.jump_scale, logs, shares)
-        null, both = (logs[:2] - logs[1].max(axis=0))[..., None]
-        null, both = np.exp(np.maximum(null, -_SUREST)), jump_weight * np.exp(both)
+        logs = np.zeros((groups, kinds, 2 + of_returns, _LANES))
+        shares = np.zeros((groups, kinds, dated, 2, _LANES))
+        rows, scratch = _standardised(days, model.jump_scale), _scratch(n, dated)
+        _fill_likelihoods(rows, model.start, _chains(n), logs, shares, *scratch)
+        null, both = logs.transpose(2, 1, 0, 3)[:2].reshape(2, kinds, -1, 1)
+        top = both.max(axis=0)
+        null, both = np.exp(np.maximum(null - top, -_SUREST)), jump_weight * np.exp(both - top)
         without, jumpless = (null_weight * null).sum(axis=0), (jump_weight * null).sum(axis=0)
         with np.errstate(all="ignore"):
             if of_returns:
-                shares = shares.transpose(3, 0, 1, 4, 2).reshape(2, kinds, -1, n)
+                shares = shares.transpose(3, 1, 0, 4, 2).reshape(2, kinds, -1, n)
                 elsewhere, here = (both * (shares / shares.sum(axis=0))).sum(axis=1)
                 odds = here / (without - jumpless + elsewhere)
             else:
                 odds = (both.sum(axis=0) - jumpless) / without
             out[numbers] = np.log(odds[: len(days)])
     return out.reshape(returns.shape if of_returns else returns.shape[:-1])
+
+
+@kernel
+def _scratch(n: int, dated: int) -> tuple[Floats, ...]:
+    """numba's arrays, unlike NumPy's, start at a multiple of a vector's length."""
+    density, kept = np.zeros((n + 1, _AGREE_AT + _WIDTH)), np.zeros((dated, _MODES * _ROW))
+    return density, np.zeros((2, _MODES * _ROW)), kept, np.empty(_LANES)
 
 
 # --- From returns to their densities in each state.
@@ -251,42 +260,48 @@ def _typical_move(returns: Floats, moves: int) -> float:
 
 
 @kernel
-def _standardise(returns: Floats, jump_scale: float, lane: int, out: Floats) -> None:
-    """Fill one day's lane of `(interval, 4, lane)`.
+def _standardised(days: Floats, jump_scale: float) -> Floats:
+    """`(group, interval + 1, 4, lane)`, with zeros in the spare lanes and the spare interval.
 
     The four are each return's square in typical variances, its sign, the part of its density that
     is the same at all levels, and its density as a jump.
     """
-    n, moves, tick = returns.size, 0, np.inf
+    n = days.shape[1]
+    rows = np.zeros((-(-len(days) // _LANES), n + 1, 4, _LANES))
     scaled, wait = np.empty(n), np.empty(n)  # the wait since the last trade, in intervals
-    for t in range(n):
-        scaled[t], wait[t] = returns[t], 1.0
-        moves += returns[t] != 0
-        tick = min(tick, abs(returns[t]) if returns[t] != 0 else np.inf)
-    moved, traded, scale = moves / n, 1.0, _typical_move(scaled, moves)
-    if moves < n:
-        # If the smallest move is the tick, rounding explains so many zeros. The rest are stale.
-        traded = min(1.0, moved / math.erfc(tick / (scale * math.sqrt(8 * moved))))
-        for t in range(1, n):
-            wait[t] = wait[t - 1] + (1 - traded) / (1 - moved) if returns[t - 1] == 0 else 1.0
-            scaled[t] /= math.sqrt(wait[t])
-        scale = _typical_move(scaled, moves) * math.sqrt(moved / traded)
-        scale = max(scale, 0.4 * tick) if traded == 1 else scale
-    # A zero is a move of under half a tick, or else no trade, at any level.
-    of_zero, no_trade = 0.4 * traded * tick / scale, max(1 - traded, 1e-3) / traded * scale / tick
-    for t in range(n):
-        size, sign = min(abs(scaled[t]) / scale, _LARGEST), np.sign(scaled[t])
-        out[t, 0, lane], out[t, 1, lane] = (size if sign else of_zero) ** 2, sign
-        out[t, 2, lane] = _LEAST_DENSITY if sign else no_trade
-        # Few jumps are tiny, and their tails are Cauchy's. A longer wait is likelier to hold one.
-        y = wait[t] * (size / jump_scale) ** 2
-        cauchy = 2 * y / (math.pi * jump_scale * (1 + y) ** 2)
-        out[t, 3, lane] = wait[t] * math.sqrt(wait[t]) * cauchy
+    for day in range(len(days)):
+        returns, out, lane = days[day], rows[day // _LANES], day % _LANES
+        moves, tick = np.int64(0), np.inf
+        for t in range(n):
+            scaled[t], wait[t] = returns[t], 1.0
+            moves += returns[t] != 0
+            tick = min(tick, abs(returns[t]) if returns[t] != 0 else np.inf)
+        moved, traded, scale = moves / n, 1.0, _typical_move(scaled, moves)
+        if moves < n:
+            # If the smallest move is the tick, rounding explains so many zeros, not the rest.
+            traded = min(1.0, moved / math.erfc(tick / (scale * math.sqrt(8 * moved))))
+            for t in range(1, n):
+                wait[t] = 1.0 if returns[t - 1] else wait[t - 1] + (1 - traded) / (1 - moved)
+                scaled[t] /= math.sqrt(wait[t])
+            scale = _typical_move(scaled, moves) * math.sqrt(moved / traded)
+            scale = max(scale, 0.4 * tick) if traded == 1 else scale
+        # A zero is a move of under half a tick, or else no trade, at any level.
+        of_zero = 0.4 * traded * tick / scale
+        no_trade = max(1 - traded, 1e-3) / traded * scale / tick
+        for t in range(n):
+            size, sign = min(abs(scaled[t]) / scale, _LARGEST), np.sign(scaled[t])
+            out[t, 0, lane], out[t, 1, lane] = (size if sign else of_zero) ** 2, sign
+            out[t, 2, lane] = _LEAST_DENSITY if sign else no_trade
+            # Few jumps are tiny, and their tails are Cauchy's. A long wait is likelier to hold one.
+            y = wait[t] * (size / jump_scale) ** 2
+            cauchy = 2 * y / (math.pi * jump_scale * (1 + y) ** 2)
+            out[t, 3, lane] = wait[t] * math.sqrt(wait[t]) * cauchy
+    return rows
 
 
 @inlined_kernel
 def _fill_density(now: Floats, before: Floats, bell: Floats, out: Floats) -> None:
-    """The rows of densities of one return, from what `_standardise` gives for it and the last."""
+    """The rows of densities of one return, from what `_standardised` gives for it and the last."""
     precision, at = 2.0 ** (_TYPICAL_LEVEL - _LEVELS - 3), np.uint64
     for i in range(bell.size):
         bell[i] = exp(-now[0, i] * precision / 2)
@@ -308,52 +323,39 @@ def _fill_density(now: Floats, before: Floats, bell: Floats, out: Floats) -> Non
 # --- The recursion.
 
 
-@kernel
+@inlined_kernel
 def _fill_likelihoods(
-    days: Floats, start: Floats, chains: Floats, jump_scale: float, logs: Floats, shares: Floats
-) -> None:
+    rows: Floats, start: Floats, chains: Floats, logs: Floats, shares: Floats,
+    density: Floats, states: Floats, kept: Floats, scratch: Floats,
+) -> None:  # fmt: skip
     """Filter the days under each kind's null modes, under all, and back again if `shares` has room.
 
-    `logs` is `(turn, kind, day)`, for the log likelihoods. `shares` is the weight of the null's modes
-    and that of the jumps' given the whole day, as `(kind, group of lanes, interval, 2, lane)`.
+    All have the lanes last, and the groups of lanes first. `logs` is `(group, kind, turn, lane)`,
+    for the log likelihoods. `shares` is `(group, kind, interval, 2, lane)`, for the weight of the
+    null's modes and that of the jumps', given the whole day. The other arrays are scratch space.
     """
-    n, dated = days.shape[1], shares.shape[2]
-    returns, density = np.zeros((n + 1, 4, _LANES)), np.zeros((n + 1, _AGREE_AT + _WIDTH))
-    kept, states = np.empty((dated, _MODES * _ROW)), np.empty((2, _MODES * _ROW))
-    scratch = np.empty(_LANES)
-    for first in range(0, len(days), _LANES):
-        for lane in range(min(_LANES, len(days) - first)):
-            _standardise(days[first + lane], jump_scale, lane, returns)
-        for t in range(n):  # the last of `returns` stays zero, and stands before the first
-            _fill_density(returns[t], returns[t - 1], scratch, density[t])
-        for kind in range(len(start)):
-            for turn in range(3 if dated else 2):
-                for i in range(states.shape[1]):
-                    states[0, i] = 1.0 if turn == 2 else start[kind, i // _ROW] / _LEVELS
-                own = logs[turn, kind, first:], shares[kind, first // _LANES]
-                _filter(turn, density, chains[kind], states, kept, scratch, *own)
-
-
-@inlined_kernel
-def _filter(
-    turn: int, density: Floats, chain: Floats, states: Floats, kept: Floats, scratch: Floats,
-    logs: Floats, shares: Floats,
-) -> None:  # fmt: skip
-    """One turn of a kind's chain through the day. The states of turn 1 are `kept` for turn 2."""
-    n, back = len(density) - 1, turn // 2
-    for count in range(n):
-        t, old = n - 1 - count if back else count, states[count % 2]
-        new, moves = states[1 - count % 2], chain[back if count else 2 * back]
-        if turn:  # the number of modes must be a constant, for the loop to vectorise
-            _advance(_MODES, old, moves, density[t + back], density[t], new)
-        else:
-            _advance(_NULL_MODES, old, moves, density[t], density[t], new)
-        if back:
-            _add_shares(kept[t], new, density[t], shares[t])
-        for i in range(new.size if len(kept) and turn == 1 else 0):
-            kept[t, i] = new[i]
-        if count % 4 == 3 or count == n - 1:
-            _rescale(new, _MODES if turn else _NULL_MODES, scratch, logs)
+    n, turns = len(density) - 1, logs.shape[2]
+    for group in range(len(rows)):
+        for t in range(n):  # the last of the `rows` is zeros, and stands before the first
+            _fill_density(rows[group, t], rows[group, t - 1], scratch, density[t])
+        for run in range(len(start) * turns):
+            kind, turn = divmod(run, turns)
+            back = turn // 2
+            for i in range(states.shape[1]):
+                states[0, i] = 1.0 if back else start[kind, i // _ROW] / _LEVELS
+            for count in range(n):
+                t, old = n - 1 - count if back else count, states[count % 2]
+                new, chain = states[1 - count % 2], chains[kind, back if count else 2 * back]
+                if turn:  # the number of modes must be a constant, for the loop to vectorise
+                    _advance(_MODES, old, chain, density[t + back], density[t], new)
+                else:
+                    _advance(_NULL_MODES, old, chain, density[t], density[t], new)
+                if back:
+                    _add_shares(kept[t], new, density[t], shares[group, kind, t])
+                for i in range(new.size if len(kept) and turn == 1 else 0):
+                    kept[t, i] = new[i]
+                if count % 4 == 3 or count == n - 1:
+                    _rescale(new, _MODES if turn else _NULL_MODES, scratch, logs[group, kind, turn])
 
 
 @inlined_kernel
@@ -399,7 +401,7 @@ def _rescale(state: Floats, modes: int, total: Floats, logs: Floats) -> None:
             for i in range(total.size):
                 total[i] += state[np.uint64(mode * _ROW + level * _LANES + i)]
     for i in range(total.size):
-        logs[i] += log(total[i])
+        logs[i] += log(total[i]) + 0.0 * total[i]  # this `log` does not pass a NaN on
         total[i] = 1 / total[i]
     for level in range(modes * (_LEVELS + 2)):
         for i in range(total.size):

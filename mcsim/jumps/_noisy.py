@@ -4,7 +4,6 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +28,6 @@ from mcsim.measures.building_blocks import (
     day_batches,
     finite_or_nan,
     for_each_window,
-    local_deviation,
     merge_returns,
     preaveraged_variation,
     preaverages,
@@ -58,30 +56,22 @@ def check_length(test: str, returns: Floats, option: str, fewest: int = _FEWEST)
     return n
 
 
-class _WindowRule(NamedTuple):
-    """What a test asks of its window."""
+def _windows(
+    test: str, returns: Floats, given: int | None, default: Callable[[float, Floats], Floats],
+    *, fewest: int, multiple: int = 1, option: str = "window", day: int = _FEWEST,
+) -> Ints:  # fmt: skip
+    """Each day's window, `given` or by `default`. It is a `multiple`, and `fewest` fit in a day.
 
-    test: str
-    option: str
-    multiple: int  # the window is one of this
-    fewest: int  # so many windows must fit in a day
-    shortest_day: int  # for the default
-    # From the day's share of 23,400 returns, and its zero returns for each move.
-    default: Callable[[float, Floats], Floats]
-
-
-def _windows(returns: Floats, given: int | None, rule: _WindowRule) -> Ints:
-    """Each day's window: the `given` one, or else the default.
-
+    `default` takes the day's length in units of 23,400 returns, and its zero returns for each move.
+    It needs a `day` of so many returns.
     The default is 0 where stale prices leave the test undefined. That is where too few windows fit
     in the day, or where trading halts.
     """
-    test, option, multiple, fewest, shortest_day, default = rule
     if given is not None:
         given = check_window(given, multiple=multiple, name=option)
         check_room(returns, fewest * given, f"{option}={given}")
         return np.full(returns.shape[:-1], given)
-    n, (zeros, longest_gap) = check_length(test, returns, option, shortest_day), _staleness(returns)
+    n, (zeros, longest_gap) = check_length(test, returns, option, day), _staleness(returns)
     windows = multiple * np.round(default(n / SECONDS, zeros) / multiple)
     fit = windows * fewest <= n
     if not fit.all():
@@ -121,6 +111,35 @@ def _count_zeros(returns: Floats) -> Floats:
     return out
 
 
+@kernel
+def _local_deviation(values: Floats, width: int, stride: int, near: int, far: int) -> Floats:
+    """The local standard deviation of `(day, interval)` values, at every `stride`-th of them.
+
+    It is √(π/2) times the mean absolute value over a window of `width`, which slides inwards at the
+    ends of the day. If `near` < `far`, it is also estimated on each side, from the values that are
+    `near` to `far` − 1 places away, and the largest of the three counts.
+    """
+    days, n = values.shape
+    width = min(width, n)
+    out, sums = np.empty((days, (n - 1) // stride + 1)), np.zeros(n + 1)
+    centred, aside = math.sqrt(math.pi / 2) / width, math.sqrt(math.pi / 2) / (far - near)
+    for day in range(days):
+        total = 0.0
+        for j in range(n):
+            total += abs(values[day, j])
+            sums[j + 1] = total
+        for j in range(out.shape[1]):
+            i = j * stride
+            start = min(max(i - width // 2, 0), n - width)
+            scale = centred * (sums[start + width] - sums[start])
+            if near < far <= i + 1:
+                scale = max(scale, aside * (sums[i + 1 - near] - sums[i + 1 - far]))
+            if near < far <= n - i:
+                scale = max(scale, aside * (sums[i + far] - sums[i + near]))
+            out[day, j] = scale
+    return out
+
+
 # --- The bipower test on pre-averaged returns.
 
 # The long-run variance of d over k B², by the share of noise in B: simulated at k = 20.
@@ -128,14 +147,10 @@ _NOISE_SHARES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 _LONG_RUN = (0.207, 0.151, 0.113, 0.088, 0.078, 0.072)
 _GROUPS, _WINDOWS_IN_A_BLOCK, _CUT = 15, 10, 4.5
 _FEWEST_WINDOWS = {"normal": 10, "subsampled": 32}
-_BIPOWER_WINDOW = _WindowRule(
-    "preaveraged",
-    "window",
-    2,
-    10,
-    _FEWEST,
-    lambda day, zeros: np.maximum(60 * day**0.45, 30 * zeros),
-)
+
+
+def _bipower_window(length: float, zeros: Floats) -> Floats:
+    return np.maximum(60 * length**0.45, 30 * zeros)
 
 
 @declare(
@@ -182,7 +197,7 @@ def preaveraged(
     """
     fewest = _FEWEST_WINDOWS[check_choice("variance", variance, _FEWEST_WINDOWS)]
     array = as_returns(returns)
-    windows = _windows(array, window, _BIPOWER_WINDOW._replace(fewest=fewest))
+    windows = _windows("preaveraged", array, window, _bipower_window, fewest=fewest, multiple=2)
 
     def test(days: Floats, k: int) -> tuple[Floats, Floats]:
         averages = preaverages(days, k)
@@ -211,7 +226,7 @@ def _subsampled(averages: Floats, k: int, gap: Floats) -> Floats:
     groups = min(_GROUPS, terms // length)
     # Left in, a jump would swell its own standard error and never be found.
     sizes = np.abs(averages)
-    is_small = sizes <= _CUT * local_deviation(averages, 30 * k, 1, 0, 0)
+    is_small = sizes <= _CUT * _local_deviation(averages, 30 * k, 1, 0, 0)
     a, b = sizes[:, :-k], sizes[:, k:]
     d = ((a * a + b * b) / 2 - math.pi / 2 * a * b) * (is_small[:, :-k] & is_small[:, k:])
     blocks = merge_returns(d, length)  # which are dealt in turn to the groups
@@ -222,11 +237,12 @@ def _subsampled(averages: Floats, k: int, gap: Floats) -> Floats:
 
 # --- Aït-Sahalia, Jacod and Li's test: fourth powers of pre-averages over two windows.
 
-# With fewer than 2,340 returns, a short window has no power and a long one is oversized.
-_AJL_WINDOW = _WindowRule(
-    "ajl", "window", 4, 12, 2340, lambda day, zeros: np.maximum(100 * day**0.5, 60 * zeros)
-)
+_AJL_DAY = 2340  # on a day of fewer returns, short windows have no power and long ones over-reject
 _AJL_CUT = 5.0  # standard deviations
+
+
+def _ajl_window(length: float, zeros: Floats) -> Floats:
+    return np.maximum(100 * math.sqrt(length), 60 * zeros)
 
 
 @declare(title="AJL", assets="one", source="Aït-Sahalia, Jacod and Li (2012)")
@@ -264,12 +280,12 @@ def ajl(returns: ArrayLike, *, window: int | None = None, cut: str = "day") -> T
     """
     local = check_choice("cut", cut, ("day", "local")) == "local"
     array = as_returns(returns)
-    windows = _windows(array, window, _AJL_WINDOW)
+    windows = _windows("ajl", array, window, _ajl_window, fewest=12, multiple=4, day=_AJL_DAY)
     _warn_of_frictions(array)
 
     def test(days: Floats, k: int) -> Floats:
         long, short = preaverages(days, k), preaverages(days, k // 2)
-        scale = local_deviation(long, 30 * k, 1, 0, 0) if local else np.empty((0, 0))
+        scale = _local_deviation(long, 30 * k, 1, 0, 0) if local else np.empty((0, 0))
         ratio, weights = _ajl_constants(k)
         squares = running_sums(days**2)
         v_long, v_short, variance = _ajl_sums(long, short, squares, scale, k, weights)
@@ -353,13 +369,12 @@ def _ajl_sums(
 # --- Lee and Mykland's test: the largest step between the means of two blocks.
 
 
-def _guarded_block(day: float, zeros: Floats) -> Floats:
+def _guarded_block(length: float, zeros: Floats) -> Floats:
     """Where many returns are zero it holds up to ten moves, so that its mean is nearly normal."""
-    return np.maximum(15 * day ** (1 / 3), np.minimum(10 * (1 + zeros), 30 * zeros))
+    return np.maximum(15 * length ** (1 / 3), np.minimum(10 * (1 + zeros), 30 * zeros))
 
 
-# With fewer than 12 blocks, no side window fits in the day.
-_BLOCK = _WindowRule("lm_preaveraged", "block", 1, 12, _FEWEST, _guarded_block)
+_FEWEST_BLOCKS = 12  # with fewer, no side window fits in the day
 # The published block is √(n/k) over one of these divisors, by the size q of the noise.
 _NOISE_BOUNDS, _DIVISORS = (0.0006, 0.0015, 0.0035, 0.0085), (19, 18, 16, 9, 8)
 
@@ -392,11 +407,17 @@ class _StepResult(TestResult):
         return rejected & (np.abs(self.interval_statistic()) >= critical)
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
-        sizes = np.where(np.isnan(self.pvalue), np.nan, 0.0)
-        flagged = self.flagged(alpha).reshape(-1, self.returns.shape[-1])
-        spans = (self.blocks * self.stride).reshape(-1)
-        _add_steps(by_day(self.returns), flagged, spans, sizes.reshape(-1))
-        return sizes[()]
+        """For each flagged return, the mean of a block of prices after it less that before it."""
+        n = self.returns.shape[-1]
+        day, i = np.nonzero(self.flagged(alpha).reshape(-1, n))
+        span = np.ravel(self.blocks)[day] * self.stride
+        before, after = np.minimum(span, i + 1), np.minimum(span, n - i)
+        days, row = np.unique(day, return_inverse=True)
+        sums = running_sums(running_sums(by_day(self.returns)[days]))
+        first, middle, last = sums[row, [i + 1 - before, i + 1, i + 1 + after]]
+        steps = (last - middle) / after - (middle - first) / before
+        sizes = np.bincount(day, steps, self.blocks.size).reshape(self.blocks.shape)
+        return sizes + 0.0 * self.pvalue
 
 
 @declare(title="LM (pre-averaged)", assets="one", source="Lee and Mykland (2012)", advisable=True)
@@ -448,11 +469,12 @@ def lm_preaveraged(
     if guarded and stride > 1:
         raise InputError(f"stride={stride} is for form=published; the guarded form needs none")
     array = as_returns(returns, decimals=not guarded and block is None)
+    name, fewest = "lm_preaveraged", _FEWEST_BLOCKS * stride
     if guarded or block is not None:
-        blocks = _windows(array, block, _BLOCK._replace(fewest=_BLOCK.fewest * stride))
+        blocks = _windows(name, array, block, _guarded_block, fewest=fewest, option="block")
     else:
-        check_length("lm_preaveraged", array, "block")
-        check_room(array, _BLOCK.fewest * stride, f"stride={stride}")
+        check_length(name, array, "block")
+        check_room(array, fewest, f"stride={stride}")
         blocks = _published_blocks(array, stride)
     scores = _guarded_scores if guarded else functools.partial(_published_scores, stride)
 
@@ -474,7 +496,7 @@ def _guarded_scores(days: Floats, block: int) -> Floats:
     n, steps = days.shape[1], preaverages(days, 2 * block)
     # Half an hour, or enough blocks to be steady: on a short day fewer, to follow the open.
     width = max(n // 13, round(60 * block * min(n / SECONDS, 1) ** 0.25))
-    scale = local_deviation(steps, width, block, 2 * block, 10 * block)
+    scale = _local_deviation(steps, width, block, 2 * block, 10 * block)
     return np.divide(steps[:, ::block], scale, out=scale, where=scale > 0)
 
 
@@ -516,15 +538,3 @@ def _on_returns(scores: Floats, returns: Floats, span: int) -> Floats:
                 if abs(score) > abs(out[day, best]):
                     out[day, best] = score
     return out
-
-
-@kernel
-def _add_steps(returns: Floats, flagged: Bools, spans: Ints, sizes: Floats) -> None:
-    """Add the mean of `span` prices after each flagged return, less that of as many before it."""
-    n = returns.shape[1]
-    for day in range(len(returns)):
-        for i in range(n):
-            if flagged[day, i]:
-                before, after = min(spans[day], i + 1), min(spans[day], n - i)
-                for j in range(1 - before, after):
-                    sizes[day] += returns[day, i + j] * (1 - abs(j) / (before if j < 0 else after))

@@ -8,18 +8,53 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from mcsim._core.checks import Floats, Ints, as_returns, check_count, check_level
+from mcsim._core.checks import Bools, Floats, Ints, as_returns, check_count, check_level
 from mcsim._core.errors import TooFewReturnsError
-from mcsim._core.jit import inlined_kernel, summing_kernel
+from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
+from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim.jumps._results import PeakResult, largest_standardised, snapshot
+from mcsim.jumps._results import snapshot
 from mcsim.measures import bipower_variation
-from mcsim.measures.building_blocks import by_day, run_mean
+from mcsim.measures.building_blocks import by_day, finite_or_nan, run_mean
 
 
-class _SidakResult(PeakResult):
+@dataclass(frozen=True, eq=False)
+class PeakResult(TestResult):
+    """A test of the day's largest standardised return. The size is the sum of those flagged.
+
+    `variance` is that of one return: `(..., interval)`, or `(..., 1)` if constant over the day.
+    An interval's p-value counts so many `sides` of the normal law.
+    """
+
+    returns: Floats = field(repr=False)
+    variance: Floats = field(repr=False)
+    sides: int = field(default=2, kw_only=True, repr=False)
+
     def critical_value(self, alpha: float) -> float:
+        """The standardised size from which one return rejects the day, by Šidák's rule."""
         return float(-ndtri(interval_level(alpha, self.returns.shape[-1]) / 2))
+
+    def interval_statistic(self) -> Floats:
+        undefined = 0.0 * np.expand_dims(self.statistic, -1)
+        return self.returns / np.sqrt(self.variance + undefined)
+
+    def interval_pvalue(self) -> Floats:
+        return self.sides * ndtr(-np.abs(self.interval_statistic()))
+
+    def interval_reject(self, alpha: float = 0.05) -> Floats:
+        rejected = beyond(self.returns, self.variance, -ndtri(check_level(alpha) / self.sides))
+        return rejected + (0.0 * self.variance + 0.0 * np.expand_dims(self.statistic, -1))
+
+    def flagged(self, alpha: float = 0.05) -> Bools:
+        large = beyond(self.returns, self.variance, self.critical_value(check_level(alpha)))
+        return large & ~np.isnan(self.statistic)[..., None]
+
+    def jump_size(self, alpha: float = 0.05) -> Floats:
+        sizes = self.reject(alpha)
+        returns, variance = self.returns[sizes == 1], self.variance[sizes == 1]
+        large = beyond(returns, variance, self.critical_value(alpha))
+        sizes[sizes == 1] = np.einsum("dj,dj->d", returns, large)
+        return sizes[()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +94,7 @@ def abd(returns: ArrayLike) -> PeakResult:
     variance = np.expand_dims(bipower_variation(array) / n, -1)
     statistic = largest_standardised(array, variance)
     pvalue = day_pvalue(2 * ndtr(-statistic), n)
-    return _SidakResult(statistic, pvalue, snapshot(array), variance, tail="upper")
+    return PeakResult(statistic, pvalue, snapshot(array), variance, tail="upper")
 
 
 def _window(n: int, window: int | None) -> int:
@@ -164,6 +199,55 @@ def day_pvalue(least: Floats, n: int) -> Floats:
 def interval_level(alpha: float, n: int) -> float:
     """The level for each of n intervals that gives their day the level `alpha`."""
     return -math.expm1(math.log1p(-check_level(alpha)) / n)
+
+
+# --- Returns against their variance.
+
+_ALL_BUT_SIGN = 2**63 - 1
+
+
+def largest_standardised(returns: Floats, variance: Floats) -> Floats:
+    """Each day's max |r|/√variance, for a `variance` as in `PeakResult`."""
+    out = np.empty(returns.shape[:-1])
+    _fill_largest_ratio(by_day(returns), by_day(variance), out.reshape(-1))
+    return finite_or_nan(np.sqrt(out))
+
+
+def beyond(returns: Floats, variance: Floats, critical: float) -> Bools:
+    """Where |r|/√variance reaches the `critical` value, for a `variance` as in `PeakResult`."""
+    out = np.empty(by_day(returns).shape, np.bool_)
+    _fill_beyond(by_day(returns), by_day(variance), critical**2, out)
+    return out.reshape(returns.shape)
+
+
+@kernel
+def _rank(x: float) -> int:
+    """Bits that sort as |x| does, with NaN on top. A maximum of integers vectorises."""
+    return np.float64(x).view(np.int64) & _ALL_BUT_SIGN  # type: ignore[return-value]
+
+
+@kernel
+def _fill_largest_ratio(returns: Floats, variance: Floats, out: Floats) -> None:
+    n = returns.shape[1]
+    for day in range(returns.shape[0]):
+        top = 0
+        if variance.shape[1] == 1:
+            for j in range(n):
+                top = max(top, _rank(returns[day, j]))
+            out[day] = np.int64(top).view(np.float64) ** 2 / variance[day, 0]
+        else:
+            for j in range(n):
+                top = max(top, _rank(returns[day, j] ** 2 / variance[day, j]))
+            out[day] = np.int64(top).view(np.float64)
+
+
+@kernel
+def _fill_beyond(returns: Floats, variance: Floats, cutoff: float, out: Bools) -> None:
+    is_constant = variance.shape[1] == 1
+    for day in range(returns.shape[0]):
+        for j in range(returns.shape[1]):
+            bound = cutoff * (variance[day, 0] if is_constant else variance[day, j])
+            out[day, j] = returns[day, j] ** 2 >= bound
 
 
 # --- The variance of each return, estimated from the returns before it.

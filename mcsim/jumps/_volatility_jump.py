@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from mcsim._core.checks import as_returns, check_count
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim.measures.building_blocks import finite_or_nan, truncation_bound
+from mcsim.measures.building_blocks import finite_or_nan, running_sums, truncation_bound
 
 _OVERSHOOT = 0.583  # Siegmund's constant: a random walk passes a bound by this many deviations
 
@@ -59,7 +59,7 @@ def volatility_jump(
     k = int(2 * sqrt(n)) if window is None else check_count("window", window, at_most=n // 2)
     is_small = np.abs(array) <= truncation_bound(array, threshold, 0.5)[..., None]
     with np.errstate(all="ignore"):
-        totals = np.insert(np.cumsum(array**2 * is_small, axis=-1), 0, 0, axis=-1)
+        totals = running_sums(array**2 * is_small)
         sums = totals[..., k:] - totals[..., :-k]
         left, right = sums[..., :-k], sums[..., k:]
         change = ((left - right) ** 2 / (4 * left * right)).max(axis=-1)

@@ -18,8 +18,8 @@ from mcsim._core.checks import (
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim.measures._declarations import declare_covariance
-from mcsim.measures._noise import noise_ratio, running_sums
-from mcsim.measures._sums import day_batches
+from mcsim.measures._noise import noise_ratio
+from mcsim.measures._sums import day_batches, running_sums
 
 # --- Hayashi and Yoshida's covariance, which pairs returns that overlap in time.
 

@@ -13,7 +13,7 @@ from mcsim._core.traits import traits_of
 from mcsim.measures._declarations import declare_covariance, declare_variance
 from mcsim.measures._intervals import range_design
 from mcsim.measures._range import realized_corange, realized_range
-from mcsim.measures._sums import warn_if_negative
+from mcsim.measures._sums import running_sums, warn_if_negative
 
 _SOURCE = "Bannouh, van Dijk and Martens (2009); Liao and Anderson (2011), section 2.3.3"
 
@@ -144,8 +144,7 @@ def _check_measure(measure: Any, assets: str, subintervals: int | None) -> None:
 def _trailing_mean(values: Floats, days: int) -> Floats:
     """The mean of the defined values among the `days` before each, on the last axis."""
     defined = np.isfinite(values)
-    running = np.zeros((2, *values.shape))
-    running[..., 1:] = np.cumsum([np.where(defined, values, 0), defined], axis=-1)[..., :-1]
+    running = running_sums(np.array([np.where(defined, values, 0), defined]))[..., :-1]
     total, count = running[..., days:] - running[..., :-days]
     means = np.full(values.shape, np.nan)
     np.divide(total, count, out=means[..., days:], where=count > 0)

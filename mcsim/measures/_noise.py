@@ -1,6 +1,6 @@
-"""Variances under independent noise in the price: by several scales, or by realized kernels.
+"""Variances under independent noise in the price: by several scales, kernels or pre-averaging.
 
-Each has a tuning parameter, which by default follows the size of the noise on the day itself.
+Each has a tuning parameter. But for pre-averaging, its default follows the noise on the day itself.
 """
 
 import math
@@ -11,11 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, as_returns, check_choice, check_count, check_flag
+from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
 from mcsim.measures._declarations import declare_variance
-from mcsim.measures._sums import by_day, for_each_window, sum_of_squares, warn_if_negative
+from mcsim.measures._sums import (
+    by_day,
+    for_each_window,
+    run_mean,
+    running_sums,
+    sum_of_squares,
+    warn_if_negative,
+)
 
 # --- The size of the noise in prices, and the tuning that noise-robust measures derive from it.
 
@@ -59,22 +67,6 @@ def noise_variance(returns: ArrayLike, *, method: str = "autocovariance") -> Flo
 def autocovariance(returns: Floats, lag: int) -> Floats:
     """Σ r_j r_(j-lag) within the day."""
     return np.einsum("...j,...j", returns[..., lag:], returns[..., : returns.shape[-1] - lag])
-
-
-def running_sums(values: Floats) -> Floats:
-    """The n + 1 partial sums along the last axis, from 0. Those of returns are log prices."""
-    sums = np.empty((*values.shape[:-1], values.shape[-1] + 1))
-    _fill_running_sums(by_day(values), sums.reshape(-1, sums.shape[-1]))
-    return sums
-
-
-@kernel
-def _fill_running_sums(values: Floats, out: Floats) -> None:
-    for day in range(len(values)):
-        out[day, 0] = total = 0.0
-        for j in range(values.shape[1]):
-            total += values[day, j]
-            out[day, j + 1] = total
 
 
 def sparse_variance(prices: Floats, step: int, end_correction: bool = True) -> Floats:
@@ -401,3 +393,113 @@ def _weighted_autocovariances(days: Floats, weights: Floats, end_correction: boo
     for lag, weight in enumerate(weights, start=1):
         total += 2 * weight * autocovariance(days, lag)
     return (n * total - variance) / (n - 1) if end_correction else total
+
+
+# --- Pre-averaging: weighted sums of neighbouring returns, in which the noise averages out.
+
+
+@declare_variance(title="PRV", source="Christensen, Oomen and Podolskij (2014)")
+def preaveraged_variance(returns: ArrayLike, *, window: int | None = None) -> Floats:
+    """Pre-averaged realized variance: a day's variation, jumps included, under independent noise.
+
+    PRV = n (mean Y² - ω²/k) / G, in the squared unit of the returns. Y_i = Σ g(j/k) r_(i+j) with
+    g(x) = min(x, 1 - x), G = Σ g², and ω² is `noise_variance`. It can be negative, with a warning.
+
+    Parameters
+    ----------
+    returns
+        Log returns, `(..., interval)`.
+    window
+        k, an even number of returns. By default √n, rounded up.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(1)
+    >>> prices = rng.normal(0, 2340**-0.5, (200, 2341)).cumsum(axis=-1)
+    >>> noisy = np.diff(prices + rng.normal(0, 0.05, prices.shape))
+    >>> print(f"{preaveraged_variance(noisy).mean():.1f} {(noisy**2).sum(axis=-1).mean():.0f}")
+    1.0 13
+    """
+    values = preaveraged_variation(as_returns(returns, at_least=4), window, bipower=False)
+    return warn_if_negative("preaveraged_variance", values, "a longer window helps")
+
+
+@declare_variance(title="PBV", source="Christensen, Oomen and Podolskij (2014)")
+def preaveraged_bipower_variation(returns: ArrayLike, *, window: int | None = None) -> Floats:
+    """Pre-averaged bipower variation: a day's variance without its jumps, under independent noise.
+
+    PBV = n ((π/2) mean |Y_i||Y_(i+k)| - ω²/k) / G, with the terms and options of
+    `preaveraged_variance`. Part of a jump stays in it, so PRV - PBV understates the jumps.
+
+    Examples
+    --------
+    >>> returns = np.random.default_rng(1).normal(0, 23400**-0.5, (50, 23400))
+    >>> returns[:, 9000] += 1
+    >>> print(f"{preaveraged_variance(returns).mean():.1f}")
+    2.0
+    >>> print(f"{preaveraged_bipower_variation(returns).mean():.1f}")
+    1.2
+    """
+    values = preaveraged_variation(as_returns(returns, at_least=4), window, bipower=True)
+    return warn_if_negative("preaveraged_bipower_variation", values, "a longer window helps")
+
+
+def preaveraged_variation(returns: Floats, window: int | None, *, bipower: bool) -> Floats:
+    """Pre-averaged variance or bipower variation, less the part that noise adds."""
+    n = returns.shape[-1]
+    k = 2 * math.ceil(math.sqrt(n) / 2) if window is None else check_window(window, multiple=2)
+    check_room(returns, 2 * k - 1 if bipower else k, f"window={k}")
+
+    def mean_product(days: Floats, k: int) -> Floats:
+        averages = preaverages(days, k)
+        return math.pi / 2 * run_mean(averages, 1, 2, k) if bipower else run_mean(averages, 2, 1)
+
+    (mean,) = for_each_window(mean_product, returns, k, 1)
+    return n * (mean - noise_variance(returns) / k) / squared_weights(k)
+
+
+# --- Pre-averages, by running sums: no window adds to the cost of a return.
+#
+# The arrays here are `(day, interval)`, a few days at a time from `for_each_window`.
+
+_EPSILON = 2.0**-52
+
+
+def check_window(window: int, *, multiple: int, name: str = "window") -> int:
+    window = check_count(name, window, at_least=multiple)
+    if window % multiple:
+        raise InputError(f"{name}={window} must be a multiple of {multiple}")
+    return window
+
+
+def check_room(returns: Floats, needed: int, setting: str) -> None:
+    """Refuse a day with fewer returns than a `setting`, such as "window=60", needs."""
+    if returns.shape[-1] < needed:
+        raise TooFewReturnsError(
+            f"{setting} needs at least {needed:,} returns a day; got {returns.shape[-1]:,}"
+        )
+
+
+def squared_weights(window: int) -> float:
+    """G = Σ g(j/k)² for an even window k, where g(x) = min(x, 1 - x)."""
+    return (window**2 + 2) / (12 * window)
+
+
+@kernel
+def preaverages(returns: Floats, window: int) -> Floats:
+    """Y_i = Σ g(j/k) r_(i+j) for i = 0..n - k + 1: a second difference of the summed prices."""
+    days, n = returns.shape
+    out, sums = np.empty((days, n - window + 2)), np.zeros(n + 2)
+    early, late, last = sums[window // 2 :], sums[window - window // 2 :], sums[window:]
+    weight = 1.0 / window
+    for day in range(days):
+        price = total = 0.0
+        for j in range(n):
+            price += returns[day, j]
+            total += price
+            sums[j + 2] = total
+        for i in range(out.shape[1]):
+            value = ((last[i] - late[i]) - (early[i] - sums[i])) * weight
+            # Where the price stands still, rounding errors must not pass for its moves.
+            out[day, i] = 0.0 if abs(value) <= _EPSILON * abs(last[i]) else value
+    return out

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bools, Floats, as_asset_returns, check_choice, check_number
 from mcsim._core.traits import declare
 from mcsim.measures._declarations import declare_covariance
-from mcsim.measures._local import local_filter, locally_large
 from mcsim.measures._multipower import bipower_variation
-from mcsim.measures._threshold import truncation_bound
+from mcsim.measures._threshold import local_filter, locally_large, truncation_bound
 
 _CKR = "Caporin, Kolokolov and Renò (working paper), appendix B.3"
 

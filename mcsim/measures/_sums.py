@@ -28,7 +28,7 @@ def absolute_moment(power: float) -> float:
 
 def by_day(array: Floats) -> Floats:
     """A read-only `(day, interval)` view, the one array type for which kernels are compiled."""
-    days = array.reshape(-1, array.shape[-1])
+    days = np.ascontiguousarray(array).reshape(-1, array.shape[-1])
     days.flags.writeable = False
     return days
 
@@ -90,6 +90,22 @@ def for_each_window(
         for numbers, days, window in day_batches(returns, windows):
             out[:, numbers] = function(days, window)
     return out.reshape(values, *returns.shape[:-1])
+
+
+def running_sums(values: Floats) -> Floats:
+    """The n + 1 partial sums along the last axis, from 0. Those of returns are log prices."""
+    sums = np.empty((*values.shape[:-1], values.shape[-1] + 1))
+    _fill_running_sums(by_day(values), sums.reshape(-1, sums.shape[-1]))
+    return sums
+
+
+@kernel
+def _fill_running_sums(values: Floats, out: Floats) -> None:
+    for day in range(len(values)):
+        out[day, 0] = total = 0.0
+        for j in range(values.shape[1]):
+            total += values[day, j]
+            out[day, j + 1] = total
 
 
 def day_return(returns: Floats) -> Floats:

@@ -95,6 +95,13 @@ def test_each_test_has_its_level_and_full_power_when_sampling_is_fine(intervals)
     assert jt_disjoint(together[:200], threshold=4).reject().mean() > 0.98
 
 
+def test_a_days_tail_does_not_depend_on_the_other_days():
+    weights = np.random.default_rng(0).lognormal(0, 2, (30, 4))
+    bounds = np.geomspace(0.01, 1e4, 30)
+    alone = [weighted_tail(weights[[day]], bounds[[day]])[0] for day in range(30)]
+    np.testing.assert_array_equal(weighted_tail(weights, bounds), alone)
+
+
 def test_the_joint_test_has_its_level_at_another_step():
     returns = with_jumps(normal_days(1000, intervals=800), 40, together=True)
     assert_rate(jt_joint(returns, step=3).reject(), 0.05)

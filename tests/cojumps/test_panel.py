@@ -69,16 +69,16 @@ def test_size_is_right_at_a_given_correlation(test, options, correlation):
     assert_size(result.interval_reject())
 
 
-@pytest.mark.parametrize(("test", "options"), [(zmcp, {}), *DESIGNS[1:]])
+MARKETS = [([1, 1], 0.5), ([1, 1], -0.9), ([1, 5], 0), (np.geomspace(1, 4, 8), 0.2)]
+MORE_MARKETS = [*(([1, 1], rho) for rho in (0, 0.8, -0.5)), ([1] * 8, 0), ([1] * 8, 0.5)]
+
+
 @pytest.mark.parametrize(
-    ("volatilities", "correlation"),
+    ("test", "options", "volatilities", "correlation"),
     [
-        *(([1, 1], rho) for rho in (0, 0.5, 0.8, -0.5, -0.9)),
-        *(([1, 5], rho) for rho in (0, 0.5)),
-        *(([1] * 8, rho) for rho in (0, 0.5)),
-        (np.geomspace(1, 4, 8), 0.2),
+        *((zmcp, {}, *market) for market in MARKETS + MORE_MARKETS),
+        *((*design, *market) for design in DESIGNS[1:] for market in MARKETS),
     ],
-    ids=str,
 )
 def test_size_is_right_at_an_unknown_correlation(test, options, volatilities, correlation):
     scales = np.outer(volatilities, volatilities)

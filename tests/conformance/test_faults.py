@@ -10,8 +10,7 @@ from scipy.special import ndtr
 
 from mcsim import InputError, TestResult, declare, jumps, measures
 from mcsim.conformance import ConformanceError, cases, check
-from mcsim.conformance._methods import checks_of
-from mcsim.conformance._subject import Subject
+from mcsim.conformance._methods import Subject, checks_of
 
 
 def largest(returns):

@@ -51,8 +51,9 @@ def reference(returns):
     for start, moves, trend, step in zip(*model[:4], strict=True):
         levels = (1 - 2 * step) * np.eye(12) + step * neighbours
         state = np.tile(np.repeat(start / 12, 12), (n + 2, 1))
+        by_sign = {sign: np.kron(moves + sign * np.diag(trend), levels) for sign in (-1, 0, 1)}
         for t in range(n):
-            state = state @ np.kron(moves + agree[t] * np.diag(trend), levels) * density[t]
+            state = state @ by_sign[agree[t]] * density[t]
             state *= 1 - np.outer(forbidden[:, t], is_jump)
         likelihoods.append(state.sum(axis=1))
     *not_at, anything, jumpless = model.jump_weight @ likelihoods
@@ -88,6 +89,13 @@ def test_the_kernel_agrees_with_dense_matrices(n):
     statistic, probability = zip(*map(reference, days), strict=True)
     np.testing.assert_allclose(result.statistic, statistic, atol=1e-8)
     np.testing.assert_allclose(result.jump_probability, probability, atol=1e-8)
+
+
+def test_a_day_has_the_same_bits_in_any_lane_and_alone():
+    days = np.vstack([gaussian(20), stale(gaussian(20), 0.4)])
+    whole, alone = likelihood_ratio(days), likelihood_ratio(days[37])
+    assert whole.statistic[37] == alone.statistic
+    np.testing.assert_array_equal(whole.jump_probability[37], alone.jump_probability)
 
 
 def wandering(returns):
@@ -139,6 +147,11 @@ def test_enormous_jumps_do_not_overflow():
     result = likelihood_ratio(returns)
     assert (result.pvalue < 1e-6).all()
     assert np.array_equal(result.jump_probability > 0.5, returns > 100)
+
+
+def test_returns_whose_squares_underflow_are_undefined():
+    result = likelihood_ratio(gaussian(2) * [[1e-170], [1]])
+    assert np.isnan(result.pvalue).tolist() == [True, False]
 
 
 def test_it_needs_twenty_returns_and_three_moves():

@@ -44,9 +44,10 @@ def assert_rate(rejected, expected, *, reference_trials=np.inf, rounding=0.0):
 
 
 @pytest.mark.parametrize("name", TESTS)
-@pytest.mark.parametrize("alpha", [0.01, 0.05])
-def test_size_on_long_days(name, alpha):
-    assert_rate(TESTS[name](days(1, 2500, 2000)).reject(alpha), alpha)
+def test_size_on_long_days(name):
+    result = TESTS[name](days(1, 2500, 2000))
+    for alpha in 0.01, 0.05:
+        assert_rate(result.reject(alpha), alpha)
 
 
 def test_the_default_windows_keep_the_level_on_one_second_days():
@@ -125,13 +126,13 @@ def test_a_short_window_ruins_lm():
     assert np.nanmean(jumps.lm(days(2, 20_000, 78), window=10).reject(0.01)) > 0.25
 
 
-@pytest.mark.parametrize(("size", "expected"), [(0, 0.046), (-8, 0.90)])
-def test_css(size, expected):
+def test_css():
     """250 days, with 0.1 jumps a day, against 2,000 paths of the separate implementation."""
     rng = np.random.default_rng(5)
     returns = rng.standard_normal((400, 250, 78))
-    returns += size * (rng.random(returns.shape) < 0.1 / 78)
-    assert_rate(jumps.css(returns).reject(), expected, reference_trials=2000, rounding=0.005)
+    assert_rate(jumps.css(returns).reject(), 0.046, reference_trials=2000, rounding=0.005)
+    returns[rng.random(returns.shape) < 0.1 / 78] -= 8
+    assert_rate(jumps.css(returns).reject(), 0.90, reference_trials=2000, rounding=0.005)
 
 
 def test_css_keeps_its_size_when_volatility_rises_after_the_tested_days():

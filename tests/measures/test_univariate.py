@@ -1,4 +1,4 @@
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pytest
@@ -18,6 +18,7 @@ pytestmark = pytest.mark.filterwarnings(
     "error::RuntimeWarning", "ignore:.* is negative on some days"
 )
 
+same_days = lru_cache(maxsize=2)(gaussian_days)
 NOISE_ROBUST = [
     measures.two_scale_variance,
     measures.multi_scale_variance,
@@ -141,7 +142,7 @@ def test_threshold_measures_equal_numpy():
     ],
 )
 def test_mean_over_integrated_variance(measure, n, noise, expected):
-    ratios = measure(gaussian_days(1, 8000, n, noise=noise)) / 1e-4
+    ratios = measure(same_days(1, 8000, n, noise=noise)) / 1e-4
     assert abs(ratios.mean() - expected) < 3.5 * ratios.std() / np.sqrt(ratios.size)
 
 
@@ -150,7 +151,7 @@ def test_default_tuning_adapts_to_the_noise(measure):
     """Tuning on the same day costs under 2% of bias, while RV is nine times too large."""
     spreads = []
     for noise in (0, 0.01):
-        ratios = measure(gaussian_days(2, 3000, 390, noise=noise)) / 1e-4
+        ratios = measure(same_days(2, 3000, 390, noise=noise)) / 1e-4
         assert abs(ratios.mean() - 1) < 0.02 + 3.5 * ratios.std() / np.sqrt(ratios.size)
         spreads.append(ratios.std())
     assert spreads[0] < spreads[1] < 0.45
