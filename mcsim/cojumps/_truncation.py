@@ -202,7 +202,7 @@ def _classified(
         axis=0
     )
     x, y = days[day, :, i].T
-    return days, calm, _Large(day, x, y, large[day, :, i].all(axis=-1), xx, xy, yy)
+    return days, calm, _Large(day, x, y, large[day, 0, i] & large[day, 1, i], xx, xy, yy)
 
 
 def _both_jump(pair: Floats, pretest: Callable[..., Any] | None, alpha: float) -> Floats:

@@ -59,7 +59,8 @@ _LANES = 16
 _WIDTH = _LEVELS * _LANES
 _ROW = _WIDTH + 2 * _LANES  # a mode's row of the state has a spare level at each end
 # Where each mode's row of densities starts. A burst's is the usual one, two levels further up.
-# A jump's is the same at all levels, and so is the last row, which says how signs agree.
+# A jump's is the same at all levels, and so is a last row, which is 1 where a return has the sign
+# of the one before, -1 where it has the other, and otherwise 0.
 _DENSITY_AT = tuple(level * _LANES for level in (0, 2, 4, _LEVELS + 4, 2 * _LEVELS + 4))
 _AGREE_AT = _DENSITY_AT[-1] + _WIDTH
 
@@ -223,8 +224,8 @@ def _log_odds(returns: Floats, *, of_returns: bool) -> Floats:
         without, jumpless = (null_weight * null).sum(axis=0), (jump_weight * null).sum(axis=0)
         with np.errstate(all="ignore"):
             if of_returns:
-                shares = shares.transpose(3, 1, 0, 4, 2).reshape(2, kinds, -1, n)
-                elsewhere, here = (both * (shares / shares.sum(axis=0))).sum(axis=1)
+                by_day = shares.transpose(3, 1, 0, 4, 2).reshape(2, kinds, -1, n)
+                elsewhere, here = (both * (by_day / by_day.sum(axis=0))).sum(axis=1)
                 odds = here / (without - jumpless + elsewhere)
             else:
                 odds = (both.sum(axis=0) - jumpless) / without
@@ -234,7 +235,7 @@ def _log_odds(returns: Floats, *, of_returns: bool) -> Floats:
 
 @kernel
 def _scratch(n: int, dated: int) -> tuple[Floats, ...]:
-    """numba's arrays, unlike NumPy's, start at a multiple of a vector's length."""
+    """Room for `_fill_likelihoods`. numba aligns its arrays for vector loads; NumPy does not."""
     density, kept = np.zeros((n + 1, _AGREE_AT + _WIDTH)), np.zeros((dated, _MODES * _ROW))
     return density, np.zeros((2, _MODES * _ROW)), kept, np.empty(_LANES)
 
@@ -243,20 +244,20 @@ def _scratch(n: int, dated: int) -> tuple[Floats, ...]:
 
 
 @summing_kernel
-def _typical_move(returns: Floats, moves: int) -> float:
+def _typical_move(returns: Floats, moves: np.int64) -> float:
     """The root mean square of the non-zero returns, without those beyond 3.5 times it."""
     total = 0.0
     for j in range(returns.size):
         total += math.sqrt(abs(returns[j]))
-    size = 1.5 * (total / moves) ** 2
+    size = 1.5 * float(total / moves) ** 2
     for _ in range(3):
         left_out, total = 0, 0.0
         for j in range(returns.size):
-            is_large = abs(returns[j]) >= 3.5 * size
+            is_large = not abs(returns[j]) < 3.5 * size
             left_out += is_large
             total += 0.0 if is_large else returns[j] ** 2
         size = math.sqrt(total / (moves - left_out))
-    return size
+    return size if size > 0 else np.nan  # the squares have underflowed
 
 
 @kernel
@@ -278,7 +279,8 @@ def _standardised(days: Floats, jump_scale: float) -> Floats:
             tick = min(tick, abs(returns[t]) if returns[t] != 0 else np.inf)
         moved, traded, scale = moves / n, 1.0, _typical_move(scaled, moves)
         if moves < n:
-            # If the smallest move is the tick, rounding explains so many zeros, not the rest.
+            # If the smallest move is the tick, rounding explains so many zeros. The rest of them
+            # are stale prices.
             traded = min(1.0, moved / math.erfc(tick / (scale * math.sqrt(8 * moved))))
             for t in range(1, n):
                 wait[t] = 1.0 if returns[t - 1] else wait[t - 1] + (1 - traded) / (1 - moved)
@@ -289,7 +291,7 @@ def _standardised(days: Floats, jump_scale: float) -> Floats:
         of_zero = 0.4 * traded * tick / scale
         no_trade = max(1 - traded, 1e-3) / traded * scale / tick
         for t in range(n):
-            size, sign = min(abs(scaled[t]) / scale, _LARGEST), np.sign(scaled[t])
+            size, sign = np.minimum(abs(scaled[t]) / scale, _LARGEST), np.sign(scaled[t])
             out[t, 0, lane], out[t, 1, lane] = (size if sign else of_zero) ** 2, sign
             out[t, 2, lane] = _LEAST_DENSITY if sign else no_trade
             # Few jumps are tiny, and their tails are Cauchy's. A long wait is likelier to hold one.
@@ -330,9 +332,9 @@ def _fill_likelihoods(
 ) -> None:  # fmt: skip
     """Filter the days under each kind's null modes, under all, and back again if `shares` has room.
 
-    All have the lanes last, and the groups of lanes first. `logs` is `(group, kind, turn, lane)`,
-    for the log likelihoods. `shares` is `(group, kind, interval, 2, lane)`, for the weight of the
-    null's modes and that of the jumps', given the whole day. The other arrays are scratch space.
+    These are the three *turns*. `logs` gets their log likelihoods, `(group, kind, turn, lane)`.
+    `shares` is `(group, kind, interval, 2, lane)`, and gets the weight of the null's modes and that
+    of the jumps', given the whole day. The last four arrays are scratch space.
     """
     n, turns = len(density) - 1, logs.shape[2]
     for group in range(len(rows)):
@@ -362,7 +364,10 @@ def _fill_likelihoods(
 def _advance(
     modes: int, state: Floats, chain: Floats, agree: Floats, density: Floats, out: Floats
 ) -> None:
-    """One step: the level moves, then the mode, and then the return is seen."""
+    """One step: the level moves, then the mode, and then the return is seen.
+
+    `agree` is the densities of the later of the two returns that the step joins, for its last row.
+    """
     odds = chain[_MODES + 1, 0]
     for i in range(_WIDTH):
         moved = (
@@ -377,7 +382,7 @@ def _advance(
             weight = _FLOOR if to == _USUAL else fma(trend, moved[to], _FLOOR)
             for source in range(modes):
                 # A gradual jump borders only on the usual mode.
-                if (source == _GRADUAL) == (to == _GRADUAL) or source * to == 0:
+                if (source == _GRADUAL) == (to == _GRADUAL) or min(source, to) == _USUAL:
                     weight = fma(chain[source, to], moved[source], weight)
             out[to * _ROW + _LANES + i] = weight * density[_DENSITY_AT[to] + i]
     for mode in range(modes):  # the spare levels mirror their neighbours

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim._core.checks import Floats, as_returns, check_choice, check_count, check_flag
+from mcsim._core.checks import Floats, Ints, as_returns, check_choice, check_count, check_flag
 from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
@@ -85,7 +85,7 @@ def _fill_squared_moves(prices: Floats, step: int, out: Floats) -> None:
         out[day] = total
 
 
-def noise_ratio(returns: Floats, prices: Floats, trades: ArrayLike) -> Floats:
+def noise_ratio(returns: Floats, prices: Floats, trades: Ints | int) -> Floats:
     """Each day's ξ² = ω²/IV, from RV/(2 × trades) and a sparse pilot. It errs towards more noise.
 
     The autocovariance would be a sharper ω², but tuning on it biases the measures that use it.

@@ -22,7 +22,7 @@ def lm(returns: ArrayLike) -> TestResult:
     """Inferred slip: each |return| against a one-sided quantile, which doubles the level.
 
     Returns are standardised by the day's bipower variation, as in `mcsim.jumps.abd`, whose daily
-    answer this keeps.
+    answer and dated jumps this keeps.
     """
     return replace(abd(returns), sides=1)
 

@@ -150,8 +150,9 @@ def test_enormous_jumps_do_not_overflow():
 
 
 def test_returns_whose_squares_underflow_are_undefined():
-    result = likelihood_ratio(gaussian(2) * [[1e-170], [1]])
-    assert np.isnan(result.pvalue).tolist() == [True, False]
+    returns = gaussian(3) * [[1e-170], [1e-170], [1]]
+    returns[1, 3] = 1
+    assert np.isnan(likelihood_ratio(returns).pvalue).tolist() == [True, True, False]
 
 
 def test_it_needs_twenty_returns_and_three_moves():
