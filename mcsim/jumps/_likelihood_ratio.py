@@ -381,8 +381,8 @@ def _advance(
             trend = chain[_MODES, to] * agree[_AGREE_AT + i]
             weight = _FLOOR if to == _USUAL else fma(trend, moved[to], _FLOOR)
             for source in range(modes):
-                # A gradual jump borders only on the usual mode.
-                if (source == _GRADUAL) == (to == _GRADUAL) or min(source, to) == _USUAL:
+                # A gradual jump borders only on mode 0. With `min` here the loop is not vectorised.
+                if (source == _GRADUAL) == (to == _GRADUAL) or source * to == 0:
                     weight = fma(chain[source, to], moved[source], weight)
             out[to * _ROW + _LANES + i] = weight * density[_DENSITY_AT[to] + i]
     for mode in range(modes):  # the spare levels mirror their neighbours
