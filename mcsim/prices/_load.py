@@ -503,8 +503,8 @@ def _assets(
     if options.only is not None:
         wanted = [str(options.only)] if str(options.only) in assets else wanted or [""]
         assets = {name: assets[check_choice("only", name, assets)] for name in wanted}
-    folded = Counter(name.casefold().rstrip(".") for name in assets)
-    if twins := [name for name in assets if folded[name.casefold().rstrip(".")] > 1]:
+    folded = pd.Index([*assets]).str.normalize("NFKC").str.casefold().str.rstrip(".")
+    if twins := np.compress(folded.duplicated(keep=False), [*assets]).tolist():
         notes.warn(f"{' and '.join(twins)} look alike, but are taken as different assets")
     if len(assets) > 1 and not _overlap([one for own in assets.values() for one in own]):
         notes.warn(f"{first_few([*assets])} follow one another; if they are one asset, give --name")
