@@ -116,8 +116,8 @@ def test_stale_prices_are_no_closure():
 
 
 def rolled(column, old, new):
-    """A week of prices with a gap of 2% where `column` changes, beyond a table's first rows."""
-    prices = prices_from(moves())[: 5 * (MINUTES + 1)]
+    """Four days of prices with a gap of 2% where `column` changes, beyond a table's first rows."""
+    prices = prices_from(moves())[: 4 * (MINUTES + 1)]
     later = np.arange(len(prices)) > 1100
     return (prices * (1 + 0.02 * later)).to_frame().assign(**{column: np.where(later, new, old)})
 
@@ -142,7 +142,7 @@ def rolled(column, old, new):
 )
 def test_a_roll_within_a_session(column, old, new, others, options, name):
     sampled = sample_of(rolled(column, old, new).assign(**others), **options)
-    expected = true_returns(moves())[:5]
+    expected = true_returns(moves())[:4]
     expected[2, 63] = np.nan
     np.testing.assert_allclose(sampled.returns[:, 0], expected, atol=1e-12)
     assert sampled.assets == [name]

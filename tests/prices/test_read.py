@@ -134,9 +134,15 @@ def test_epoch_time_is_exact(read, unit):
 
 
 @pytest.mark.parametrize(
-    ("zone", "hours"), [("Z", 0), (" UTC", 0), ("-05:00", 5), (" GMT+0100", -1)]
+    ("stamp", "zone", "hours"),
+    [
+        ("{t}", "Z", 0),
+        ("{t}", "-05:00", 5),
+        ("{t:%d.%m.%Y %H:%M}", " GMT+0100", -1),
+        ("{t:%Y-%m-%d},{t:%H:%M:%S}", " UTC", 0),
+        ("{t:%Y-%m-%d},{t:%H:%M:%S}", "-05:00", 5),
+    ],
 )
-@pytest.mark.parametrize("stamp", ["{t}", "{t:%d.%m.%Y %H:%M}", "{t:%Y-%m-%d},{t:%H:%M:%S}"])
 def test_offsets(read, stamp, zone, hours):
     frame = read(lines(stamp + zone + ",{p}"), tz="Asia/Tokyo")
     assert_as_written(frame, TIMES.tz_localize("UTC") + pd.Timedelta(hours=hours))

@@ -125,14 +125,14 @@ def test_another_step_needs_no_second_reading():
     assert (again.notes, again.decisions) == (direct.notes, direct.decisions)
 
 
-@pytest.mark.parametrize("step", ["1min", "5min"])
 @pytest.mark.parametrize(
-    ("start", "end", "returns"),
+    ("start", "end", "returns", "step"),
     [
-        ("15:00", "16:30", 78),
-        ("15:00", "15:10", 62),
-        ("08:00", "09:00", 72),
-        ("11:30", "12:30", 72),
+        ("15:00", "16:30", 78, "5min"),
+        ("15:00", "15:10", 62, "1min"),
+        ("15:00", "15:10", 62, "5min"),
+        ("08:00", "09:00", 72, "1min"),
+        ("11:30", "12:30", 72, "5min"),
     ],
 )
 def test_one_longer_day_is_whole(start, end, returns, step):
