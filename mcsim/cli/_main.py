@@ -68,9 +68,10 @@ def speed_up() -> None:
     """Set up a process that does nothing but run commands."""
     # The runner's pool is the only parallel level, and idle BLAS threads spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make a million lasting objects. Searching them for garbage, then and at exit, takes a
-    # quarter of a short command's time.
-    gc.set_threshold(100_000)
+    # Imports make some 300,000 lasting objects. Searching them for garbage, then and at exit, takes
+    # a quarter of a short command's time. So the first search waits until they are all made.
+    gc.set_threshold(400_000)
+    gc.callbacks.append(lambda *_: gc.set_threshold(100_000))
     atexit.register(gc.freeze)
     # xarray imports Dask as soon as it holds an array, which takes a tenth of a short command's
     # time. So Dask is hidden, until a config names it or a module of the user's.
