@@ -11,7 +11,6 @@ It does four things that Hydra's public calls cannot:
 import functools
 import io
 import logging
-import pickle
 import re
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -19,6 +18,7 @@ from contextlib import contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from typing import Any, cast
 
+import cloudpickle
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins import file_config_source
@@ -140,11 +140,12 @@ class _Loader(ConfigLoaderImpl):
         """What the chosen files merge to, and their layers. It is kept until a file changes."""
         texts, pickled = _MERGED.get((self._folders, choosing), ({}, b""))
         if pickled and all(path.is_file() and config_text(path) == texts[path] for path in texts):
-            return pickle.loads(pickled)  # the quickest deep copy
+            return cloudpickle.loads(pickled)  # the quickest deep copy
         self.layers, self._texts = [], {}
         merged = super().load_configuration("config", list(choosing), RunMode.RUN), self.layers
         if not any(map(_READS_MORE.search, [*choosing, *self._texts.values()])):
-            _MERGED[self._folders, choosing] = self._texts, pickle.dumps(merged)
+            # Hydra runs a plugin's module twice, so plain pickle may not find its classes by name.
+            _MERGED[self._folders, choosing] = self._texts, cloudpickle.dumps(merged)
         return merged
 
     def _compose_config_from_defaults_list(self, defaults: list[Any], repo: Any) -> DictConfig:
