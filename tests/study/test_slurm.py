@@ -1,25 +1,28 @@
-"""SLURM's commands are stand-ins here, and run no job; scripts/try_slurm.sh tries the real ones."""
+"""SLURM's commands are stand-ins here; scripts/try_slurm.sh tries the real ones."""
 
 import os
 import time
 from pathlib import Path
 
 import pytest
-from closed_form import Z_ONLY
+from closed_form import Z_ONLY, run_z
 
+import mcsim
 from mcsim.study import Request, fitted, read_jobs
 
 WORDS = ["experiment=power_curve", *Z_ONLY, "jump_size=1", "hydra/launcher=slurm"]
 LONG = ["dgp.intervals=23400", "days=1000"]  # 1.9 GB a worker
 SWEEP = ["run", "-m", *WORDS, "dgp.intervals=2", "seed=1,2", "output=z.nc"]
 STAND_INS = {
-    "sbatch": 'echo "$1" >script; echo "Submitted batch job 7"',
+    "sbatch": 'echo "$1" >script; cp "$1" job.sh; echo "Submitted batch job 7"',
     "scancel": 'echo "$1" >>cancelled',
     # Each call gives the states on the next line of `answers`.
     "squeue": """set -- $(head -n 1 answers); tail -n +2 answers >rest; mv rest answers; task=0
         [ "$1" != SILENT ] || exit 1
+        [ "$1" != RUN ] || { SLURM_JOB_ID=7 bash job.sh >&2; exit; }
         for state; do echo "7_$task|$state|Priority|$(cat script)"; task=$((task + 1)); done""",
-    **dict.fromkeys(("scontrol", "srun", "sacct"), "true"),
+    "srun": 'until [ "$2" = -u ]; do shift; done; exec "$@"',  # python -u -m submitit...
+    **dict.fromkeys(("scontrol", "sacct"), "true"),
 }
 
 
@@ -59,6 +62,14 @@ def sweep(command, here, monkeypatch):
         return command(*SWEEP, *words)
 
     return call
+
+
+def test_a_submitted_job_gives_the_numbers_of_a_plain_run(sweep):
+    small = ["metrics=[rejection_rate]", "replications=50"]
+    status, _, err = sweep(["RUN"], "seed=choice(1)", *small)
+    assert status == 0, err
+    plain = run_z(*small, jump_size=1, seed=1)["estimate"]
+    assert (mcsim.load("z.nc")["estimate"].sel(seed=1) == plain).all()
 
 
 def test_waiting_outlasts_a_silent_controller_and_says_how_each_task_ended(sweep):
