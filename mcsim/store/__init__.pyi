@@ -2,10 +2,7 @@ from ._collect import FLAGS as FLAGS
 from ._collect import collect as collect
 from ._collect import merge as merge
 from ._collect import piece_commands as piece_commands
-from ._facts import EntryFacts as EntryFacts
-from ._facts import MetricFacts as MetricFacts
 from ._facts import altered as altered
-from ._facts import battery_of as battery_of
 from ._facts import config_of as config_of
 from ._facts import entry_facts as entry_facts
 from ._facts import fingerprint as fingerprint
