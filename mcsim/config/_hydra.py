@@ -126,7 +126,7 @@ class _Loader(ConfigLoaderImpl):
         choosing = tuple(word for word in words if is_hydras(word) or word in groups)
         whole, files = self._merged(choosing)
         self.layers = files + _override(whole, [word for word in words if word not in choosing])
-        if "name" in whole and whole._get_node("name")._value() in (None, ""):
+        if "name" in whole and whole._get_node("name") in (None, ""):
             whole.name = whole.hydra.runtime.choices.get("experiment")
         # Hydra has recorded only the words that it was given.
         section, task = whole.hydra, [word for word in words if not is_hydras(word)]
