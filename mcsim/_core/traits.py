@@ -4,7 +4,6 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Literal, TypeVar, get_args
 
 from mcsim._core.checks import check_choice, check_count, check_number
@@ -51,14 +50,9 @@ class Traits:
         if "tail" in given and given.get("kind") != "statistic" and not self.tail:
             raise InputError("tail is for a bare statistic; declare that kind too, or leave it out")
         if "kind" in given:
-            is_statistic = (
-                check_choice("kind", given["kind"], (*get_args(Kind), "statistic")) == "statistic"
-            )
-            given = (
-                {"tail": "upper" if is_statistic else None}
-                | given
-                | ({"kind": "test"} if is_statistic else {})
-            )
+            kind = check_choice("kind", given["kind"], (*get_args(Kind), "statistic"))
+            given.setdefault("tail", "upper" if kind == "statistic" else None)
+            given["kind"] = "test" if kind == "statistic" else kind
         if given.keys() & {"event", "null"}:
             given = {"event": None, "null": None} | given
         return replace(self, **given)
@@ -89,9 +83,8 @@ class Traits:
 
     @property
     def is_about_jumps(self) -> bool:
-        return not self.null and (
-            isinstance(self.event, Mapping) or self.event in (None, *JUMP_EVENTS)
-        )
+        names_jumps = isinstance(self.event, Mapping) or self.event in (None, *JUMP_EVENTS)
+        return names_jumps and not self.null
 
 
 def declare(
@@ -200,11 +193,7 @@ def asked_for(function: Callable[..., Any], options: Mapping[str, Any]) -> froze
         parameters = inspect.signature(function).parameters
     except ValueError:  # a compiled function that does not say
         return frozenset()
-    unset = {
-        name
-        for name, parameter in parameters.items()
-        if parameter.default is None and name not in options
-    }
+    unset = {name for name, own in parameters.items() if own.default is None} - options.keys()
     return frozenset(parameters.keys() & {"rng"} | unset & {"traded", "truth"})
 
 
@@ -225,15 +214,6 @@ def days_read(function: Callable[..., Any], intervals: int, options: Mapping[str
     days = warmup(intervals, **with_defaults(function, options)) if callable(warmup) else warmup
     # Rounding keeps the error of a product such as 0.1 * 30 from adding a day.
     return round(check_number("warmup", float(days), at_least=0), 9)
-
-
-def with_options(
-    estimand: Callable[..., Any], function: Callable[..., Any], options: Mapping[str, Any]
-) -> Callable[..., Any]:
-    """The estimand, bound to those of the function's options that it names."""
-    values, names = with_defaults(function, options), inspect.getfullargspec(estimand).kwonlyargs
-    named = {name: values[name] for name in names if name in values}
-    return partial(estimand, **named) if named else estimand
 
 
 def with_defaults(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ Take `power_curve` with 6 jump sizes, 10 tests and 10,000 replications.
    tests (once for a stack of small cells), and sends back only their scores
    (`_blocks`, `_workers`).
 4. The scores are added to the totals in the order of the units, so that rounding does not depend
-   on the workers. The totals are saved every second or two (`_engine`, `_checkpoints`).
+   on the workers. The totals are saved every few seconds (`_engine`, `_checkpoints`).
 5. The totals become estimates with standard errors (`_dataset`).
 
 Size-adjusted power needs critical values, so a **stage** of nulls runs first, in the same way.

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -57,19 +58,12 @@ def ask(
     if traits.kind != "test" and not isinstance(answer, TestResult):
         return answer if isinstance(answer, Estimate) else values
     _check_probabilities(values)
-    if (
-        entry.code
-        and not isinstance(answer, Bootstrap)
-        and _is_binary(values)
-        and _gives_decisions(entry, returns)
-    ):
+    may_decide = entry.code and not isinstance(answer, Bootstrap) and "truth" not in entry.asks
+    if may_decide and _is_binary(values) and _gives_decisions(entry, returns):
         raise InputError(f"it returned 1 for a rejection and 0 otherwise; {_RETURN_PVALUES}")
-    if isinstance(answer, TestResult):
-        _check_shape(np.shape(answer.statistic), shape, returns)
-        return answer
-    statistic = _numbers(getattr(answer, "statistic", values))  # as scipy.stats' results have
-    _check_shape(statistic.shape, shape, returns)
-    return TestResult(statistic, values)
+    statistic = getattr(answer, "statistic", values)  # scipy.stats' results have one too
+    _check_shape(np.shape(statistic), shape, returns)
+    return answer if isinstance(answer, TestResult) else TestResult(_numbers(statistic), values)
 
 
 def _call(entry: Entry, returns: Floats, offered: dict[str, Any]) -> Any:
@@ -98,11 +92,23 @@ def _joined(parts: list[Any], join: Callable[[list[Any]], Floats]) -> Any:
     if isinstance(first := parts[0], Bootstrap):
         return Bootstrap(*each("statistic", "draws"), tail=first.side)
     if isinstance(first, Estimate):
-        return Estimate(*each("value", "standard_error"), log=first.log)
+        return _Estimates(*each("value", "standard_error"), parts=parts, join=join)
     if hasattr(first, "statistic") and hasattr(first, "pvalue"):
         sides: dict[str, Any] = {name: getattr(first, name, None) for name in ("tail", "law")}
         return TestResult(*each("statistic", "pvalue"), **sides)
     return join([_numbers(_pvalues(part)) for part in parts])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Estimates(Estimate):
+    """Those of several calls. Each gives its own interval, which a subclass may have changed."""
+
+    parts: list[Estimate]
+    join: Callable[[list[Any]], Floats]
+
+    def interval(self, alpha: float = 0.05) -> tuple[Floats, Floats]:
+        lower, upper = zip(*(part.interval(alpha) for part in self.parts), strict=True)
+        return self.join(list(lower)), self.join(list(upper))
 
 
 def _rows_a_call(entry: Entry, returns: Floats) -> int:
@@ -112,28 +118,25 @@ def _rows_a_call(entry: Entry, returns: Floats) -> int:
     rows' errors are then correlated, by about 1/B, which standard errors do not allow for. So it is
     given B/10 rows at a time. B is read from how much its p-values move with the seed.
     """
-    if not (entry.code and entry.asks == {"rng"} and entry.traits.kind == "test"):
+    if not (entry.code and entry.randomised and entry.traits.kind == "test"):
         return len(returns)
     known = _call_sizes.setdefault(entry, {})
     if (shape := returns.shape[1:]) not in known:
-        size, days = (
-            sys.maxsize,
-            np.random.default_rng(0).normal(0, 0.01 / shape[-1] ** 0.5, (8, *shape)),
-        )
-        with suppress(Exception), np.errstate(all="ignore"):
-            twice = frozen(np.concatenate([days, days]))
-            calls = (
-                entry.function(twice, **entry.options, rng=np.random.default_rng(n))
-                for n in range(5)
-            )
-            found = np.array([_pvalues(one) for one in calls], float).reshape(5, 2, -1)
-            moves = np.nansum(found[:, 0].var(axis=0, ddof=1))
-            if moves > 0 and np.array_equal(found[:, 0], found[:, 1], equal_nan=True):
-                size = max(
-                    1, int(np.nansum(np.abs(found * (1 - found)).mean(axis=0)[0]) / moves / 10)
-                )
-        known[shape] = size
+        known[shape] = _tenth_of_null_days(entry, shape)
     return known[shape]
+
+
+def _tenth_of_null_days(entry: Entry, shape: tuple[int, ...]) -> int:
+    """Each call gets the same days twice. If all rows share one null, the twins' p-values agree."""
+    days = np.random.default_rng(0).normal(0, 0.01 / shape[-1] ** 0.5, (8, *shape))
+    twice, rngs = frozen(np.concatenate([days, days])), map(np.random.default_rng, range(5))
+    with suppress(Exception), np.errstate(all="ignore"):
+        calls = [_pvalues(entry.function(twice, **entry.options, rng=rng)) for rng in rngs]
+        found, twins = np.array(calls, float).reshape(5, 2, -1).swapaxes(0, 1)
+        moves = np.nansum(found.var(axis=0, ddof=1))
+        if moves > 0 and np.array_equal(found, twins, equal_nan=True):
+            return max(1, int(np.nansum(np.abs(found * (1 - found)).mean(axis=0)) / moves / 10))
+    return sys.maxsize
 
 
 def _pvalues(answer: Any) -> Any:
@@ -149,9 +152,8 @@ def _numbers(answer: Any) -> Floats:
         if np.asarray(answer).dtype != bool:
             return np.asarray(answer, dtype=np.float64)
     except (TypeError, ValueError):
-        raise InputError(
-            f"it returned a {type(answer).__name__}; return an array of numbers or a TestResult"
-        ) from None
+        remedy = "return an array of numbers or a TestResult"
+        raise InputError(f"it returned a {type(answer).__name__}; {remedy}") from None
     raise InputError(f"it returned true and false; {_RETURN_PVALUES}")
 
 
@@ -179,7 +181,7 @@ def _is_binary(pvalues: Floats) -> bool:
 def _gives_decisions(entry: Entry, returns: Floats) -> bool:
     """Honest p-values can all be 0 or 1 too, where they underflow. Made-up days tell which."""
     if entry not in _verdicts:
-        _verdicts[entry] = "truth" not in entry.asks and _decides(entry, returns)
+        _verdicts[entry] = _decides(entry, returns)
     return _verdicts[entry]
 
 

@@ -1,142 +1,115 @@
 """Running totals kept on disk, so that a run can be resumed or extended.
 
-Each file holds the series that changed since the one before, under keys that digest the design,
-the seed and the code. A file goes once all that it holds has been saved again.
+One file holds the totals of every series that was ever run for an output, under keys that digest
+the design, the seed and the code. Its name holds a serial number and the version of mcsim. Each
+save writes a new file and then removes the old, since Windows will not replace one that a scanner
+has open.
 """
 
 import io
+import json
 import time
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from mcsim._core.errors import McsimWarning
 from mcsim._core.files import replacing
 from mcsim._core.seal import is_intact, sealed
 from mcsim.runner._identity import own_code
-from mcsim.runner._schedule import State
+from mcsim.runner._schedule import Series, State
 
 _SECONDS_BETWEEN_SAVES = 1.5
+_WORK_FOR_EACH_SAVE = 50  # a very large grid is saved less often, so that this takes 2% of the time
 # Marks a total kept beside the furthest one: it ends inside a unit, or a longer run came before.
 _ASIDE = "~"
+_SERIAL = "[0-9]" * 9
 
 
 class Checkpoints:
     """With no folder, nothing is found and nothing is kept."""
 
     def __init__(self, folder: Path | None) -> None:
-        self.folder = folder
-        self._found: dict[str, State] = {}
-        self._home: dict[str, Path] = {}
-        self._holds: dict[Path, set[str]] = {}
-        self._unsaved: dict[str, State] = {}
-        self._overtaken: set[str] = set()
-        self._outdated: list[Path] = []
-        self._saved_at = time.monotonic()
-        self._serial = 0
-        self.damaged: list[Path] = []
-        for path in sorted(folder.glob("[0-9]" * 9 + "-*.npz")) if folder else ():
-            self._serial = int(path.stem[:9])
-            if path != self._path():
-                self._outdated.append(path)
-                continue
-            if (states := _read(path)) is None:
-                self.damaged.append(path)
-                continue
-            self._found.update(states)
-            self._note(path, states)
+        self.folder, self._ending = folder, f"-{own_code()[:8]}.npz"
+        self._path = max(self._files(_SERIAL + self._ending), default=None)
+        self._states = _read(self._path) if self._path else {}
+        self._has_news, self._due = False, time.monotonic() + _SECONDS_BETWEEN_SAVES
 
-    def _path(self) -> Path:
-        assert self.folder is not None
-        return self.folder / f"{self._serial:09d}-{own_code()[:8]}.npz"
-
-    def restore(self, key: str, replications: int, unit: int) -> State:
+    def restore(self, series: Series, replications: int) -> State:
         """The furthest saved state from which a run of this many replications can go on."""
-        best, furthest = State(), self._found.pop(key, State())
-        if furthest.replications > replications:
-            self._overtaken.add(key)
-        for state in (furthest, self._found.pop(key + _ASIDE, best)):
-            done = state.replications
-            if done == replications or (
-                best.replications < done < replications and not done % unit
-            ):
-                best = state
+        best, unit = State(), series.design.unit
+        for key in (series.key, series.key + _ASIDE):
+            done = self._states.get(key, best).replications
+            can_go_on = done == replications or (done < replications and done % unit == 0)
+            if can_go_on and done > best.replications:
+                best = self._states[key]
         return best
 
-    def forget(self, key: str) -> None:
-        """Overwrite a series whose code has changed, so that no longer run of it comes back."""
-        self._overtaken.discard(key)
-        self._unsaved |= dict.fromkeys((key, key + _ASIDE), State())
+    def forget(self, series: Series) -> None:
+        """Drop a series whose code has changed, so that no longer run of it comes back."""
+        self._states |= dict.fromkeys((series.key, series.key + _ASIDE), State())
 
-    def keep(self, key: str, state: State, unit: int) -> None:
+    def keep(self, series: Series) -> None:
+        done, furthest = series.state.replications, self._states.get(series.key, State())
+        is_aside = done < furthest.replications or done % series.design.unit > 0
         if self.folder is not None:
-            aside = key in self._overtaken or state.replications % unit > 0
-            self._unsaved[key + _ASIDE * aside] = state
+            self._states[series.key + _ASIDE * is_aside], self._has_news = series.state, True
 
     def save_if_due(self) -> None:
-        if time.monotonic() - self._saved_at >= _SECONDS_BETWEEN_SAVES:
+        if time.monotonic() >= self._due:
             self.save()
 
     def save(self) -> None:
-        if self.folder is None or not self._unsaved:
+        if self.folder is None or not self._has_news:
             return
-        self._serial += 1
-        path = self._path()
-        _write(path, self._unsaved)
-        self._note(path, self._unsaved)
-        self._unsaved = {}
-        self._remove([old for old, keys in self._holds.items() if not keys])
-        self._saved_at = time.monotonic()
+        started, old = time.monotonic(), self._files(_SERIAL + self._ending)
+        serial = int(self._path.name[:9]) + 1 if self._path else 1
+        self._path = self.folder / f"{serial:09d}{self._ending}"
+        _write(self._path, self._states)
+        _remove(old)
+        pause = max(_SECONDS_BETWEEN_SAVES, _WORK_FOR_EACH_SAVE * (time.monotonic() - started))
+        self._has_news, self._due = False, time.monotonic() + pause
 
     def tidy(self) -> None:
-        """After a finished run, drop the files that this version of mcsim can never use."""
-        self._remove(self._outdated + self.damaged)
-        self._remove(list(self.folder.glob(".partial-*")) if self.folder else [])
+        """After a finished run, drop other versions' files, and what a killed run left."""
+        _remove({*self._files(f"{_SERIAL}-*.npz"), *self._files(".partial-*")} - {self._path})
 
-    def _note(self, path: Path, keys: Iterable[str]) -> None:
-        self._holds[path] = set(keys)
-        for key in keys:
-            if key in self._home:
-                self._holds[self._home[key]].discard(key)
-            self._home[key] = path
+    def _files(self, pattern: str) -> list[Path]:
+        return list(self.folder.glob(pattern)) if self.folder else []
 
-    def _remove(self, paths: list[Path]) -> None:
-        for path in paths:
-            with suppress(OSError):  # Windows keeps a file that a scanner has open
-                path.unlink()
-            self._holds.pop(path, None)
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
 
 
 def _write(path: Path, states: dict[str, State]) -> None:
-    totals = [total for state in states.values() for total in state.totals]
+    """All totals go into one array. In the index, each state has their sizes in their place."""
+    index = {
+        key: [done, [total.size for total in totals], *replay]
+        for key, (done, totals, *replay) in states.items()
+    }
+    values = np.concatenate([[], *(total for state in states.values() for total in state.totals)])
     with replacing(path) as scratch, io.BytesIO() as archive:
-        np.savez(
-            archive,
-            keys=np.array(list(states), dtype="S"),
-            replications=[state.replications for state in states.values()],
-            metrics=[len(state.totals) for state in states.values()],
-            replayed=[state.replayed for state in states.values()],
-            answers=[state.answers for state in states.values()],
-            sizes=np.array([total.size for total in totals], int),
-            values=np.concatenate([[], *totals]),
-        )
+        np.savez(archive, index=json.dumps(index).encode(), values=values)
         scratch.write_bytes(sealed(archive.getvalue()))
 
 
-def _read(path: Path) -> dict[str, State] | None:
-    """None for a file that is unreadable, cut short or altered."""
-    try:
-        data = path.read_bytes()
-    except OSError:
-        return None
-    if not is_intact(data):
-        return None
-    with np.load(io.BytesIO(data), allow_pickle=False) as saved:
-        names = ("keys", "replications", "metrics", "replayed", "answers")
-        rows = list(zip(*(saved[name].tolist() for name in names), strict=True))
-        totals = iter(np.split(saved["values"], np.cumsum(saved["sizes"])[:-1]))
-    return {
-        key.decode(): State(done, tuple(next(totals) for _ in range(count)), *replay)
-        for key, done, count, *replay in rows
-    }
+def _read(path: Path) -> dict[str, State]:
+    """A file that is unreadable, cut short or altered gives a warning, and no states."""
+    with suppress(OSError):
+        if is_intact(data := path.read_bytes()):
+            saved = np.load(io.BytesIO(data), allow_pickle=False)
+            index = json.loads(saved["index"].item())
+            ends = np.cumsum([size for _, sizes, *_ in index.values() for size in sizes])
+            totals = iter(np.split(saved["values"], ends))
+            return {
+                key: State(done, tuple(next(totals) for _ in sizes), *replay)
+                for key, (done, sizes, *replay) in index.items()
+            }
+    warnings.warn(f"{path} is damaged, so its work is done again", McsimWarning, stacklevel=2)
+    return {}

@@ -6,10 +6,11 @@ start. Behind a queue those are few or none, so the tasks are submitted here.
 
 import logging
 import os
-import queue
 import sys
+import threading
 import time
 import uuid
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -31,7 +32,10 @@ def dask_client(address: str | None, local_workers: int) -> Iterator[Any]:
     with ExitStack() as stack:
         cluster: Any = address
         if address is None:
-            stack.enter_context(_environment_kept())
+            from unittest.mock import patch
+
+            # Dask passes settings such as MALLOC_TRIM_THRESHOLD_ to its workers through our own.
+            stack.enter_context(patch.dict(os.environ))
             # The workers inherit this, so Ctrl-C reaches only the process that stops them.
             with interrupts_ignored():
                 cluster = distributed.LocalCluster(
@@ -64,16 +68,16 @@ def _restore_workers(client: Any) -> None:
 
 def dask_map(
     client: Any, call: Callable[[PickledCall], Any], packed: Iterable[PickledCall], ahead: bool
-) -> Generator[Any, None, None]:
-    """Results as they finish. Without `ahead`, only two calls for each thread are out."""
+) -> Generator[Any]:
+    """The results in order. Without `ahead`, only two calls for each thread are unfinished."""
     waiting, run = enumerate(packed), uuid.uuid4().hex
-    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    out: dict[Any, int] = {}  # each future, with the bytes that it holds
-    threads, counted = 0, -_SECONDS_BETWEEN_COUNTS
+    futures: deque[Any] = deque()
+    unfinished: dict[Any, int] = {}  # each future, with the bytes that it holds
+    threads, counted, news = 0, -_SECONDS_BETWEEN_COUNTS, threading.Event()
 
     def has_room() -> bool:
-        spare = ahead and len(out) < _BACKLOG and sum(out.values()) < _BACKLOG_BYTES
-        return spare or len(out) < 2 * max(threads, 1)
+        spare = ahead and len(unfinished) < _BACKLOG and sum(unfinished.values()) < _BACKLOG_BYTES
+        return spare or len(unfinished) < 2 * max(threads, 1)
 
     try:
         while True:
@@ -82,36 +86,19 @@ def dask_map(
             while has_room() and (numbered := next(waiting, None)):
                 number, pickled = numbered
                 future = client.submit(call, pickled, key=f"mcsim-{run}{number}", priority=-number)
-                out[future] = len(pickled.data)
-                future.add_done_callback(finished.put)
-            if not out:
+                future.add_done_callback(lambda _: news.set())
+                futures.append(future)
+                unfinished[future] = len(pickled.data)
+            if not futures:
                 return
-            with suppress(queue.Empty):
-                future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
-                del out[future]
-                yield future.result()
-                future.release()
+            news.wait(_SECONDS_BETWEEN_COUNTS)
+            news.clear()
+            while futures and futures[0].done():
+                yield futures.popleft().result()
+            unfinished = {future: size for future, size in unfinished.items() if not future.done()}
     except (OSError, CancelledError) as error:
-        raise McsimError(
-            f"the Dask scheduler was lost ({error}); the same command carries on"
-        ) from error
+        message = f"the Dask scheduler was lost ({error}); the same command carries on"
+        raise McsimError(message) from error
     finally:
-        for future in out:
+        for future in futures:
             future.release()
-
-
-@contextmanager
-def _environment_kept() -> Iterator[None]:
-    """Dask passes settings such as MALLOC_TRIM_THRESHOLD_ to its workers through our own."""
-    from dask.config import get
-
-    before = {name: os.environ.get(name) for name in get("distributed.nanny.pre-spawn-environ")}
-    before.setdefault("PYTHONHASHSEED", os.environ.get("PYTHONHASHSEED"))
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value

@@ -23,20 +23,16 @@ _COUNTS = ("n_trials", "n_undefined")
 
 
 def assemble(experiment: Experiment, stage: Stage) -> xr.Dataset:
+    """Arrays are first filled with a row for each cell and test, and then take the grid's shape."""
     labels, metrics = experiment.labels, experiment.metrics
     column = {label: index for index, label in enumerate(labels)}
-    by_row = {
-        cell * len(labels) + column[label]: series for (cell, label), series in stage.places.items()
-    }
+    by_row = {cell * len(labels) + column[label]: s for (cell, label), s in stage.places.items()}
     rows = len(experiment.cells) * len(labels)
-    replications = np.zeros(rows, np.int64)
-    replications[list(by_row)] = [series.state.replications for series in by_row.values()]
-    nulls = np.zeros((rows, 3))
-    for number, cell in enumerate(experiment.cells):
-        for entry in cell.entries:
-            if entry.traits.null_draws and entry.fits(cell.process):
-                row = number * len(labels) + column[entry.label]
-                nulls[row] = _null_draws(entry, cell.process.intervals)
+    replications, nulls = np.zeros(rows, np.int64), np.zeros((rows, 3))
+    for row, series in by_row.items():
+        replications[row], entry = series.state.replications, series.scoring.entry
+        if entry.traits.null_draws and entry.fits(series.design.process):
+            nulls[row] = _null_draws(entry, series.design.process.intervals)
 
     shape = (rows, len(experiment.levels), len(metrics))
     values: dict[str, Any] = {name: np.full(shape, np.nan) for name in _SCORES}
@@ -48,45 +44,37 @@ def assemble(experiment: Experiment, stage: Stage) -> xr.Dataset:
             at = np.ix_(members, [experiment.levels.index(level) for level in levels], [index])
             for name, score in scores.items():
                 values[name][at] = score[..., None]
-
-    grid = [len(axis) for axis in experiment.grid.values()]
-    by_test = [*experiment.grid, "test"]
-    process_id, test_id, code_id = design_ids(experiment, stage)
     if not (values["shared_mcse"] > 0).any():
         del values["shared_mcse"]
-    variables: dict[str, Any] = {
-        name: ([*by_test, "alpha", "metric"], array.reshape(*grid, len(labels), *shape[1:]))
-        for name, array in values.items()
+
+    coords = {**experiment.grid, "test": labels}
+    dims, sizes = list(coords), [len(axis) for axis in coords.values()]
+
+    def on_the_grid(array: Any, *inner: str) -> tuple[list[str], Any]:
+        return [*dims, *inner], array.reshape(*sizes, *array.shape[1:])
+
+    process_id, test_id, code_id = design_ids(experiment)
+    variables = {name: on_the_grid(array, "alpha", "metric") for name, array in values.items()} | {
+        "replications": on_the_grid(replications),
+        "process_id": (dims[:-1], process_id.reshape(sizes[:-1])),
+        "test_id": on_the_grid(test_id.ravel()),
+        "code_id": on_the_grid(code_id.ravel()),
+        "is_rate": (["metric"], [metric.is_rate for metric in metrics.values()]),
     }
-    variables |= {
-        "replications": (by_test, replications.reshape(*grid, -1)),
-        "process_id": (list(experiment.grid), process_id.reshape(grid)),
-        "test_id": (by_test, test_id.reshape(*grid, -1)),
-        "code_id": (by_test, code_id.reshape(*grid, -1)),
-        "is_rate": ("metric", [metric.is_rate for metric in metrics.values()]),
-    }
-    coords = {**experiment.grid, "test": labels, "alpha": list(experiment.levels)}
-    coords["metric"] = list(metrics)
-    entries = dict.fromkeys(entry for cell in experiment.cells for entry in cell.entries)
-    if oracles := {entry.label for entry in entries if "truth" in entry.asks}:
-        variables["is_oracle"] = "test", [label in oracles for label in labels]
+    coords |= {"alpha": list(experiment.levels), "metric": list(metrics)}
+    if oracles := {entry.label for entry in experiment.entries if "truth" in entry.asks}:
+        variables["is_oracle"] = ["test"], [label in oracles for label in labels]
     for index, metric in enumerate(metrics.values()):
         if isinstance(metric, Record):
             record, axes = _records(by_row, rows, index)
-            variables["record"] = (
-                [*by_test, *axes],
-                record.reshape(*grid, len(labels), *record.shape[1:]),
-            )
+            variables["record"] = on_the_grid(record, *axes)
             coords |= {axis: values for axis, values in axes.items() if values}
-    dataset = xr.Dataset(variables, coords)
-    if not any(metric.uses_levels for metric in metrics.values()):
-        dataset = dataset.isel(alpha=0, drop=True)
+    dataset = xr.Dataset(variables, coords, entry_attributes(experiment.entries))
     facts = {label: metric.facts(label) for label, metric in metrics.items()}
-    texts = {
-        "metrics": json.dumps(facts, ensure_ascii=False),
-        "functions": json.dumps(signatures(experiment)),
-    }
-    return dataset.assign_attrs(entry_attributes(entries) | texts)
+    dataset.attrs["metrics"] = json.dumps(facts, ensure_ascii=False)
+    dataset.attrs["functions"] = json.dumps(signatures(experiment))
+    uses_levels = any(metric.uses_levels for metric in metrics.values())
+    return dataset if uses_levels else dataset.isel(alpha=0, drop=True)
 
 
 def entry_attributes(entries: Iterable[Entry]) -> dict[str, str]:
@@ -118,30 +106,24 @@ def _by_levels(by_row: dict[int, Series], metric: int) -> dict[tuple[Any, int], 
 
 
 def _scores(
-    metric: Metric,
-    totals: list[Floats],
-    levels: tuple[float, ...],
-    replications: Any,
-    nulls: Floats,
+    metric: Metric, totals: list[Floats], levels: tuple[float, ...], paths: Any, nulls: Floats
 ) -> dict[str, Floats]:
-    summary = metric.summarise(totals, levels)
-    shared = simulated_null_error(
-        summary.estimate, np.array(levels), metric.counts, *nulls.T[..., None]
-    )
-    summary = summary._replace(mcse=np.hypot(summary.mcse, shared))
+    """For rows that have run so many `paths`, and whose tests have these `_null_draws`."""
+    estimate, mcse, trials, undefined, is_size, _ = metric.summarise(totals, levels)
+    shared = simulated_null_error(estimate, np.array(levels), metric.counts, *nulls.T[..., None])
+    mcse = np.hypot(mcse, shared)
     if metric.is_rate:
-        lower, upper = rate_interval(summary.estimate, summary.mcse, summary.n_trials, replications)
+        lower, upper = rate_interval(estimate, mcse, trials, paths)
     else:
-        lower, upper = mean_interval(summary.estimate, summary.mcse, replications)
-    verdict = np.where(summary.is_size, size_verdict(lower, upper, np.array(levels)), np.nan)
-    counts = (summary.n_trials, summary.n_undefined)
-    scores = (summary.estimate, summary.mcse, lower, upper, verdict, shared, *counts)
+        lower, upper = mean_interval(estimate, mcse, paths)
+    verdict = np.where(is_size, size_verdict(lower, upper, np.array(levels)), np.nan)
+    scores = estimate, mcse, lower, upper, verdict, shared, trials, undefined
     return dict(zip(_SCORES + _COUNTS, scores, strict=True))
 
 
 def _records(by_row: dict[int, Series], rows: int, metric: int) -> tuple[Floats, dict[str, Any]]:
     """The array, and the labels of its axes after the first. Models keep out all other entries."""
-    models = [row for row, one in by_row.items() if one.scoring.entry.traits.kind == "model"]
+    models = [row for row, one in by_row.items() if one.is_model]
     totals = {row: by_row[row].state.totals[metric] for row in models or by_row}
     kept = {row: Record.unpack(total) for row, total in totals.items() if total.size}
     shapes = {array.shape for array in kept.values()} or {(0, 0, 2)}
@@ -152,8 +134,7 @@ def _records(by_row: dict[int, Series], rows: int, metric: int) -> tuple[Floats,
     for row, array in kept.items():
         records[row][tuple(map(slice, array.shape))] = array
     if models:
-        return records, dict.fromkeys(
-            ["replication", *(f"record_{n}" for n in range(len(shape) - 1))]
-        )
+        inner = (f"record_{n}" for n in range(len(shape) - 1))
+        return records, dict.fromkeys(["replication", *inner])
     axes = {"replication": range(shape[0]), "day": range(shape[1])}
     return records, {**axes, "quantity": ["statistic", "pvalue"]}

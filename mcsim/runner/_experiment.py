@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
+from inspect import getfullargspec
 from typing import Annotated, Any
 
 import joblib
@@ -12,7 +13,7 @@ import numpy as np
 
 from mcsim._core.checks import check_assets, check_count, check_flag
 from mcsim._core.errors import InputError
-from mcsim._core.fields import Checked, Flag, Positive, number, one_of, whole_number
+from mcsim._core.fields import Checked, Flag, Positive, number, one_of, set_field, whole_number
 from mcsim._core.sample import Simulator
 from mcsim._core.traits import (
     Event,
@@ -22,7 +23,6 @@ from mcsim._core.traits import (
     name_of,
     traits_of,
     with_defaults,
-    with_options,
 )
 from mcsim.metrics import LEAST_EXCEEDANCES, Metric, Record
 from mcsim.runner._identity import code_of, describe, digest
@@ -55,12 +55,12 @@ class Entry:
     one_day: bool = False
     title: str | None = None
     declared: Mapping[str, Any] = field(default_factory=dict)
+    _histories: dict[int, float] = field(default_factory=dict, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if self.asset is not None:
-            object.__setattr__(self, "asset", check_count("_asset_", self.asset, at_least=0))
-        if self.intervals is not None:
-            object.__setattr__(self, "intervals", check_count("_intervals_", self.intervals))
+        for name, least in ("asset", 0), ("intervals", 1):
+            if (value := getattr(self, name)) is not None:
+                set_field(self, name, check_count(f"_{name}_", value, at_least=least))
         if self.prefilter is not None and not callable(self.prefilter):
             raise InputError(f"_prefilter_={self.prefilter!r} must name a function")
         if check_flag("_one_day_", self.one_day) and self.traits.span != "day":
@@ -68,10 +68,13 @@ class Entry:
 
     @cached_property
     def traits(self) -> Traits:
+        """The function's own, under those of the config. An estimand gets the options it names."""
         traits = traits_of(self.function)
-        if callable(traits.estimand):
-            bound = with_options(traits.estimand, self.function, self.options)
-            traits = traits.declaring(estimand=bound)
+        if callable(estimand := traits.estimand):
+            values = with_defaults(self.function, self.options)
+            if names := [name for name in getfullargspec(estimand).kwonlyargs if name in values]:
+                bound = partial(estimand, **{name: values[name] for name in names})
+                traits = traits.declaring(estimand=bound)
         return traits.declaring(**self.declared)
 
     @cached_property
@@ -111,7 +114,12 @@ class Entry:
 
     @cached_property
     def code(self) -> str:
-        return code_of((self.function, self.options, self.prefilter, self._hypothesis))
+        return code_of(self.contents)
+
+    @property
+    def contents(self) -> tuple[Any, ...]:
+        """All in it that may hold a user's code."""
+        return self.function, self.options, self.prefilter, self._hypothesis
 
     @property
     def _hypothesis(self) -> tuple[Any, ...]:
@@ -148,20 +156,14 @@ class Entry:
     def warmup(self, intervals: int) -> int:
         return math.ceil(self.history(intervals))
 
-    @cached_property
-    def _histories(self) -> dict[int, float]:
-        return {}
-
     def check(self, assets: int, intervals: int) -> None:
         """Refuse a process that this entry cannot read."""
         if self.asset is not None and self.asset >= assets:
             raise InputError(f"_asset_={self.asset} must be below dgp.assets={assets}")
         if self.traits.assets in ("pair", "panel"):
             check_assets(assets if self.asset is None else 1, pair=self.traits.assets == "pair")
-        if isinstance(self.traits.event, Mapping) and self.movers(assets) > assets:
-            raise InputError(
-                f"its event needs {self.movers(assets)} assets, and dgp.assets={assets}"
-            )
+        if isinstance(event := self.traits.event, Mapping) and event["at_least"] > assets:
+            raise InputError(f"its event needs {event['at_least']} assets, and dgp.assets={assets}")
         if self.intervals is not None and intervals % self.intervals:
             raise InputError(
                 f"_intervals_={self.intervals} does not divide the {intervals} returns of a day; "
@@ -190,6 +192,7 @@ class Cell:
     entries: tuple[Entry, ...]
     null: Simulator | tuple[Simulator, ...] = ()
     declared_nulls: Mapping[str, tuple[Simulator, ...]] = field(default_factory=dict)
+    _nulls: dict[Any, tuple[Simulator, ...]] = field(default_factory=dict, init=False, repr=False)
 
     def event_of(self, entry: Entry) -> Event | int | bool:
         """For a hypothesis about a parameter, whether this cell departs from it."""
@@ -217,10 +220,6 @@ class Cell:
             return (process.without(str(event)),)
         return process.nulls(event if isinstance(event, int) else 1)
 
-    @cached_property
-    def _nulls(self) -> dict[Any, tuple[Simulator, ...]]:
-        return {}
-
     @property
     def where(self) -> str:
         """The cell in words, to end a message with."""
@@ -246,9 +245,14 @@ class Experiment(Checked):
     baseline: str | None = None
     unfit: Annotated[str, one_of("error", "undefined")] = "error"
 
+    @cached_property
+    def entries(self) -> list[Entry]:
+        """Those of all cells, each once. A label has several where its options vary."""
+        return list(dict.fromkeys(entry for cell in self.cells for entry in cell.entries))
+
     @property
     def labels(self) -> list[str]:
-        return list(dict.fromkeys(entry.label for cell in self.cells for entry in cell.entries))
+        return list(dict.fromkeys(entry.label for entry in self.entries))
 
     @property
     def needs_nulls(self) -> bool:
@@ -333,26 +337,18 @@ def check_feasible(experiment: Experiment, settings: Settings) -> None:
         process = cell.process
         shape = (cell.entries, process.assets, process.intervals, process.values_per_day)
         shapes.setdefault(shape, cell)
-    excused = {
-        entry.label
-        for cell in (shapes.values() if experiment.unfit == "undefined" else ())
-        for entry in cell.entries
-        if entry.traits.kind != "model" and entry.fits(cell.process)
-    }
+    fitting = (e for cell in shapes.values() for e in cell.entries if e.fits(cell.process))
+    excused = {entry.label for entry in fitting if entry.traits.kind != "model"}
     for cell in shapes.values():
-        _check_cell(cell, excused, experiment.days, settings.max_memory_gb)
-
-
-def _check_cell(cell: Cell, excused: set[str], days: int, limit_gb: float) -> None:
-    for entry in cell.entries:
-        try:
-            entry.check(cell.process.assets, cell.process.intervals)
-        except InputError as error:
-            if entry.label not in excused:
-                raise InputError(f"battery.{entry.label}: {error}{cell.where}") from None
-    if (needed := peak_bytes(cell, days) / 1e9) > limit_gb:
-        raise InputError(
-            f"a block needs about {needed:,.1f} GB{cell.where}, above "
-            f"runner.max_memory_gb={limit_gb:g}; lower days, dgp.steps, dgp.intervals or "
-            "dgp.assets, shorten the tests' windows, or raise that limit"
-        )
+        for entry in cell.entries:
+            try:
+                entry.check(cell.process.assets, cell.process.intervals)
+            except InputError as error:
+                if experiment.unfit == "error" or entry.label not in excused:
+                    raise InputError(f"battery.{entry.label}: {error}{cell.where}") from None
+        if (memory := peak_bytes(cell, experiment.days) / 1e9) > settings.max_memory_gb:
+            raise InputError(
+                f"a block needs about {memory:,.1f} GB{cell.where}, above "
+                f"runner.max_memory_gb={settings.max_memory_gb:g}; lower days, dgp.steps, "
+                "dgp.intervals or dgp.assets, shorten the tests' windows, or raise that limit"
+            )

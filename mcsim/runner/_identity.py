@@ -57,9 +57,7 @@ def describe(value: Any) -> str:
         return f"{{{','.join(f'{key}:{describe(item)}' for key, item in value.items())}}}"
     if isinstance(value, functools.partial):
         return describe((value.func, value.args, value.keywords))
-    if hasattr(value, "__qualname__"):
-        return _name(value)
-    return _name(type(value))
+    return _name(value if hasattr(value, "__qualname__") else type(value))
 
 
 def _name(named: Any) -> str:
@@ -96,17 +94,23 @@ def users_functions(value: Any) -> Iterator[Callable[..., Any]]:
 
     One that has options bound to it comes as its `functools.partial`.
     """
-    if _is_shipped(value):
-        return
+    return filter(callable, _foreign(value))
+
+
+def _foreign(value: Any) -> list[Any]:
+    """All in it that is neither a plain value nor mcsim's own code. A part remembers the answer."""
+    if isinstance(value, _PLAIN):
+        return []
     if _is_part(value):
-        value = _state(value)
-    if isinstance(value, list | tuple | Mapping):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from users_functions(item)
-    elif callable(value):
-        if not _home(getattr(value, "func", value)).startswith("mcsim."):
-            yield value
-        yield from users_functions(getattr(value, "keywords", None))
+        if "_foreign" not in vars(value):
+            vars(value)["_foreign"] = _foreign(_state(value))
+        return vars(value)["_foreign"]
+    if isinstance(value, (list, tuple, Mapping)):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [found for item in items for found in _foreign(item)]
+    if isinstance(value, functools.partial):
+        return ([value] if _foreign(value.func) else []) + _foreign((value.args, value.keywords))
+    return [] if _home(value).startswith("mcsim.") else [value]
 
 
 def code_of(value: Any) -> str:
@@ -115,7 +119,7 @@ def code_of(value: Any) -> str:
     It reads what is in memory, since a notebook's function has no file. Comments, docstrings and
     functions that are never called do not count, except in an R or Octave script.
     """
-    if _is_shipped(value):
+    if not _foreign(value):
         return ""
     notes: list[str] = []
     seen: dict[int, Any] = {}  # the objects are held, so that no other takes their id
@@ -141,25 +145,9 @@ def code_of(value: Any) -> str:
     return digest(*notes)
 
 
-def _is_shipped(value: Any) -> bool:
-    """Whether it holds only plain values and mcsim's own code. A part remembers the answer."""
-    if isinstance(value, _PLAIN):
-        return True
-    if _is_part(value):
-        if "_is_shipped" not in vars(value):
-            vars(value)["_is_shipped"] = _is_shipped(_state(value))
-        return bool(vars(value)["_is_shipped"])
-    if isinstance(value, (list, tuple, Mapping)):
-        return all(map(_is_shipped, value.values() if isinstance(value, Mapping) else value))
-    if isinstance(value, functools.partial):
-        return _is_shipped((value.func, value.args, value.keywords))
-    return _home(value).startswith("mcsim.")
-
-
 def _is_part(value: Any) -> bool:
-    return hasattr(kind := type(value), "__dataclass_fields__") and kind.__module__.startswith(
-        "mcsim."
-    )
+    kind = type(value)
+    return hasattr(kind, "__dataclass_fields__") and kind.__module__.startswith("mcsim.")
 
 
 def _state(part: Any) -> dict[str, Any]:
@@ -180,8 +168,8 @@ def _behaviour(value: Any) -> Any:
     if inspect.ismethod(value):
         return value.__func__, value.__self__
     if isinstance(value, FunctionType) and is_users(_home(value)):
-        codes = list(_nested(value.__code__))
-        steps = [step for code in codes for step in dis.get_instructions(code)]
+        codes = [list(dis.get_instructions(code)) for code in _nested(value.__code__)]
+        steps = [step for code in codes for step in code]
         # A global that the function assigns is its cache or counter, and no part of its code.
         own = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}
         read = (step.argval for step in steps if step.opname == "LOAD_GLOBAL")
@@ -216,12 +204,7 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
         yield from _nested(constant)
 
 
-def _instructions(code: CodeType) -> str:
-    steps = [(step.opname, step.argval) for step in dis.get_instructions(code)]
-    return repr(
-        [
-            (name, sorted(map(repr, value)) if isinstance(value, frozenset) else value)
-            for name, value in steps
-            if not inspect.iscode(value)
-        ]
-    )
+def _instructions(steps: list[dis.Instruction]) -> str:
+    """Without line numbers and nested code, and with the items of a set in a fixed order."""
+    pairs = ((step.opname, step.argval) for step in steps if not inspect.iscode(step.argval))
+    return repr([(op, sorted(map(repr, v)) if isinstance(v, frozenset) else v) for op, v in pairs])

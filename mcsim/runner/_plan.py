@@ -4,13 +4,14 @@ import math
 import time
 from dataclasses import dataclass
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mcsim._core.text import counted
-from mcsim.runner._blocks import Block, evaluate
+from mcsim.runner._blocks import evaluate
 from mcsim.runner._experiment import Experiment, Settings, peak_bytes
 from mcsim.runner._memory import freed_memory_kept
-from mcsim.runner._schedule import Design, Stage, stages
+from mcsim.runner._schedule import Chunk, Stage, stages
 
 _SECONDS_OF_TIMING = 0.1
 
@@ -33,14 +34,13 @@ class Plan:
 
     def __str__(self) -> str:
         duration = f"about {self.seconds:,.0f} s, plus start-up and any compilation"
+        unknown = "not estimated: each block is a model fit"
         lines = {
             "cells": f"{self.cells:,}, with {self.tests} tests or measures each",
             "replications": f"{self.replications:,} of {counted(self.days, 'day')}",
             "blocks": f"{self.blocks:,}, on {counted(self.workers, 'worker')}",
             "memory": f"about {self.memory_bytes / 1e6:,.0f} MB of arrays for each worker",
-            "time": "not estimated: each block is a model fit"
-            if math.isnan(self.seconds)
-            else duration,
+            "time": unknown if math.isnan(self.seconds) else duration,
         }
         return "\n".join(f"{name:<13} {value}" for name, value in lines.items())
 
@@ -49,14 +49,12 @@ def make_plan(experiment: Experiment, settings: Settings) -> Plan:
     *_, main = every = list(stages(experiment, settings))
     blocks, seconds = 0, 0.0
     for stage in every:
-        chunks = stage.chunks(settings.workers)
-        units = [math.ceil(stage.replications / chunk[0].unit) for chunk in chunks]
-        blocks += sum(units)
-        if chunks:
-            work = sum(count * _work(chunk) for count, chunk in zip(units, chunks, strict=True))
-            largest = max(chunks, key=_work)
-            block = stage.block(largest, 0, stage.replications, lambda series: True)[0]
-            seconds += _time_block(stage, block) * work / _work(largest)
+        if chunks := list(stage.chunks(settings.workers)):
+            units = [math.ceil(stage.replications / chunk[0].design.unit) for chunk in chunks]
+            work = [sum(design.values for design in {s.design for s in chunk}) for chunk in chunks]
+            largest = chunks[np.argmax(work)]
+            blocks += sum(units)
+            seconds += _time_block(stage, largest) * np.dot(units, np.divide(work, max(work)))
     return Plan(
         cells=len(experiment.cells),
         tests=len(experiment.labels),
@@ -69,13 +67,10 @@ def make_plan(experiment: Experiment, settings: Settings) -> Plan:
     )
 
 
-def _work(chunk: list[Design]) -> int:
-    return sum(design.values for design in chunk)
-
-
-def _time_block(stage: Stage, block: Block) -> float:
-    if any(series.scoring.entry.traits.kind == "model" for series in stage.series.values()):
+def _time_block(stage: Stage, chunk: Chunk) -> float:
+    if any(series.is_model for series in stage.series.values()):
         return math.nan
+    block = stage.block(chunk, 0, stage.replications)
     with threadpool_limits(1), freed_memory_kept():
         evaluate(block)  # the first call loads or compiles the kernels
         started, calls = time.perf_counter(), 0

@@ -2,9 +2,10 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -38,10 +39,27 @@ class State(NamedTuple):
 
 
 @dataclass(eq=False)
+class Design:
+    """A process, and its cell in words.
+
+    `id` digests the process, and `code` any user's code in it. A `unit` is the replications that
+    are drawn together, and `values` the size of their arrays.
+    """
+
+    process: Simulator
+    where: str
+    id: str
+    code: str
+    unit: int
+    values: int
+
+
+@dataclass(eq=False)
 class Series:
-    """The running scores of one entry on one process. `key` digests all that decides them."""
+    """The running scores of one entry on one design. `key` digests all that decides them."""
 
     key: str
+    design: Design
     scoring: Scoring
     has_users_code: bool
     state: State = field(default_factory=State)
@@ -52,35 +70,14 @@ class Series:
         """Of its entry and of any baseline."""
         return {entry.label for entry in self.scoring.entries}
 
-
-@dataclass(eq=False)
-class Design:
-    """A process, its cell in words, and the series that read its samples."""
-
-    process: Simulator
-    where: str
-    days: int
-    series: list[Series] = field(default_factory=list)
-
-    @cached_property
-    def id(self) -> str:
-        return digest(describe((self.process, self.days)))
-
-    @cached_property
-    def code(self) -> str:
-        return code_of(self.process)
-
-    @cached_property
-    def unit(self) -> int:
-        return unit_of(self.process, self.days)
-
     @property
-    def values(self) -> int:
-        return self.unit * self.days * self.process.values_per_day
+    def is_model(self) -> bool:
+        return self.scoring.entry.traits.kind == "model"
 
 
-Chunk = list[Design]  # processes with units of one size, which go into the same blocks
+Chunk = list[Series]  # they go into the same blocks, so their units are of one size
 Place = tuple[int, str]  # a cell's number and an entry's label
+Laws = dict[Place, tuple[Series, ...]]  # a series for each null; a co-jump test has several
 
 
 class Stage:
@@ -100,72 +97,58 @@ class Stage:
         self.metrics, self.replications, self.scope = tuple(metrics), replications, scope
         self.name, self.stops = name, bool(stopping)
         self.places: dict[Place, Series] = {}
-        self.designs: dict[str, Design] = {}
         self.series: dict[str, Series] = {}
-        self._by_process: dict[int, tuple[Simulator, Design]] = {}
-        self.signatures = {label: signature_of(experiment, label) for label in experiment.labels}
+        self._designs: dict[str, Design] = {}
+        self._by_process: dict[int, Design] = {}  # by its `id`; the cells keep it alive
+        self._signatures = {label: signature_of(experiment, label) for label in experiment.labels}
         self._metrics_code = code_of(self.metrics)
         common = describe((str(self.seed), self.lenient, scope, self.metrics))
         self._common = digest(own_code(), common, stopping)
 
-    def design_of(self, process: Simulator, cell: Cell) -> Design:
-        if id(process) not in self._by_process:
-            design = Design(process, cell.where, self.days)
-            design = self.designs.setdefault(design.id + design.code, design)
-            self._by_process[id(process)] = process, design
-        return self._by_process[id(process)][1]
-
-    def add(self, design: Design, scoring: Scoring, place: Place | None = None) -> Series:
+    def add(self, process: Simulator, cell: Cell, scoring: Scoring) -> Series:
         """The series for this scoring. It is new unless another cell has an equal one."""
+        design = self._design_of(process, cell)
         code = design.code + self._metrics_code
         for entry in scoring.entries:
             # Two functions of a user's may differ in what they read, so each label stands alone.
-            code += self.signatures[entry.label] + (entry.code and entry.code + entry.label)
-        name = digest(self._common, design.id, scoring.key, code)
-        if name not in self.series:
-            self.series[name] = Series(name, scoring, has_users_code=bool(code))
-            design.series.append(self.series[name])
-        if place:
-            self.places[place] = self.series[name]
-        return self.series[name]
+            code += self._signatures[entry.label] + (entry.code and entry.code + entry.label)
+        key = digest(self._common, design.id, scoring.key, code)
+        return self.series.setdefault(key, Series(key, design, scoring, has_users_code=bool(code)))
 
-    def chunks(self, workers: int) -> list[Chunk]:
+    def _design_of(self, process: Simulator, cell: Cell) -> Design:
+        if id(process) not in self._by_process:
+            name, code = _design_id(process, self.days), code_of(process)
+            unit = unit_of(process, self.days)
+            values = unit * self.days * process.values_per_day
+            design = Design(process, cell.where, name, code, unit, values)
+            self._by_process[id(process)] = self._designs.setdefault(name + code, design)
+        return self._by_process[id(process)]
+
+    def chunks(self, workers: int) -> Iterator[Chunk]:
         """Neighbouring designs go together, so that they share their draws. Models go alone."""
-        quick, slow = [], []
-        for design in self.designs.values():
-            models = [one for one in design.series if one.scoring.entry.traits.kind == "model"]
-            slow += [[Design(design.process, design.where, self.days, [one])] for one in models]
-            if rest := [one for one in design.series if one not in models]:
-                quick.append(Design(design.process, design.where, self.days, rest))
-        return [*_packed(quick, self.replications, workers), *slow]
+        by_unit: dict[int, dict[Design, list[Series]]] = defaultdict(lambda: defaultdict(list))
+        for series in self.series.values():
+            if not series.is_model:
+                by_unit[series.design.unit][series.design].append(series)
+        for unit, designs in by_unit.items():
+            # A run of few units is cut between its designs, so that every worker has a block.
+            pieces = math.ceil(workers / math.ceil(self.replications / unit))
+            affordable = max(1, _CHUNK_VALUES // max(design.values for design in designs))
+            size = min(_CHUNK_DESIGNS, affordable, math.ceil(len(designs) / pieces))
+            groups = list(designs.values())
+            for start in range(0, len(groups), size):
+                yield [series for group in groups[start : start + size] for series in group]
+        yield from ([series] for series in self.series.values() if series.is_model)
 
-    def block(
-        self, chunk: Chunk, unit: int, replications: int, is_due: Callable[[Series], bool]
-    ) -> tuple[Block, list[Series]]:
-        """This unit, up to the last of `replications`, for the chunk's series that are due."""
-        workloads, due = [], []
-        for design in chunk:
-            if own := list(filter(is_due, design.series)):
-                workloads.append(
-                    Workload(design.process, design.where, tuple(s.scoring for s in own))
-                )
-                due += own
-        paths = min(chunk[0].unit, replications - unit * chunk[0].unit)
-        fields = (self.seed, self.scope, unit, paths, self.days, self.metrics, tuple(workloads))
-        return Block(*fields, own_code(), self.lenient), due
-
-
-def _packed(designs: Iterable[Design], replications: int, workers: int) -> Iterator[Chunk]:
-    by_unit: dict[int, list[Design]] = {}
-    for design in designs:
-        by_unit.setdefault(design.unit, []).append(design)
-    for unit, alike in by_unit.items():
-        size = min(_CHUNK_DESIGNS, max(1, _CHUNK_VALUES // max(one.values for one in alike)))
-        # A run of few units is cut between its designs, so that every worker has a block.
-        size = min(
-            size, math.ceil(len(alike) / math.ceil(workers / math.ceil(replications / unit)))
+    def block(self, chunk: Chunk, unit: int, replications: int) -> Block:
+        """The work of these series in this unit, up to the last of `replications`."""
+        workloads = tuple(
+            Workload(design.process, design.where, tuple(series.scoring for series in own))
+            for design, own in groupby(chunk, lambda series: series.design)
         )
-        yield from (alike[start : start + size] for start in range(0, len(alike), size))
+        size = chunk[0].design.unit
+        drawn = self.seed, self.scope, unit, min(size, replications - unit * size), self.days
+        return Block(*drawn, self.metrics, workloads, own_code(), self.lenient)
 
 
 def stages(experiment: Experiment, settings: Settings) -> Iterator[Stage]:
@@ -174,47 +157,38 @@ def stages(experiment: Experiment, settings: Settings) -> Iterator[Stage]:
     Only the last is always there. Before it may come the nulls that give critical values, a second
     pass over those for the errors of paired differences, and the pooling of bootstrap draws.
     """
-    cells, metrics = experiment.cells, list(experiment.metrics.values())
-    shared_scoring = functools.cache(Scoring)
+    cells, levels, metrics = experiment.cells, experiment.levels, list(experiment.metrics.values())
+    new_scoring, least_favourable = functools.cache(Scoring), functools.cache(_least_favourable)
     scorings = {
-        (number, entry.label): shared_scoring(
-            entry, cell.event_of(entry), entry.levels or experiment.levels
-        )
+        (number, entry.label): new_scoring(entry, cell.event_of(entry), entry.levels or levels)
         for number, cell in enumerate(cells)
         for entry in cell.entries
     }
 
     def paired(place: Place) -> Scoring:
-        own, rival = scorings[place], scorings.get((place[0], experiment.baseline or ""))
-        if rival is None or rival is own:
+        """With the baseline as its rival, at the entry's own levels."""
+        own, baseline = scorings[place], (place[0], experiment.baseline or "")
+        if baseline == place or baseline not in scorings:
             return own
-        return replace(
-            own,
-            rival=replace(rival, levels=own.levels, critical=critical(place[0], rival, own.levels)),
-        )
+        critical = least_favourable(laws.get(baseline, ()), own.levels)
+        return replace(own, rival=replace(scorings[baseline], levels=own.levels, critical=critical))
 
-    def critical(number: int, scoring: Scoring, levels: tuple[float, ...]) -> Floats | None:
-        return _critical_values(tuple(laws.get((number, scoring.entry.label), ())), levels)
-
-    laws: dict[Place, list[Series]] = {}
-    _critical_values = functools.cache(_least_favourable)
+    laws: Laws = {}
     if experiment.needs_nulls:
         stage, laws = null_stage(experiment, settings)
         yield stage
-        for place in laws:
+        for place, law in laws.items():
             own = scorings[place]
-            scorings[place] = replace(own, critical=critical(place[0], own, own.levels))
+            scorings[place] = replace(own, critical=least_favourable(law, own.levels))
 
     if any(metric.is_paired and metric.needs_critical_values for metric in metrics):
-        stage = Stage(
-            experiment, [NullAgreement()], null_replications(experiment, settings), "pairs", _NULL
-        )
+        stage = Stage(experiment, [NullAgreement()], stage.replications, "pairs", _NULL)
         for place in laws:
             cell, scoring = cells[place[0]], paired(place)
             nulls = cell.nulls_of(scoring.entry)
             # Where the two tests' nulls may differ, their errors are taken to be independent.
             if scoring.rival and len(nulls) == 1 and nulls == cell.nulls_of(scoring.rival.entry):
-                stage.add(stage.design_of(nulls[0], cell), scoring, place)
+                stage.places[place] = stage.add(nulls[0], cell, scoring)
         yield stage
         for place, series in stage.places.items():
             if series.state.totals and (total := series.state.totals[0]).size:
@@ -230,7 +204,7 @@ def stages(experiment: Experiment, settings: Settings) -> Iterator[Stage]:
         stage = Stage(experiment, [PooledDraws()], experiment.replications, "bootstrap draws")
         for place, own in scorings.items():
             if own.entry in pooling and own.entry.fits((cell := cells[place[0]]).process):
-                stage.add(stage.design_of(cell.process, cell), Scoring(own.entry, own.event), place)
+                stage.places[place] = stage.add(cell.process, cell, Scoring(own.entry, own.event))
         yield stage
         for place, series in stage.places.items():
             scorings[place] = replace(scorings[place], pooled=next(iter(series.state.totals), None))
@@ -241,24 +215,20 @@ def stages(experiment: Experiment, settings: Settings) -> Iterator[Stage]:
         stage = Stage(experiment, metrics, settings.max_replications, stopping=stopping)
     for place in scorings:
         cell = cells[place[0]]
-        stage.add(stage.design_of(cell.process, cell), paired(place), place)
+        stage.places[place] = stage.add(cell.process, cell, paired(place))
     yield stage
 
 
-def null_stage(
-    experiment: Experiment, settings: Settings
-) -> tuple[Stage, dict[Place, list[Series]]]:
-    """The laws of each test's statistic under its nulls. A co-jump test has several."""
-    stage = Stage(
-        experiment, [NullEvidence()], null_replications(experiment, settings), "null", _NULL
-    )
-    laws = {}
+def null_stage(experiment: Experiment, settings: Settings) -> tuple[Stage, Laws]:
+    """The laws of each test's statistic under its nulls."""
+    replications = null_replications(experiment, settings)
+    stage, laws = Stage(experiment, [NullEvidence()], replications, "null", _NULL), {}
     for number, cell in enumerate(experiment.cells):
         for entry in cell.entries:
             if entry.traits.kind == "test" and not entry.traits.event_is_null:
                 scoring = Scoring(entry, entry.event(cell.process.assets))
-                designs = (stage.design_of(null, cell) for null in cell.nulls_of(entry))
-                laws[number, entry.label] = [stage.add(design, scoring) for design in designs]
+                nulls = cell.nulls_of(entry)
+                laws[number, entry.label] = tuple(stage.add(null, cell, scoring) for null in nulls)
     return stage, laws
 
 
@@ -276,17 +246,20 @@ def _least_favourable(laws: tuple[Series, ...], levels: tuple[float, ...]) -> Fl
     return values
 
 
-def design_ids(experiment: Experiment, stage: Stage | None = None) -> tuple[Ints, Ints, Ints]:
+def design_ids(experiment: Experiment) -> tuple[Ints, Ints, Ints]:
     """`process_id` for each cell; `test_id` and `code_id` for each cell and label, or else 0."""
-    stage = stage or Stage(experiment, (), 0)
     column = {label: index for index, label in enumerate(experiment.labels)}
-    tests, codes = np.zeros((2, len(experiment.cells), len(column)), np.int64)
+    tests = np.zeros((len(experiment.cells), len(column)), np.int64)
     for row, cell in enumerate(experiment.cells):
         for entry in cell.entries:
             tests[row, column[entry.label]] = _number(entry.design)
-            codes[row, column[entry.label]] = _number(stage.signatures[entry.label] or "0")
-    processes = [_number(stage.design_of(cell.process, cell).id) for cell in experiment.cells]
-    return np.array(processes, np.int64), tests, codes
+    codes = [_number(signature_of(experiment, label) or "0") for label in column]
+    processes = [_number(_design_id(cell.process, experiment.days)) for cell in experiment.cells]
+    return np.array(processes, np.int64), tests, np.where(tests > 0, codes, 0)
+
+
+def _design_id(process: Simulator, days: int) -> str:
+    return digest(describe((process, days)))
 
 
 def _number(hexadecimal: str) -> int:

@@ -3,7 +3,6 @@
 Whatever a function raises here is left for the run to report, with its cell.
 """
 
-import functools
 import inspect
 import math
 import random
@@ -14,14 +13,16 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError
 from mcsim._core.global_random import GlobalRandom
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.result import Bootstrap, TestResult
 from mcsim._core.sample import JumpEvents, Sample, Simulator
 from mcsim._core.sharing import frozen
@@ -39,29 +40,18 @@ _SLOW_SECONDS = 6  # over twice what worker processes take to start
 _SOLVER = 0.01  # how far other rows may move an answer, through a solver that works on them all
 _FEW = 8  # paths, and days on each
 # A test is probed on the first of these (assets, returns a day) that it accepts.
-_PROBE_SHAPES: list[Any] = [
-    (assets, n) for n in (78, 390, 2340, 23400) for assets in ((), (2,), (5,))
-]
+_PROBE_SHAPES = [(assets, n) for n in (78, 390, 2340, 23400) for assets in ((), (2,), (5,))]
 _WITH_OPTIONS = " with the options "
 _signatures: WeakKeyDictionary[Experiment, dict[str, str]] = WeakKeyDictionary()
-_STRAY_DRAWS = "draws from a generator other than the one it is handed"
+# Each check returns a fault, as words that follow the function's name, or else None.
+_GLOBAL_DRAWS = " draws from a generator that all of Python shares"
+_STRAY_DRAWS = " draws from a generator other than the one it is handed"
 _TAKE_RNG = "take an argument rng, and draw from that alone"
 _READS_OTHER_ROWS = (
-    "gives a day an answer that depends on the other rows, and those are other replications, not "
+    " gives a day an answer that depends on the other rows, and those are other replications, not "
     'its past; if it looks back, or wraps a test that does, say so with mcsim.declare(span="'
     'trailing", warmup=...), and otherwise work along axis=-1'
 )
-
-
-class _Mistake(Exception):
-    """The function would give wrong numbers."""
-
-
-class _Unseeded(Exception):
-    """Its answers do not follow from the seed. `is_global`: it draws from `np.random` itself."""
-
-    def __init__(self, is_global: bool) -> None:
-        self.is_global = is_global
 
 
 def screen(experiment: Experiment, settings: Settings) -> Settings:
@@ -71,30 +61,26 @@ def screen(experiment: Experiment, settings: Settings) -> Settings:
     """
     # Each worker process would start from its own copy of a generator that a module holds.
     is_shared, is_seeded = settings.backend in ("auto", "serial", "threads"), True
-    for name, check in dict(_checks(experiment)).items():
-        try:
-            with _quietly():
-                check()
-        except _Mistake as mistake:
-            raise InputError(f"{name[0]}{mistake}") from None
-        except _Unseeded as stray:
-            fault = f"{name[0]} {_STRAY_DRAWS}"
-            if not stray.is_global and (name[0].startswith("dgp") or not is_shared):
-                raise InputError(f"{fault}, so replications may repeat; {_TAKE_RNG}") from None
-            message = f"{fault}, so the seed does not fix its results; {_TAKE_RNG}"
-            warnings.warn(message, McsimWarning, stacklevel=3)
+    for (name, _), check in dict(_checks(experiment)).items():
+        fault = None
+        with _quietly():
+            fault = check()
+        if fault == _STRAY_DRAWS and (name.startswith("dgp") or not is_shared):
+            raise InputError(f"{name}{fault}, so replications may repeat; {_TAKE_RNG}")
+        if fault in (_STRAY_DRAWS, _GLOBAL_DRAWS):
+            warn_caller(f"{name}{fault}, so the seed does not fix its results; {_TAKE_RNG}")
             is_seeded = False
-        except (Exception, SystemExit):
-            continue
+        elif fault:
+            raise InputError(name + fault)
     _check_statistics_are_judged(experiment)
     if settings.backend != "auto":
         return settings
     # Threads start at once, but take turns at plain Python. The numbers are the same either way.
-    is_slow = False
-    with _quietly(), suppress(Exception, SystemExit):
+    with _quietly():
         if is_seeded and settings.workers > 1 and _users_seconds(experiment) > _SLOW_SECONDS:
-            is_slow = bool(Sender().pickled(experiment.cells[0].entries))  # it raises if it cannot
-    return replace(settings, backend="processes" if is_slow else "threads")
+            Sender().pickled(experiment.cells[0].entries)  # it raises if they cannot travel
+            return replace(settings, backend="processes")
+    return replace(settings, backend="threads")
 
 
 def _users_seconds(experiment: Experiment) -> float:
@@ -119,11 +105,13 @@ def _users_seconds(experiment: Experiment) -> float:
 
 @contextmanager
 def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"), GlobalRandom():
+    """Pass over errors and warnings, and put the global generators back afterwards."""
+    silent, caught = warnings.catch_warnings(action="ignore"), suppress(Exception, SystemExit)
+    with silent, np.errstate(all="ignore"), GlobalRandom(), caught:
         yield
 
 
-def _checks(experiment: Experiment) -> Iterator[tuple[tuple[str, Any], Callable[[], None]]]:
+def _checks(experiment: Experiment) -> Iterator[tuple[tuple[str, Any], Callable[[], Any]]]:
     """A check for each function, under its name. Of several under one name the last counts, so
     each is tried in the first cell that has it. A model is too slow to be tried."""
     days = experiment.days
@@ -133,39 +121,38 @@ def _checks(experiment: Experiment) -> Iterator[tuple[tuple[str, Any], Callable[
         if names := " or ".join(map(name_of, users_functions(process))):
             # Some doubts arise only with several assets, or under one of a grid's correlations.
             kind = describe((process.assets, getattr(process, "correlation", 0)))
-            yield (f"dgp: {names}", kind), functools.partial(_check_process, process, days)
+            yield (f"dgp: {names}", kind), partial(_check_process, process, days)
         for entry in cell.entries:
             if not (entry.code or metrics) or entry.traits.kind == "model":
                 continue
             if entry.code and entry.fits(process):
-                check = functools.partial(_check_entry, entry, process, days)
-                yield (f"battery.{entry.label}", name_of(entry.function)), check
-                yield (
-                    (f"battery.{entry.label}", "p"),
-                    functools.partial(_check_pvalues, entry, process),
-                )
+                name = f"battery.{entry.label}"
+                yield (name, name_of(entry.function)), partial(_check_entry, entry, process, days)
+                yield (name, "p-values"), partial(_check_pvalues, entry, process)
             for function, metric in metrics:  # it may apply to tests or to measures alone
                 scoring = Scoring(entry, cell.event_of(entry), experiment.levels)
-                check = functools.partial(_check_metric, metric, scoring, process, days)
+                check = partial(_check_metric, metric, scoring, process, days)
                 yield (f"the metric {name_of(function)}", entry.traits.kind), check
 
 
-def _check_process(process: Simulator, days: int) -> None:
+def _check_process(process: Simulator, days: int) -> str | None:
     def returns(source: Simulator, seed: int) -> Floats:
         return source.simulate(Streams(seed), _few_paths(process, days), min(days, _FEW)).returns
 
     if doubts := process.doubts():
-        raise _Mistake(f": {doubts[0]}")
-    _check_repeats(lambda: returns(process, 0))
+        return f": {doubts[0]}"
+    if fault := _check_repeats(lambda: returns(process, 0)):
+        return fault
     first, second = (returns(process.without_jumps(), seed) for seed in (0, 1))
     by_path, by_seed = np.ptp(first, axis=0).any(), not np.array_equal(first, second)
     if by_path and not by_seed:
-        raise _Mistake(" gives the same paths whatever the seed, so they repeat; draw from rng")
+        return " gives the same paths whatever the seed, so they repeat; draw from rng"
     if by_seed and not by_path:
-        raise _Mistake(" gives every path the same draws; draw an array of the whole shape")
+        return " gives every path the same draws; draw an array of the whole shape"
+    return None
 
 
-def _check_entry(entry: Entry, process: Simulator, days: int) -> None:
+def _check_entry(entry: Entry, process: Simulator, days: int) -> str | None:
     def answer(returns: Floats, is_seeded: bool = True) -> tuple[Floats, float]:
         """A row of answers for each replication, and a mark of how much the entry drew."""
         rng = _seeded() if is_seeded else np.random.default_rng(0)
@@ -188,7 +175,7 @@ def _check_entry(entry: Entry, process: Simulator, days: int) -> None:
         # An average that is carried from call to call settles, and a generator does not.
         *_, last_but_one, last = (answer(returns)[0] for _ in range(40))
         if not _differ(last_but_one, last, _SOLVER) and _differ(values, last, _SOLVER):
-            raise _Mistake(f" {_READS_OTHER_ROWS}")
+            return _READS_OTHER_ROWS
     elif defined.size and "batch" not in entry.traits.exempt:
         for kept in defined[[0, -1]]:
             # The other rows change in shape too, since ranks and ratios would ignore their scale.
@@ -197,8 +184,8 @@ def _check_entry(entry: Entry, process: Simulator, days: int) -> None:
             changed, drawn_now = answer(returns * factors.reshape(returns.shape))
             # A test that drew more or less for the other days has other draws for this one.
             if drawn_now == drawn and _differ(values[kept], changed[kept], _SOLVER):
-                raise _Mistake(f" {_READS_OTHER_ROWS}")
-    _check_repeats(lambda: answer(returns, is_seeded=False)[0])
+                return _READS_OTHER_ROWS
+    return _check_repeats(lambda: answer(returns, is_seeded=False)[0])
 
 
 def _seeded() -> np.random.Generator:
@@ -216,7 +203,7 @@ def _numbers_in(answer: Any) -> Floats:
     return np.array(answer, np.float64)
 
 
-def _check_pvalues(entry: Entry, process: Simulator) -> None:
+def _check_pvalues(entry: Entry, process: Simulator) -> str | None:
     """Refuse a two-sided statistic that is not centred, and values that are no p-values.
 
     Those rise with a jump, and either are far from uniform without one or end near 1. They are a
@@ -224,7 +211,7 @@ def _check_pvalues(entry: Entry, process: Simulator) -> None:
     """
     traits = entry.traits
     if traits.kind != "test":
-        return
+        return None
     days = 30 if traits.span == "path" else 1
     paths = min(_DAYS_OF_PVALUES, unit_of(process, days))
     returns, extras = _evaluator(process.without_jumps(), paths, days).inputs(entry)
@@ -233,12 +220,12 @@ def _check_pvalues(entry: Entry, process: Simulator) -> None:
     if traits.tail == "both" or getattr(found, "side", None) == "both":
         signs = np.sign(cast(TestResult, found).statistic)
         if abs(np.nansum(signs)) > 4 * np.nansum(signs**2) ** 0.5:
-            raise _Mistake(
+            return (
                 " has the tail both, which takes absolute values, but under the null its statistic "
                 "is not centred on zero; centre it, as by taking the logarithm of a ratio"
             )
     if traits.event or traits.event_is_null or traits.null or traits.tail:
-        return
+        return None
 
     def pvalues(size: float) -> Floats:
         """With a jump of so many standard deviations of a return, on each path's last day."""
@@ -250,60 +237,53 @@ def _check_pvalues(entry: Entry, process: Simulator) -> None:
     null = pvalues(0)
     for size in (20, -20, 8, -8):
         if np.mean((moved := pvalues(size)) > null) < 0.75 or paths < _FEW:
-            return
+            return None
     gap = np.abs(np.sort(null) - np.linspace(0, 1, paths)).max()
     if gap > 2 / paths**0.5 or np.median(moved) > 0.95:
         key = f"+battery.{entry.label}"
-        raise _Mistake(
+        return (
             f" gives values that rise when the price jumps, so they are not the p-values of a jump "
             f"test; for a statistic add {key}._kind_=statistic, and for another hypothesis state "
             f"{key}._event_ or {key}._null_"
         )
+    return None
 
 
 def _small_trials(
     experiment: Experiment, wanted: Callable[[Entry], bool]
 ) -> Iterator[tuple[Entry, Trial | None]]:
     """The wanted entries on two days of each kind of process; None for one that fails there."""
-    tried = set()
+    tried, levels = set(), experiment.levels
+    critical = np.zeros((len(levels), 3, 2))
     for cell in experiment.cells:
         process = cell.process
         kind = (process.assets, process.intervals, type(getattr(process, "volatility", None)))
-        levels, days = experiment.levels, min(experiment.days, 2)
         for entry in cell.entries:
             if (entry, kind) in tried or not wanted(entry) or not entry.fits(process):
                 continue
             tried.add((entry, kind))
-            scoring = Scoring(entry, cell.event_of(entry), levels, np.zeros((len(levels), 3, 2)))
+            # Whatever an earlier stage would give is made up, so that every metric can score it.
+            scoring = Scoring(entry, cell.event_of(entry), levels, critical, pooled=np.zeros(1))
+            days = experiment.days if entry.traits.span == "path" else min(experiment.days, 2)
             trial = None
-            with _quietly(), suppress(Exception, SystemExit):
-                own_days = experiment.days if entry.traits.span == "path" else days
-                scoring = replace(scoring, pooled=np.zeros(1))
+            with _quietly():
                 if entry.traits.kind != "model":
-                    trial = _evaluator(process, 2, own_days).trial(replace(scoring, rival=scoring))
+                    trial = _evaluator(process, 2, days).trial(replace(scoring, rival=scoring))
             yield entry, trial
 
 
 def warp_speed_entries(experiment: Experiment) -> set[Entry]:
     """Those that return a `Bootstrap` with one draw a day."""
-
-    def may_be(entry: Entry) -> bool:
-        return entry.traits.kind == "test" and bool(entry.code or entry.randomised)
-
-    return {
-        entry
-        for entry, trial in _small_trials(experiment, may_be)
-        if trial and trial.drawn is not None
-    }
+    able = {e for e in experiment.entries if e.traits.kind == "test" and (e.code or e.randomised)}
+    trials = _small_trials(experiment, lambda entry: entry in able)
+    return {entry for entry, trial in trials if trial and trial.drawn is not None}
 
 
 def _check_statistics_are_judged(experiment: Experiment) -> None:
     """A rejection rate needs p-values, which a bare statistic lacks."""
-    statistics = (e for cell in experiment.cells for e in cell.entries if e.traits.tail)
-    judged = experiment.needs_nulls or not all(
-        m.uses_levels and m.is_rate for m in experiment.metrics.values()
-    )
-    if not judged and (entry := next(statistics, None)):
+    statistics = (entry for entry in experiment.entries if entry.traits.tail)
+    only_rates = all(one.uses_levels and one.is_rate for one in experiment.metrics.values())
+    if only_rates and not experiment.needs_nulls and (entry := next(statistics, None)):
         raise InputError(
             f"battery.{entry.label} gives no p-value, so only simulated critical values can judge "
             "it; add the metric size_adjusted_power"
@@ -315,16 +295,16 @@ def idle_metrics(experiment: Experiment) -> list[str]:
     idle = dict(experiment.metrics)
     for _, trial in _small_trials(experiment, lambda entry: bool(idle)):
         for label, metric in list(idle.items()):
-            with _quietly(), suppress(Exception, SystemExit):  # a user's metric may need more days
+            with _quietly():  # a user's metric may need more days
                 if trial and metric.name and not metric.score(trial).size:
                     continue
             del idle[label]
     return list(idle)
 
 
-def _check_metric(metric: Metric, scoring: Scoring, process: Simulator, days: int) -> None:
+def _check_metric(metric: Metric, scoring: Scoring, process: Simulator, days: int) -> str | None:
     trial = _evaluator(process, _few_paths(process, days), days).trial(scoring)
-    _check_repeats(lambda: metric.score(trial))
+    return _check_repeats(lambda: metric.score(trial))
 
 
 def _few_paths(process: Simulator, days: int) -> int:
@@ -337,11 +317,11 @@ def _evaluator(process: Simulator, paths: int, days: int) -> SampleEvaluator:
     return SampleEvaluator(process, streams, [samples_behind(process, streams, unit, paths)])
 
 
-def _check_repeats(compute: Callable[[], Floats]) -> None:
+def _check_repeats(compute: Callable[[], Floats]) -> str | None:
     before = GlobalRandom()
-    differs = _differ(np.array(compute()), compute())
-    if differs or not before.numpy_is_untouched():
-        raise _Unseeded(is_global=not before.is_untouched())
+    if not _differ(np.array(compute()), compute()) and before.numpy_is_untouched():
+        return None
+    return _STRAY_DRAWS if before.is_untouched() else _GLOBAL_DRAWS
 
 
 def _differ(first: Floats, second: Floats, tolerance: float = 1e-4) -> bool:
@@ -354,11 +334,8 @@ def signature_of(experiment: Experiment, label: str) -> str:
     It leaves out what depends on options, so that it stays as it is when the grid grows.
     """
     places = (f"battery.{label} ", "dgp ", "metrics ")
-    own = [
-        value
-        for key, value in signatures(experiment).items()
-        if key.startswith(places) and _WITH_OPTIONS not in key
-    ]
+    found = signatures(experiment)
+    own = [found[key] for key in found if key.startswith(places) and _WITH_OPTIONS not in key]
     return digest(*own) if own else ""
 
 
@@ -376,7 +353,7 @@ def signatures(experiment: Experiment) -> dict[str, str]:
     own_shapes = dict.fromkeys(((p.assets,) * (p.assets > 1), p.intervals) for p in processes)
     for place, function, entry in _functions(experiment):
         name, options = f"{place} ({name_of(function)})", entry.options if entry else {}
-        if entry is None and isinstance(function, functools.partial):  # options from a config
+        if entry is None and isinstance(function, partial):  # options from a config
             options, function = function.keywords, function.func
         declared = replace(traits_of(function), source="", title="")
         found[f"{name}: its code in {python}"].add(code_of(function) + describe(declared))
@@ -398,16 +375,8 @@ def signatures(experiment: Experiment) -> dict[str, str]:
 
 def _functions(experiment: Experiment) -> Iterator[tuple[str, Callable[..., Any], Entry | None]]:
     """Each of the user's functions with its place, and with the entry whose test it is."""
-    for entry in dict.fromkeys(e for cell in experiment.cells for e in cell.entries if e.code):
-        for function in users_functions(
-            (
-                entry.function,
-                entry.options,
-                entry.prefilter,
-                entry.traits.event,
-                entry.traits.estimand,
-            )
-        ):
+    for entry in (entry for entry in experiment.entries if entry.code):
+        for function in users_functions(entry.contents):
             yield f"battery.{entry.label}", function, entry if function is entry.function else None
     processes = [(cell.process, cell.null) for cell in experiment.cells]
     for place, parts in ("dgp", processes), ("metrics", experiment.metrics):
@@ -415,9 +384,7 @@ def _functions(experiment: Experiment) -> Iterator[tuple[str, Callable[..., Any]
         yield from ((place, function, None) for function in distinct.values())
 
 
-def _probe(
-    function: Callable[..., Any], options: Any, entry: Entry | None, shapes: list[Any]
-) -> str:
+def _probe(function: Callable[..., Any], options: Any, entry: Entry | None, shapes: Any) -> str:
     """Its answers to six digits, which processors agree on; empty if it gives none that repeat."""
     entry = entry and replace(entry, options=options)
 
@@ -425,9 +392,7 @@ def _probe(
         rng = _seeded()
         if entry is None:
             known = inspect.signature(function).parameters
-            handed = {
-                name: value for name, value in {"rng": rng, "alpha": 0.5}.items() if name in known
-            }
+            handed = {name: own for name, own in [("rng", rng), ("alpha", 0.5)] if name in known}
             given = function(*arguments, **handed | options)
         else:
             returns, truth = _made_up_days(entry, *arguments)
@@ -439,11 +404,10 @@ def _probe(
     uniform = frozen(np.random.default_rng(0).random((_FEW, 1, 79)))
     truth = _made_up_days(Entry("", len), (), 78)[1]
     others = [((4, 1, 78),), (40,), (uniform,), (truth,), (TestResult(*uniform.T[:2, 0]), truth)]
-    with _quietly():
-        for arguments in shapes if entry else others:
-            with suppress(Exception, SystemExit):
-                text = answer(*arguments)
-                return text if text == answer(*arguments) else ""
+    for arguments in shapes if entry else others:
+        with _quietly():
+            text = answer(*arguments)
+            return text if text == answer(*arguments) else ""
     return ""
 
 
@@ -463,8 +427,6 @@ def _made_up_days(
     path, asset = np.divmod(np.arange(count, paths * count), count)
     time = np.full(path.shape, (intervals // 3 + 0.5) / intervals)
     jumps = JumpEvents(path, 0 * path + days - 1, asset, time, sizes[path])
-    sample, read = (
-        Sample(frozen(returns), jumps, np.full(returns.shape, sd**2)),
-        None if assets else 0,
-    )
+    sample = Sample(frozen(returns), jumps, np.full(returns.shape, sd**2))
+    read = None if assets else 0
     return returns, TruthView(Truth(sample, "jump", read), read, intervals, span, 0)

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import BrokenExecutor
 from contextlib import ExitStack
 from typing import Any, TypeVar
@@ -22,6 +22,7 @@ from mcsim.runner._shipping import PickledCall, Sender
 
 _In = TypeVar("_In")
 _Out = TypeVar("_Out")
+_limit_threads = functools.cache(threadpool_limits)  # once in each worker
 
 
 class Pool(ExitStack):
@@ -32,11 +33,40 @@ class Pool(ExitStack):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__()
-        self._settings = settings
+        self.settings = settings
+
+    def map(self, function: Callable[[_In], _Out], items: Iterable[_In]) -> Generator[_Out]:
+        """Each item's result, in order. A slow item does not keep workers from later ones."""
+        try:
+            results = self._start(function, items)
+            try:
+                for result in results:  # noqa: UP028  (`yield from` would close it aloud)
+                    yield result
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # joblib counts cancelled tasks
+                    results.close()
+        except Exception as error:
+            if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
+                raise
+            message = "a worker died, perhaps for want of memory; the same command carries on"
+            raise McsimError(message) from error
+
+    def _start(self, function: Callable[[_In], _Out], items: Iterable[_In]) -> Generator[_Out]:
+        config = self._config
+        if config["backend"] == "threading":
+            calls = (joblib.delayed(_call)(function, item) for item in items)
+        else:
+            packed = (self._sender.pickled((function, item)) for item in items)
+            if config["backend"] == "dask":
+                ahead = self.settings.target_mcse is None  # else a series may stop at any block
+                return dask_map(config["client"], _call_remotely, packed, ahead)
+            calls = (joblib.delayed(_call_remotely)(pickled, os.getpid()) for pickled in packed)
+        with joblib.parallel_config(**config):
+            return joblib.Parallel(return_as="generator", max_nbytes=None)(calls)
 
     @functools.cached_property
     def _config(self) -> dict[str, Any]:
-        settings = self._settings
+        settings = self.settings
         self.enter_context(threadpool_limits(1))
         self.enter_context(freed_memory_kept())
         if settings.backend == "dask":
@@ -52,73 +82,28 @@ class Pool(ExitStack):
     def _sender(self) -> Sender:
         return Sender()
 
-    def in_order(self, function: Callable[[_In], _Out], items: Sequence[_In]) -> list[_Out]:
-        results = dict(self.map(function, enumerate(items))) if items else {}
-        return [results[number] for number in sorted(results)]
-
-    def _start(
-        self, function: Callable[[_In], _Out], items: Iterable[tuple[int, _In]]
-    ) -> Generator[tuple[int, _Out], None, None]:
-        backend = self._config["backend"]
-        if backend == "threading":
-            calls = (joblib.delayed(_call)(function, *item) for item in items)
-        else:
-            packed = (self._sender.pickled((function, *item)) for item in items)
-            if backend == "dask":
-                ahead = self._settings.target_mcse is None  # else a series may stop at any block
-                return dask_map(self._config["client"], _call_remotely, packed, ahead)
-            calls = (joblib.delayed(_call_remotely)(pickled, os.getpid()) for pickled in packed)
-        with joblib.parallel_config(**self._config):
-            parallel = joblib.Parallel(return_as="generator_unordered", max_nbytes=None)
-            results: Generator[tuple[int, _Out], None, None] = parallel(calls)
-        return results
-
-    def map(
-        self, function: Callable[[_In], _Out], items: Iterable[tuple[int, _In]]
-    ) -> Generator[tuple[int, _Out], None, None]:
-        """Each numbered item's result, as it finishes."""
-        try:
-            results = self._start(function, items)
-            try:
-                for result in results:  # noqa: UP028  (`yield from` would close it aloud)
-                    yield result
-            finally:
-                with warnings.catch_warnings(action="ignore"):  # joblib counts cancelled tasks
-                    results.close()
-        except Exception as error:
-            if not isinstance(error, BrokenExecutor) and type(error).__name__ != "KilledWorker":
-                raise
-            raise McsimError(
-                "a worker died, perhaps for want of memory; the same command carries on"
-            ) from error
-
 
 def in_parallel(
-    function: Callable[[_In], _Out], items: Iterable[_In], settings: Settings | None = None
+    function: Callable[[_In], _Out], items: Iterable[_In], settings: Settings
 ) -> list[_Out]:
     """`function` of each item, in order, on the runner's workers."""
-    with Pool(settings or Settings()) as workers:
-        return workers.in_order(function, list(items))
+    with Pool(settings) as pool:
+        return list(pool.map(function, items))
 
 
-def _call(function: Callable[[_In], _Out], number: int, item: _In) -> tuple[int, _Out]:
+def _call(function: Callable[[_In], _Out], item: _In) -> _Out:
     # A user's test that calls joblib itself gets a single worker.
     with joblib.parallel_config(backend="sequential"):
-        return number, function(item)
+        return function(item)
 
 
-def _call_remotely(pickled: PickledCall, parent: int | None = None) -> tuple[int, Any]:
+def _call_remotely(pickled: PickledCall, parent: int | None = None) -> Any:
     with pickled.opened() as work:
-        _limit_threads()
+        _limit_threads(1)
         keep_freed_memory()
         if parent is not None:
             exit_with(parent)
         return _call(*work)
-
-
-@functools.cache
-def _limit_threads() -> None:
-    threadpool_limits(1)
 
 
 @functools.cache

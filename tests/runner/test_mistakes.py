@@ -246,7 +246,7 @@ def test_sys_exit_is_an_error(words, keys):
 
 
 def test_a_test_that_draws_one_null_for_all_its_rows_has_honest_errors():
-    def monte_carlo(returns, *, rng):
+    def monte_carlo(returns, *, rng, traded=None):
         null = np.sort(rng.normal(0, SIGMA, 199))
         return (200 - np.searchsorted(null, returns.sum(axis=-1))) / 200
 
@@ -297,6 +297,21 @@ def test_a_statistic_survives_being_computed_day_by_day():
     entries = [f"+battery.{label}._target_={__name__}.with_statistic" for label in "ab"]
     result = run_z(*entries, "+battery.b._one_day_=true", **KEYS | {"metrics": ["mean"]})
     assert result["estimate"].sel(test="a") == result["estimate"].sel(test="b")
+
+
+class Wide(mcsim.Estimate):
+    def interval(self, alpha=0.05):
+        return self.value - 3, self.value + 4
+
+
+def wide(returns):
+    return Wide(returns.sum(axis=-1), 1.0)
+
+
+def test_so_does_an_estimates_own_interval():
+    entry = f"+battery.mine={{_target_:{__name__}.wide,_kind_:measure,_one_day_:true}}"
+    result = run_z(entry, **KEYS | {"metrics": ["interval_length"]})
+    assert result["estimate"].sel(test="mine").item() == pytest.approx(7)
 
 
 @pytest.mark.parametrize(

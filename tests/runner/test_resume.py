@@ -219,6 +219,7 @@ def test_a_full_disk_keeps_what_was_saved(here, capsys, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(_checkpoints, "_SECONDS_BETWEEN_SAVES", 0)
+        patch.setattr(_checkpoints, "_WORK_FOR_EACH_SAVE", 0)
         patch.setattr(np, "savez", filling)
         with pytest.raises(mcsim.McsimError, match="No space left"):
             run_z(output="z.nc", **KEYS)
