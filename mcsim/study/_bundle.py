@@ -32,9 +32,10 @@ import xarray as xr
 from omegaconf import OmegaConf
 
 from mcsim import __version__
-from mcsim._core.errors import InputError, McsimError, McsimWarning
+from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import PathLike, as_path, check_new, shipped, write_text
 from mcsim._core.locks import checkpoint_folder
+from mcsim._core.plausibility import warn_caller
 from mcsim.config import override, portable, resolved
 from mcsim.runner import digest
 from mcsim.store import collect, config_of, load, piece_commands, save
@@ -49,8 +50,11 @@ _CHILD = "import mcsim.cli as c; c.speed_up(); import mcsim.study._bundle as b; 
 _UNNAMED = re.compile(r"\S*(?:__main__\.|<lambda>|<locals>|=\?\?\?)\S*")
 _READ_PRICES = ("mcsim.prices", "mcsim.store")  # the store reads the detection that `infer` takes
 _SYSTEM = ("/dev", "/etc", "/lib", "/proc", "/sys", "/usr", "/Library", "/System", "/Windows")
-# Hidden files, libraries, and what Python and numba have compiled.
-_NOT_USERS = re.compile(r"\..*|(site|dist)-packages|__pycache__|.*\.nb[ci]")
+# Hidden files and libraries; then the caches of Python, numba, matplotlib and ArviZ, which a user's
+# environment may put in any folder.
+_NOT_USERS = re.compile(
+    r"\..*|(site|dist)-packages|__pycache__|.*\.(pyc|nb[ci])|fontlist-.*\.json|daily_warning"
+)
 
 
 def bundle(
@@ -119,8 +123,7 @@ def rerun(
     """Compute a bundle's results again, and compare them with the stored ones."""
     manifest = _manifest(package)
     if changed := [n for n, sha in manifest["files"].items() if _sha256(package / n) != sha]:
-        message = f"changed or lost since the bundle was made: {', '.join(changed)}"
-        warnings.warn(message, McsimWarning, stacklevel=3)
+        warn_caller(f"changed or lost since the bundle was made: {', '.join(changed)}")
     datasets = {name: load(package / "results" / name) for name in manifest["results"]}
     kept = {name: as_path(output) / name for name in datasets} if output else {}
     for file in kept.values():

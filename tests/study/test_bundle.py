@@ -113,10 +113,16 @@ def test_code_that_has_changed_since_the_run_is_refused(project):
     assert not Path("package").exists()
 
 
-def test_a_file_that_is_read_by_its_absolute_path_is_refused_but_not_compiled_code(project):
-    kernel = project.parent / "a_kernel.nbc"  # as numba reads it under NUMBA_CACHE_DIR
-    code = OWN.format(scale=str(project.parent / "data/scale.txt"))
-    write({kernel: "", "bundled_tests.py": f"open({str(kernel)!r}).close()\n{code}"})
+def test_a_file_that_is_read_by_its_absolute_path_is_refused_but_no_cache_is(project):
+    """NUMBA_CACHE_DIR, XDG_CACHE_HOME and PYTHONPYCACHEPREFIX move these out of hidden folders.
+
+    They are opened first, so the refusal would name one that passed for the user's.
+    """
+    names = ["a.py311.1.nbc", "a.py311.nbi", "a.pyc", "fontlist-v390.json", "daily_warning"]
+    caches = [project.parent / "cache" / name for name in names]
+    code = "".join(f"open({str(cache)!r}).close()\n" for cache in caches)
+    code += OWN.format(scale=str(project.parent / "data/scale.txt"))
+    write(dict.fromkeys(caches, "") | {"bundled_tests.py": code})
     run_z("+battery.mine._target_=bundled_tests.mine", jump_size=1, replications=100, output="a.nc")
     with pytest.raises(mcsim.InputError, match=r"scale\.txt is read by its absolute path"):
         mcsim.bundle("a.nc", "package")
