@@ -10,6 +10,12 @@ from mcsim import config, report, store, study
 from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import check_new
 from mcsim.cli import _showing
+from mcsim.cli._main import add_output
+
+
+def _add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="+key=value adds a key")
+    _showing.add_config_dir(parser)
 
 
 def run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,9 +75,8 @@ def _best_view(view: object) -> str:
 
 def simulate_arguments(parser: argparse.ArgumentParser) -> None:
     _add_overrides(parser)
+    add_output(parser, "a .nc, .csv, .parquet or .mat file")
     add = parser.add_argument
-    add("-o", "--output", type=Path, help="a .nc, .csv, .parquet or .mat file")
-    add("--overwrite", action="store_true", help="replace an existing output")
     add("--same-draws", action="store_true", help="the samples that run tests, not fresh ones")
 
 
@@ -85,12 +90,11 @@ def simulate(args: argparse.Namespace) -> None:
     setup = request.set_up()
     if (output := args.output or setup.output) is None:
         raise InputError("simulate needs a file to write, as in -o paths.nc")
-    setup = replace(setup, output=output.expanduser(), overwrite=args.overwrite or setup.overwrite)
+    setup = replace(setup, output=output, overwrite=args.overwrite or setup.overwrite)
     print(study.simulate_setup(setup, request, args.same_draws))
 
 
-def solve_arguments(parser: argparse.ArgumentParser) -> None:
-    _add_overrides(parser)
+solve_arguments = _add_overrides
 
 
 def solve(args: argparse.Namespace) -> None:
@@ -108,8 +112,7 @@ def solve(args: argparse.Namespace) -> None:
 
 def collect_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="results to merge")
-    parser.add_argument("-o", "--output", type=Path, required=True, help="the merged result")
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    add_output(parser, "the merged result", required=True)
 
 
 def collect(args: argparse.Namespace) -> None:
@@ -122,10 +125,9 @@ def reproduce_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("papers", nargs="*", metavar="PAPER", help="liao, liao/table3 or a bundle; by default all")
     add("--quick", action="store_true", help="run a small version of each")
-    add("-o", "--output", type=Path, metavar="DIR", help="default: results/full, or results/quick")
+    add_output(parser, "default: results/full, or results/quick", "other results", metavar="DIR")
     add("--without", action="append", default=[], metavar="NAME", help="a paper or table to skip")
     add("--n-jobs", type=int, default=-1, help="workers; by default all cores")
-    add("--overwrite", action="store_true", help="replace other results in DIR")
     add("--prices", nargs="+", default=[], metavar="FILE", help="the price files of a bundle")
 
 
@@ -140,7 +142,7 @@ def reproduce(args: argparse.Namespace) -> None:
         if lost := (board.numbers - board.came_back).sum():
             raise McsimError(f"{lost:,} numbers did not come back; see its requirements.txt")
     elif len(board):
-        print(report.render(report.with_total(board)), end="", flush=True)
+        print(report.Table(report.with_total(board)).text(), end="", flush=True)
         print(f"The reasons are in {folder / 'scoreboard.md'}", file=sys.stderr)
     else:
         print(f"The results are in {folder}; none has published cells", file=sys.stderr)
@@ -149,10 +151,9 @@ def reproduce(args: argparse.Namespace) -> None:
 def bundle_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("results", nargs="+", type=Path, metavar="RESULT", help="made in the working folder")
-    add("-o", "--output", type=Path, required=True, metavar="FOLDER", help="the bundle")
+    add_output(parser, "the bundle", "an earlier bundle", required=True, metavar="FOLDER")
     add("--include", nargs="+", default=[], metavar="FILE", help="more files that the code needs")
     add("--with-prices", action="store_true", help="copy the price files, not only their digests")
-    add("--overwrite", action="store_true", help="replace an earlier bundle")
 
 
 def bundle(args: argparse.Namespace) -> None:
@@ -160,11 +161,6 @@ def bundle(args: argparse.Namespace) -> None:
         print(args.output / name)
     folder = shlex.quote(str(args.output))
     print(f"Rerun it from nothing with: mcsim reproduce {folder}", file=sys.stderr)
-
-
-def _add_overrides(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("overrides", nargs="*", metavar="key=value", help="+key=value adds a key")
-    _showing.add_config_dir(parser)
 
 
 def _announce(output: object, view: str = "table") -> None:

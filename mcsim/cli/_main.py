@@ -1,7 +1,8 @@
 """Dispatch to a sub-command, and turn a user's mistake into one line.
 
-A sub-command is a row of `COMMANDS`. Only the chosen row's module is imported, and that imports
-the heavy libraries inside its functions, so that `--help` is quick.
+A sub-command is a row of `COMMANDS`. Only the chosen row's module is imported, and the packages
+that it names load on first use, so that `--help` is quick. The flags that several commands share
+stand at the end.
 """
 
 import argparse
@@ -18,15 +19,16 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from mcsim import __version__
 from mcsim._core.errors import InputError, McsimError, McsimWarning, suggest
+from mcsim._core.files import as_path
 
 # For each command: the function in `mcsim.cli` that takes the parsed arguments, and its purpose.
-# Beside the function stands one that adds the arguments to a parser. It is `add_arguments` for a
-# function `main`, and otherwise has the command's name, as `table_arguments`. The function's
-# docstring, if it has one, ends the command's help.
+# Beside the function stands one that adds the arguments to a parser. It has the command's name, as
+# in `table_arguments`. The function's docstring, if it has one, ends the command's help.
 COMMANDS = {
     # Experiments
     "run": ("_experiments.run", "run an experiment and save its dataset"),
@@ -141,7 +143,7 @@ def load_command(name: str) -> tuple[argparse.ArgumentParser, Callable[[argparse
     layout = argparse.RawDescriptionHelpFormatter
     parser = _Parser(prog=f"mcsim {name}", description=purpose, formatter_class=layout)
     parser.epilog = inspect.getdoc(getattr(module, function))
-    getattr(module, "add_arguments" if function == "main" else f"{name}_arguments")(parser)
+    getattr(module, f"{name}_arguments")(parser)
     return parser, getattr(module, function)
 
 
@@ -164,3 +166,16 @@ def _show_warning(
     if text not in shown:
         shown.add(text)
         print(f"mcsim: {text}", file=sys.stderr)
+
+
+def add_output(parser: Any, purpose: str, replaces: str = "an existing output", **how: Any) -> None:
+    """`parser` may also be one of its groups."""
+    parser.add_argument("-o", "--output", type=as_path, help=purpose, **how)
+    parser.add_argument("--overwrite", action="store_true", help=f"replace {replaces}")
+
+
+def check_is_not(output: Path | None, source: object, what: str) -> None:
+    """Even `--overwrite` does not replace a file that the command reads."""
+    is_file = isinstance(source, str | Path) and as_path(source).is_file()
+    if output and output.is_file() and is_file and output.samefile(as_path(str(source))):
+        raise InputError(f"{output} is the {what} itself; choose another output")

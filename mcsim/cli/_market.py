@@ -7,12 +7,15 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import mcsim
+from mcsim import config, report, store
 from mcsim._core.errors import InputError, McsimWarning
-from mcsim._core.files import shipped, write_text
+from mcsim._core.files import check_new, shipped, write_text
+from mcsim.cli._main import add_output, check_is_not
 from mcsim.cli._prices import add_prices, command_line, price_options, showing_notes
-from mcsim.cli._viewing import FIGURES, check_output
+from mcsim.cli._viewing import FORMATS
 
-_FORMATS = ("text", "markdown", "latex", "csv")
+_FIGURES = (".png", ".pdf", ".svg")
 
 
 def _add_testing(parser: argparse.ArgumentParser) -> Any:
@@ -24,27 +27,29 @@ def _add_testing(parser: argparse.ArgumentParser) -> Any:
 
 
 def _add_output(parser: argparse.ArgumentParser, formats: tuple[str, ...], saved: str) -> Any:
-    add = parser.add_argument_group("output").add_argument
-    add("--format", choices=formats, default="text")
-    add("-o", "--output", type=Path, metavar="FILE.nc", help=f"save {saved}")
-    add("--overwrite", action="store_true", help="replace existing outputs")
-    return add
+    group = parser.add_argument_group("output")
+    group.add_argument("--format", choices=formats, default="text")
+    add_output(group, f"save {saved}", "existing outputs", metavar="FILE.nc")
+    return group.add_argument
+
+
+def _check_output(flag: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        remedy = "; for a table use --format csv > FILE" * (path.suffix.lower() == ".csv")
+        raise InputError(f"{flag} {path} must end in {' or '.join(suffixes)}{remedy}")
+    if path:
+        check_new(path, overwrite)
 
 
 def _tested(args: argparse.Namespace, function: Any, *names: str) -> Any:
     """The result of `detect` or `advise` with the options of these `names`, saved if asked."""
-    from mcsim.config import portable
-    from mcsim.store import save
-
-    options = price_options(args) | {
-        name: getattr(args, name) for name in ("alpha", "seed", *names)
-    }
+    own = {name: getattr(args, name) for name in ("alpha", "seed", *names)}
     with showing_notes():
-        found = function(**options)
-    options["null"] = portable(options.get("null"))
-    found.attrs["command"] = command_line(function.__name__, portable(args.prices), options)
+        found = function(**(options := price_options(args) | own))
+    options["null"] = config.portable(options.get("null"))
+    found.attrs["command"] = command_line(function.__name__, config.portable(args.prices), options)
     if args.output:
-        save(found, args.output, overwrite=args.overwrite)
+        store.save(found, args.output, overwrite=args.overwrite)
     return found
 
 
@@ -60,29 +65,24 @@ def detect_arguments(parser: argparse.ArgumentParser) -> None:
     add("--periodicity", action="store_true", help="textbook statistics without the pattern too")
     add("--locate", metavar="TEST", help="what dates the jumps (default: likelihood_ratio, or abd)")
     add("--null", help="asymptotic for textbook p-values, or calibrate's config (default: a fit)")
-    add = _add_output(parser, _FORMATS, "the dataset")
+    add = _add_output(parser, FORMATS, "the dataset")
     tables = ["tests", "cojumps", "signs", "times", "days", "jumps"]
     add("--show", choices=tables, help="print one table (default: the first four, or days for csv)")
     add("--plot", type=Path, metavar="FILE.png", help="draw the prices with their jumps")
 
 
 def detect(args: argparse.Namespace) -> None:
-    check_output("--output", args.output, (".nc",), args.overwrite)
-    check_output("--plot", args.plot, FIGURES, args.overwrite)
-
-    from mcsim import market, report
-    from mcsim.market.views import by_chance, detection_text
-
-    found = _tested(args, market.detect, "tests", "correction", "periodicity", "locate", "null")
+    _check_output("--output", args.output, (".nc",), args.overwrite)
+    _check_output("--plot", args.plot, _FIGURES, args.overwrite)
+    found = _tested(args, mcsim.detect, "tests", "correction", "periodicity", "locate", "null")
     if args.plot:
         report.plot(found, args.plot, overwrite=args.overwrite)
     if args.show or args.format == "csv":  # the summary says it too
-        print(f"mcsim: {by_chance(found)}", file=sys.stderr)
-    print(detection_text(_to_print(found), args.format, args.show), end="")
+        print(f"mcsim: {mcsim.market.views.by_chance(found)}", file=sys.stderr)
+    print(mcsim.market.views.detection_text(_to_print(found), args.format, args.show), end="")
 
 
 def advise_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Here --every is the shortest step to try: by default 1min if the prices allow."
     _add_testing(parser)
     add = _add_output(parser, ("text", "csv"), "the dataset, and FILE.html")
     tables = ["ranking", "fit", "jumps", "cojumps", "days"]
@@ -90,66 +90,57 @@ def advise_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def advise(args: argparse.Namespace) -> None:
-    check_output("--output", args.output, (".nc",), args.overwrite)
+    """Here --every is the shortest step to try: by default 1min if the prices allow."""
+    _check_output("--output", args.output, (".nc",), args.overwrite)
     page = args.output and args.output.with_suffix(".html")
-    check_output("--output", page, (".html",), args.overwrite)
-
-    from mcsim import market
-    from mcsim.market.views import advice_page, advice_text
-
-    advice = _tested(args, market.advise)
+    _check_output("--output", page, (".html",), args.overwrite)
+    advice = _tested(args, mcsim.advise)
     if page:
-        write_text(page, advice_page(advice))
+        write_text(page, mcsim.market.views.advice_page(advice))
         print(f"mcsim: wrote {args.output} and {page}", file=sys.stderr)
-    print(advice_text(_to_print(advice), args.format, args.show), end="")
+    print(mcsim.market.views.advice_text(_to_print(advice), args.format, args.show), end="")
 
 
 def calibrate_arguments(parser: argparse.ArgumentParser) -> None:
     add_prices(parser)
-    add = parser.add_argument
-    add("-o", "--output", type=Path, help="such as my_conf/dgp/mine.yaml (default: print it)")
-    add("--plot", type=Path, metavar="FILE.png", help="draw the data beside the fit")
-    add("--overwrite", action="store_true", help="replace existing outputs")
+    add_output(parser, "such as my_conf/dgp/mine.yaml (default: print it)", "existing outputs")
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the data beside the fit"
+    )
 
 
 def calibrate(args: argparse.Namespace) -> None:
-    check_output("--plot", args.plot, FIGURES, args.overwrite)
-
-    from mcsim.market import calibration
-    from mcsim.market.views import fit_figure, fit_text
-    from mcsim.report import save_figure
-
+    _check_output("--plot", args.plot, _FIGURES, args.overwrite)
+    market, reading = mcsim.market, price_options(args)
     with showing_notes():
-        fit = calibration(output=args.output, overwrite=args.overwrite, **price_options(args))
-    print(fit_text(fit.check), file=sys.stderr)
+        fit = market.calibration(output=args.output, overwrite=args.overwrite, **reading)
+    print(market.views.fit_text(fit.check), file=sys.stderr)
     if args.plot:
-        save_figure(fit_figure(fit.check, fit.check.attrs["notes"].replace("\n", "; ")), args.plot)
+        notes = fit.check.attrs["notes"].replace("\n", "; ")
+        report.save_figure(market.views.fit_figure(fit.check, notes), args.plot)
     if not args.output:
         print(fit.text, end="")
         return
     print(args.output)
     # The null fits only the same sampling, so the flags are carried over.
-    again = command_line("detect", args.prices, price_options(args) | {"null": args.output})
+    again = command_line("detect", args.prices, reading | {"null": args.output})
     print(f"{_run_command(args.output)}\nJumps against this null: {again}", file=sys.stderr)
 
 
-def _run_command(config: Path) -> str:
-    from mcsim.config import override
-
-    if config.parent.name != "dgp":
+def _run_command(file: Path) -> str:
+    if file.parent.name != "dgp":
         return "For mcsim run to find it, put it in a folder named dgp, as in my_conf/dgp/mine.yaml"
-    own = shipped("conf") / "dgp" / config.name
-    if own.exists() and not own.samefile(config):
-        return f"For mcsim run to find it, give it another name: mcsim ships a dgp={config.stem}"
-    words = [f"--config-dir={config.parents[1]}", "experiment=power_curve"]
-    words += [override("dgp", config.stem), override("output", f"{config.stem}.nc")]
+    own = shipped("conf") / "dgp" / file.name
+    if own.exists() and not own.samefile(file):
+        return f"For mcsim run to find it, give it another name: mcsim ships a dgp={file.stem}"
+    words = [f"--config-dir={file.parents[1]}", "experiment=power_curve"]
+    words += [config.override("dgp", file.stem), config.override("output", f"{file.stem}.nc")]
     return f"Size and power on such prices: mcsim run {shlex.join(words)}"
 
 
 def infer_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("detection", type=Path, metavar="DETECTION.nc", help="saved by `detect -o`")
-    parser.epilog = "example: mcsim infer found.nc --asset SPY --measure bns,medrv -o posterior.nc"
-    _add_output(parser, _FORMATS, "the draws")
+    _add_output(parser, FORMATS, "the draws")
     # An option that is not given stays out of the arguments, and takes the default of `infer`.
     add = parser.add_argument_group("the fit", argument_default=argparse.SUPPRESS).add_argument
     add("--asset", help="needed where the detection has several")
@@ -168,24 +159,19 @@ def infer_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def infer(args: argparse.Namespace) -> None:
-    detection, output = args.detection, args.output
-    if output and output.exists() and detection.exists() and output.samefile(detection):
-        raise InputError(f"--output {output} is the detection itself; choose another output")
-    check_output("--output", output, (".nc",), args.overwrite)
-
-    from mcsim import report, store, study
-    from mcsim.config import portable
-
+    """Example: mcsim infer found.nc --asset SPY --measure bns,medrv -o posterior.nc"""
+    check_is_not(args.output, args.detection, "detection")
+    _check_output("--output", args.output, (".nc",), args.overwrite)
     not_of_fit = ("detection", "format", "output", "overwrite")
     options = {name: value for name, value in vars(args).items() if name not in not_of_fit}
-    command = command_line("infer", [portable(str(detection))], options)
+    command = command_line("infer", [config.portable(str(args.detection))], options)
     options["measurement_error"] = not options.pop("exact_jumps", False)
     with warnings.catch_warnings():
         # The table warns of the same.
         warnings.filterwarnings("ignore", "the chains have not converged", McsimWarning)
-        posterior = study.infer(detection, **options).assign_attrs(command=command)
-    if output:
-        store.save(posterior, output, overwrite=args.overwrite)
+        posterior = mcsim.infer(args.detection, **options).assign_attrs(command=command)
+    if args.output:
+        store.save(posterior, args.output, overwrite=args.overwrite)
     for note in posterior.attrs["notes"].splitlines() if args.format == "csv" else []:
         print(f"mcsim: {note}", file=sys.stderr)  # the other formats have them below the table
     print(report.table(posterior, args.format), end="")

@@ -8,11 +8,11 @@ from mcsim.inference._regressions import (
     variance_har,
     variance_risk_premium,
 )
-from mcsim.inference.dynamics._detection import chosen_days as chosen_days
-from mcsim.inference.dynamics._detection import observed_days as observed_days
 from mcsim.inference.dynamics._dynamics import PARAMETERS, jump_dynamics
 from mcsim.inference.dynamics._dynamics import Sampler as Sampler
+from mcsim.inference.dynamics._dynamics import chosen_days as chosen_days
 from mcsim.inference.dynamics._dynamics import known_level as known_level
+from mcsim.inference.dynamics._dynamics import observed_days as observed_days
 from mcsim.inference.dynamics._summary import import_arviz as import_arviz
 from mcsim.inference.dynamics._summary import posterior_dataset as posterior_dataset
 from mcsim.inference.dynamics._summary import summarise_draws

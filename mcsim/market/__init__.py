@@ -5,6 +5,7 @@ simulating that fit without its jumps. `advise` first runs an experiment on the 
 test. All three are clients of the framework, which knows nothing of price files.
 """
 
+from mcsim.market import views as views
 from mcsim.market._advise import advise
 from mcsim.market._calibrate import calibrate
 from mcsim.market._calibrate import calibration as calibration

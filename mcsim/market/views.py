@@ -18,7 +18,7 @@ from mcsim import report
 from mcsim._core.checks import check_choice
 from mcsim._core.errors import InputError
 from mcsim.market._battery import shipped_tests
-from mcsim.report import TOLERANCE, WORST, Table, View, drawn, percent, render, spell
+from mcsim.report import TOLERANCE, WORST, Table, View, drawn, percent, spell
 from mcsim.runner import Entry
 from mcsim.store import config_of
 
@@ -33,7 +33,7 @@ COJUMPS = ""  # in the place of an asset, in the ranking of advise
 _Tables = dict[str, Callable[[xr.Dataset], pd.DataFrame]]
 _FIRST_COLUMNS = ["n_returns", "rv", "bpv", "medrv"]
 _DAILY = (("day",), ("day", "asset"))
-_MOST_PANELS = 8
+_MOST_ASSETS = 8  # in a figure, or in the table of a fit
 _TEXTBOOK = (
     "the textbook p-values take an intraday pattern, moving volatility and stale prices for jumps"
 )
@@ -146,7 +146,7 @@ def _one_table(
     tables = {"jumps": jumps, "days": days, **tables}
     frame = tables[check_choice("show", show or "days", tables)](dataset)
     is_plain = format == "csv" or show == "days"
-    return render(frame if is_plain else readable(frame, name), format, notes=notes(dataset))
+    return Table(frame if is_plain else readable(frame, name), notes(dataset)).text(format)
 
 
 def shown(detection: xr.Dataset, format: str) -> list[Table]:
@@ -228,7 +228,7 @@ def detection_figure(detection: xr.Dataset) -> "Figure":
     assets, config = detection.sizes["asset"], config_of(detection)
     if "prices" not in detection:
         raise InputError("this detection was bundled without its prices, so it has only tables")
-    panels = min(assets, _MOST_PANELS)
+    panels = min(assets, _MOST_ASSETS)
     figure = Figure(figsize=(7, 1.0 + 1.7 * panels), layout="constrained")
     axes = figure.subplots(panels, sharex=True, squeeze=False)[:, 0]
     together = cojump_intervals(detection) if assets > 1 else None
@@ -284,7 +284,6 @@ _MEANINGS = {
     "rejections": "Share of days rejected at 1%",
 }
 BAND = "About 95% of simulated samples as long as the data lie between lower and upper."
-_MOST_ASSETS = 8
 
 
 def fit_tables(fit: xr.Dataset) -> pd.DataFrame:
@@ -303,7 +302,7 @@ def fit_tables(fit: xr.Dataset) -> pd.DataFrame:
 def fit_text(fit: xr.Dataset) -> str:
     """The table of the first assets."""
     table = readable(fit_tables(fit.isel(asset=slice(_MOST_ASSETS))))
-    return render(table, title="The data beside the fit", notes=[BAND])
+    return Table(table, [BAND], "The data beside the fit").text()
 
 
 def fit_figure(fit: xr.Dataset, notes: str = "") -> "Figure":
@@ -490,7 +489,7 @@ def advice_text(advice: xr.Dataset, format: str = "text", show: str | None = Non
         blocks += [f"{title}\n{_wrapped(lines, '  ')}" for title, lines in verdicts(advice).items()]
     else:
         blocks.append(_winners_text(advice))
-    blocks += [_wrapped([_rule(advice)]), _familiar(advice).text("text")]
+    blocks += [_wrapped([_rule(advice)]), _familiar(advice).text()]
     found = advised_jumps(advice).drop(columns="assets_jumping")
     found = found.sort_values("return", key=abs, ascending=False)  # to break ties of p-values
     for what, frame in {"jumps": found, "co-jumps": cojumps(advice)}.items():
@@ -499,7 +498,7 @@ def advice_text(advice: xr.Dataset, format: str = "text", show: str | None = Non
             title = f"The clearest {_MOST_JUMPS} of {len(frame):,} {what} (-o saves them all)"
         if len(frame):
             clearest = frame.nsmallest(_MOST_JUMPS, "pvalue").sort_index()
-            blocks.append(render(readable(clearest), title=title))
+            blocks.append(Table(readable(clearest), title=title).text())
     return "\n".join([*blocks, _wrapped(notes(advice))])
 
 
@@ -512,7 +511,7 @@ def _winners_text(advice: xr.Dataset) -> str:
         "The smallest jump, in daily standard deviations, is found 4 times in 5. Counts are days.",
         *map(_described, frame["test"].unique()),
     ]
-    return render(readable(frame[columns], _name), notes=remarks)
+    return Table(readable(frame[columns], _name), remarks).text()
 
 
 def _wrapped(sentences: list[str], indent: str = "") -> str:

@@ -9,24 +9,6 @@ The names stand in `__init__.pyi` and load on first use. Those in `__all__` are 
 
 import lazy_loader
 
-__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__all__ = [
-    "compare",
-    "html",
-    "plot",
-    "plot_contour",
-    "plot_curves",
-    "plot_density",
-    "plot_discrepancy",
-    "plot_dots",
-    "plot_heatmap",
-    "plot_nested_loop",
-    "plot_published",
-    "plot_qq",
-    "plot_size_power",
-    "plot_surface",
-    "plot_trace",
-    "rank",
-    "scoreboard",
-    "table",
-]
+__getattr__, __dir__, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = ["compare", "html", "rank", "scoreboard", "table"]
+__all__ += [name for name in _names if name.startswith("plot")]

@@ -5,7 +5,6 @@ from ._compare import textbook_board as textbook_board
 from ._compare import with_total as with_total
 from ._formats import Table as Table
 from ._formats import csv_cell as csv_cell
-from ._formats import render as render
 from ._formats import tables_text as tables_text
 from ._page import fill_template as fill_template
 from ._page import html as html
@@ -23,15 +22,15 @@ from ._published import read_published as read_published
 from ._published import source_of as source_of
 from ._rank import ADJUSTED as ADJUSTED
 from ._rank import RAW as RAW
+from ._rank import TOLERANCE as TOLERANCE
+from ._rank import WORST as WORST
 from ._rank import League as League
+from ._rank import Rates as Rates
+from ._rank import keeps_level as keeps_level
 from ._rank import rank as rank
 from ._select import each_result as each_result
 from ._select import listed as listed
 from ._select import opened as opened
-from ._standings import TOLERANCE as TOLERANCE
-from ._standings import WORST as WORST
-from ._standings import Rates as Rates
-from ._standings import keeps_level as keeps_level
 from ._table import table as table
 from ._text import drawn as drawn
 from ._text import percent as percent

@@ -32,37 +32,28 @@ _IN_MARKDOWN_MATH = str.maketrans({"|": r"\vert ", "<": r"\lt ", ">": r"\gt "})
 
 
 class Table(NamedTuple):
-    """A frame for `render`, and the notes below it. Without a title, it takes the result's."""
+    """A frame, and the notes below it. Without a title, it takes the result's.
+
+    A named index labels the rows and an unnamed one is left out. Columns may have several levels.
+    """
 
     frame: pd.DataFrame
     notes: Sequence[str] = ()
     title: str = ""
 
-    def text(self, format: str) -> str:
-        return render(self.frame, format, title=self.title, notes=self.notes)
+    def text(self, format: str = "text", label: str | None = None) -> str:
+        """The table between its title and notes (CSV has neither). It ends in a newline.
 
-
-def render(
-    frame: pd.DataFrame,
-    format: str = "text",
-    *,
-    title: str = "",
-    notes: Sequence[str] = (),
-    label: str | None = None,
-) -> str:
-    """The frame as a table that ends in a newline, between `title` and `notes` (CSV has neither).
-
-    A named index labels the rows and an unnamed one is left out. Columns may have several levels.
-    With a `label`, even an empty one, LaTeX is a float whose caption is the title.
-    """
-    if check_choice("format", format, FORMATS) == "csv":
-        return _csv(frame)
-    grid, title, notes = Grid(frame), spell(title), [spell(note) for note in notes]
-    if format == "text":
-        return as_written(f"{title}\n\n" * bool(title) + _text(grid, notes))
-    if format == "markdown":
-        return f"**{_markdown_text(title)}**\n\n" * bool(title) + _markdown(grid, notes)
-    return _latex(grid, notes, title, label)
+        With a `label`, even an empty one, LaTeX is a float whose caption is the title.
+        """
+        if check_choice("format", format, FORMATS) == "csv":
+            return _csv(self.frame)
+        grid, title, notes = Grid(self.frame), spell(self.title), list(map(spell, self.notes))
+        if format == "text":
+            return as_written(f"{title}\n\n" * bool(title) + _text(grid, notes))
+        if format == "markdown":
+            return f"**{_markdown_text(title)}**\n\n" * bool(title) + _markdown(grid, notes)
+        return _latex(grid, notes, title, label)
 
 
 def tables_text(tables: Sequence[Table], format: str) -> str:
@@ -70,9 +61,7 @@ def tables_text(tables: Sequence[Table], format: str) -> str:
     forms = {"text": "%s\n\n", "markdown": "### %s\n\n", "latex": "\\paragraph{%s}\\mbox{}\n\n"}
     form = forms[check_choice("format", format, forms)]
     words = {"markdown": _markdown_text, "latex": _tex}.get(format, str)
-    return "\n".join(
-        form % words(title) + render(frame, format, notes=notes) for frame, notes, title in tables
-    )
+    return "\n".join(form % words(t.title) + Table(t.frame, t.notes).text(format) for t in tables)
 
 
 class Grid:

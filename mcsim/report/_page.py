@@ -24,7 +24,7 @@ from mcsim._core.files import PathLike, as_path, write_text
 from mcsim.report import _compare
 from mcsim.report._compare import RULES, Comparison, has_published, with_total
 from mcsim.report._design import design_in_words
-from mcsim.report._formats import TEMPLATES, Grid, html_text, render
+from mcsim.report._formats import TEMPLATES, Grid, Table, html_text
 from mcsim.report._plot import SIGNATURE, claim
 from mcsim.report._presenter import Layout, Presenter, presenter_of
 from mcsim.report._select import Results, each_given, each_result, has_scores, kind_of
@@ -134,8 +134,7 @@ def _section(dataset: xr.Dataset, interactive: bool) -> dict[str, Any]:
             left_out.append(str(error))
             return None
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", McsimWarning)
+    with warnings.catch_warnings(record=True, action="always", category=McsimWarning) as caught:
         comparison = part(Comparison, dataset) if has_published(dataset) else None
         plots = [plot for plot in presenter.plots() if not (comparison and plot == _AGREEMENT)]
         explorer = part(explorer_of, dataset, plots) if interactive else None
@@ -217,19 +216,19 @@ def scoreboard_page(board: pd.DataFrame, results: list[xr.Dataset]) -> str:
     if board.empty:
         parts = ["# Scoreboard\n", "None of these results has published cells.\n"]
     else:
-        parts = ["# Scoreboard\n", f"{RULES}\n", render(with_total(board), "markdown")]
+        parts = ["# Scoreboard\n", f"{RULES}\n", Table(with_total(board)).text("markdown")]
     if len(textbook := _compare.textbook_board(results)):
         parts += [
             "## With the textbook tests\n",
             "The as-published variants were chosen to match the same tables that judge them above. "
             "These runs use the textbook tests in their place.\n",
-            render(with_total(textbook).loc[:, :"not run"], "markdown"),
+            Table(with_total(textbook).loc[:, :"not run"]).text("markdown"),
         ]
     for row, dataset in zip(board.itertuples(), filter(has_published, results), strict=True):
         pools = Comparison(dataset).pooled_notes() if row.pools else []
         if (reasons := [line.split(" × ", 1) for line in row.why.splitlines()]) or pools:
             frame = pd.DataFrame(reasons, columns=["cells", "why they do not agree"])
-            parts += [f"## {row.table}\n", render(frame, "markdown", notes=pools)]
+            parts += [f"## {row.table}\n", Table(frame, pools).text("markdown")]
     return "\n".join(parts)
 
 

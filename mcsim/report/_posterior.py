@@ -1,15 +1,15 @@
 """The presenter of a posterior: its table, its figure, and its comparison with the paper's."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError
 from mcsim._core.intervals import Z95
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import first_few
 from mcsim.report._compare import with_intervals
 from mcsim.report._formats import Table
@@ -135,12 +135,11 @@ def warn_unless_converged(dataset: xr.Dataset) -> None:
         return
     names = first_few(short["parameter"].values[short.any(fits.dims).values].tolist())
     worst = f"R-hat reaches {r_hat.max():.3f}" if r_hat.count() else "one chain gives no R-hat"
-    message = (
+    warn_caller(
         f"the chains have not converged in {int(fits.sum())} of {fits.size} fits ({names}): "
         f"{worst} and the effective sample size falls to {ess.min():.0f}, where below "
         f"{_MOST_R_HAT} and at least {_LEAST_ESS} are needed; raise thin and burn_in"
     )
-    warnings.warn(message, McsimWarning, stacklevel=3)
 
 
 def _scores(dataset: xr.Dataset) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Real
 from pathlib import Path
@@ -13,8 +12,9 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import Bools
-from mcsim._core.errors import InputError, McsimWarning, suggest
+from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import PathLike, as_path
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import as_typed, in_reading_order
 from mcsim.report._text import spell
 from mcsim.store import load, metric_facts, upgraded
@@ -66,7 +66,7 @@ def _in_folder(folder: Path) -> Iterator[xr.Dataset]:
         try:
             dataset = opened(path)
         except InputError as error:
-            warnings.warn(f"left out: {error}", McsimWarning, stacklevel=2)
+            warn_caller(f"left out: {error}")
         else:
             found += 1
             yield dataset

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from mcsim._core.checks import check_choice, check_count, check_flag
 from mcsim._core.files import PathLike
 from mcsim.report._compare import beside_published
-from mcsim.report._formats import FORMATS, render, tables_text
+from mcsim.report._formats import FORMATS, Table, tables_text
 from mcsim.report._presenter import Layout, presenter_of, refuse
 from mcsim.report._select import Names, Result, Selection, narrow, opened
 from mcsim.report._text import marked
@@ -86,5 +86,5 @@ def table(
     for number, (frame, notes, title) in enumerate(tables, 1):
         title = ". ".join(filter(None, [caption, title]))
         own = f"{label}-{number}" if label and number > 1 else label
-        texts.append(render(frame, format, title=title, notes=notes, label=own))
+        texts.append(Table(frame, notes, title).text(format, own))
     return "\n".join(texts)

@@ -10,7 +10,7 @@ import pytest
 
 import mcsim
 from mcsim.cli import main
-from mcsim.report import render
+from mcsim.report import Table
 
 AWKWARD = ["=1+1", "<b>a|b</b>", r"5% _x_ & \input{y} $z$ #^~", "[a]", "*θ ≤ 2×Ω", "two\nlines"]
 
@@ -125,11 +125,11 @@ def test_a_misspelt_view_key_is_named(make):
 
 def test_text_stays_text_and_numbers_stay_numbers():
     frame = pd.DataFrame({"=name": AWKWARD, "value": -1.5, "spelt": "-0.7"})
-    assert render(frame, "csv").splitlines()[:2] == ["'=name,value,spelt", "'=1+1,-1.5,-0.7"]
-    markdown = render(frame, "markdown").splitlines()
+    assert Table(frame).text("csv").splitlines()[:2] == ["'=name,value,spelt", "'=1+1,-1.5,-0.7"]
+    markdown = Table(frame).text("markdown").splitlines()
     assert len(markdown) == 2 + len(AWKWARD)
     assert markdown[3] == r"| &lt;b&gt;a\|b&lt;/b&gt; | -1.5 | -0.7 |"
-    assert r"5\% \_x\_ \& \textbackslash{}input\{y\} \$z\$" in render(frame, "latex")
+    assert r"5\% \_x\_ \& \textbackslash{}input\{y\} \$z\$" in Table(frame).text("latex")
 
 
 @pytest.fixture
@@ -167,7 +167,7 @@ def test_latex_tables_compile_and_fit_a_portrait_page(make, power, large, tmp_pa
         mcsim.table(large, "latex", caption=AWKWARD[2], label="tab:large"),
         mcsim.table(power, "latex", caption=r"$\hat\theta$", names={"jo": "δ₀² σᵥ"}, math=True),
         r"\clearpage",
-        render(pd.DataFrame({"first": AWKWARD}), "latex", notes=AWKWARD),
+        Table(pd.DataFrame({"first": AWKWARD}), AWKWARD).text("latex"),
     ]
     source = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     text = "\n\n".join([source, *tables, r"\end{document}"])

@@ -20,8 +20,7 @@ _IDENTITY = ("replications", "process_id", "test_id")
 
 
 def import_arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # a notice of its next release
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # of its next release
         return import_extra("arviz", "inference")
 
 
@@ -52,10 +51,10 @@ def summarise_draws(
     known, derived = {}, _daily_truth(config_of(dataset).get("dgp"))
     for name, value in (truth or {}).items():
         check_choice("truth", name, PARAMETERS)
-        is_derived = value == "from_dgp"
-        known[name] = (
-            derived.get(name, np.nan) if is_derived else check_number(f"truth.{name}", value)
-        )
+        if value != "from_dgp":
+            known[name] = check_number(f"truth.{name}", value)
+        elif name in derived:
+            known[name] = derived[name]
     posterior["true"] = ("parameter", [known.get(p, np.nan) for p in posterior["parameter"].values])
     identity = dataset.isel(chain=0, drop=True)[[name for name in _IDENTITY if name in dataset]]
     return posterior.assign(identity).assign_attrs(dataset.attrs, kind="posterior")

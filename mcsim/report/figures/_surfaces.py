@@ -13,9 +13,8 @@ from mpl_toolkits.mplot3d import Axes3D
 from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim.report import _select
-from mcsim.report._rank import League
+from mcsim.report._rank import League, credit, keeps_level
 from mcsim.report._select import Result, Selection, is_numeric
-from mcsim.report._standings import credit, keeps_level
 from mcsim.report._text import drawn
 from mcsim.report.figures import _kind
 from mcsim.report.figures._kind import Dim, Kind, Look, Roles, entry, label_axes, wrapped
