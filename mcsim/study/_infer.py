@@ -1,6 +1,5 @@
 """Estimating the dynamics of jumps from a detection."""
 
-import warnings
 import zlib
 from collections.abc import Sequence
 from itertools import product
@@ -11,8 +10,9 @@ from scipy.special import bdtrc
 
 from mcsim import inference
 from mcsim._core.checks import check_count, check_flag, check_level
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError
 from mcsim._core.files import PathLike
+from mcsim._core.plausibility import warn_caller
 from mcsim.report import opened, warn_unless_converged
 from mcsim.runner import Settings, in_parallel
 from mcsim.store import config_of, provenance
@@ -85,7 +85,7 @@ def infer(
     notes = chosen.attrs.get("notes", "").splitlines()
     # A dataset that the user put together has no config, and says nothing of its p-values.
     if is_textbook := config_of(chosen).get("null", "") is None:
-        warnings.warn(_TEXTBOOK, McsimWarning, stacklevel=2)
+        warn_caller(_TEXTBOOK)
         notes.append(_TEXTBOOK)
     inference.import_arviz()  # before the sampling, not after it
 
@@ -129,9 +129,7 @@ def _require_jumps(detection: xr.Dataset, measures: Sequence[str], alpha: float)
         for name in (*measures, "bns")
         if (pvalues := detection.get(f"{name}_pvalue")) is not None
     }
-    if all(
-        not found or bdtrc(found - 1, days, alpha) > _BY_CHANCE for found, days in counts.values()
-    ):
+    if all(not n or bdtrc(n - 1, days, alpha) > _BY_CHANCE for n, days in counts.values()):
         found, days = counts[measures[0]]
         raise InputError(
             f"there is no evidence of jumps whose dynamics could be fitted: {measures[0]} rejects "

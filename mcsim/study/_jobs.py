@@ -8,15 +8,15 @@ can be a dimension, as `jump_size` can, joins the job's own grid. Any other, suc
 
 import itertools
 import math
-import warnings
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim import config
-from mcsim._core.errors import InputError, McsimError, McsimWarning
+from mcsim._core.errors import InputError, McsimError
 from mcsim._core.files import PathLike
+from mcsim._core.plausibility import warn_caller
 from mcsim.config import Composition, Config, key_of, portable_word, set_up, value_of
 from mcsim.study._request import Request
 from mcsim.study._run import with_default_output
@@ -58,13 +58,13 @@ def read_jobs(request: Request, multirun: bool) -> Invocation:
     first = Composition(own, request.config_dirs)
     is_sweep = multirun or first.mode == "MULTIRUN" or not (first.mode or first.launcher == "basic")
     if (unread := "hydra.run.dir" if is_sweep else "hydra.sweep.dir") in map(key_of, words):
-        warn(f"{unread} has no effect {'in' if is_sweep else 'outside'} a sweep")
+        warn_caller(f"{unread} has no effect {'in' if is_sweep else 'outside'} a sweep")
     if is_sweep:
         return Invocation(request, first, _swept_jobs(request, first, words), True)
     if point:
         Composition(request.overrides, request.config_dirs)  # refuses a sweep, and says why
     if first.mode is None and first.sweeps():
-        warn("hydra.sweeper.params has no effect without -m or hydra.mode=MULTIRUN")
+        warn_caller("hydra.sweeper.params has no effect without -m or hydra.mode=MULTIRUN")
     return Invocation(request, first, [_job(first, first, {}, None)], False)
 
 
@@ -97,10 +97,6 @@ def named(point: Point) -> str:
     return " ".join(f"{key_of(key)}={label(text)}" for key, text in point.items())
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, McsimWarning, stacklevel=2)
-
-
 def _too_many(word: str) -> InputError:
     return InputError(f"a sweep may have {MAX_JOBS:,} jobs; sweep fewer values of {key_of(word)}")
 
@@ -122,7 +118,7 @@ def _swept_jobs(request: Request, first: Composition, words: list[str]) -> list[
             if more := composed.sweeps():
                 add([*more, *own], point, globbed)
             elif globbed and (fault := _fault(composed.config)):
-                warn(f"{named(point)} is left out: {fault}")
+                warn_caller(f"{named(point)} is left out: {fault}")
             else:
                 jobs.append(_job(composed, first, point, len(jobs)))
 

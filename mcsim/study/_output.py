@@ -4,9 +4,10 @@ import itertools
 import json
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
@@ -18,17 +19,20 @@ from mcsim.config import Setup, read_metrics
 from mcsim.runner import design_ids
 from mcsim.store import config_of, load, save
 
-Loss = Callable[[Path], str | None]
-"""What replacing the result in this file would lose, or None if nothing."""
+Judge = Callable[[xr.Dataset, Sequence[Setup]], str | None]
+"""What these runs would lose by replacing this earlier result, or None if nothing."""
 
 
 @contextmanager
-def claimed(output: Path, loss: Loss | None) -> Iterator[Path]:
-    """Hold the output for this run, and give its folder of checkpoints."""
+def claimed(output: Path, setups: Sequence[Setup], judge: Judge | None = None) -> Iterator[Path]:
+    """Hold the output for these runs, and give its folder of checkpoints.
+
+    With no `setups`, the output is mcsim's own and anything in it may be replaced.
+    """
     folder = checkpoint_folder(output)
     with held(output):
         check_writable(output)
-        if loss and output.exists() and (reason := loss(output)):
+        if setups and not setups[0].overwrite and (reason := loss(output, setups, judge)):
             remedy = "choose another output, or add overwrite=true"
             raise InputError(f"output={output} exists, and {reason}; {remedy}")
         check_writable(folder / "lock")
@@ -36,11 +40,14 @@ def claimed(output: Path, loss: Loss | None) -> Iterator[Path]:
             yield folder
 
 
-def saved(setup: Setup, loss: Loss, compute: Callable[[Path | None], xr.Dataset]) -> xr.Dataset:
-    """Compute a result with its checkpoints and save it, if the config names an output."""
+def saved(setup: Setup, compute: Callable[..., Any], judge: Judge | None = None) -> xr.Dataset:
+    """Compute a result with its checkpoints and save it, if the config names an output.
+
+    `compute` takes the folder of checkpoints, or None.
+    """
     if setup.output is None:
         return compute(None)
-    with claimed(setup.output, None if setup.overwrite else loss) as folder:
+    with claimed(setup.output, [setup], judge) as folder:
         save_output(dataset := compute(folder), setup.output, setup.overwrite)
     return dataset
 
@@ -73,22 +80,19 @@ def _repeats(new: xr.Dataset, old: xr.Dataset) -> bool:
     return bool((is_same | is_extended).all())
 
 
-def loss_by(setups: list[Setup], judge: Callable[..., str | None] | None = None) -> Loss:
-    """An earlier result may be replaced by runs that hold all of it, at least as precisely.
+def loss(output: Path, setups: Sequence[Setup], judge: Judge | None = None) -> str | None:
+    """What replacing the result in this file would lose, or None if nothing.
 
-    `judge(old, setups)` takes the place of that rule.
+    It may be replaced by runs that hold all of it, at least as precisely. A `judge` takes the place
+    of that rule.
     """
-
-    def loss(output: Path) -> str | None:
-        try:
-            return (judge or _lost)(load(output), setups)
-        except (InputError, KeyError):
-            return "it is damaged, or not a result that this mcsim can read"
-
-    return loss
+    try:
+        return (judge or _lost)(load(output), setups) if output.exists() else None
+    except (InputError, KeyError):
+        return "it is damaged, or not a result that this mcsim can read"
 
 
-def _lost(old: xr.Dataset, setups: list[Setup]) -> str | None:
+def _lost(old: xr.Dataset, setups: Sequence[Setup]) -> str | None:
     if old.attrs["experiment"] != setups[0].name or old.attrs["kind"] in ("solution", "detection"):
         return f"it holds the {old.attrs['kind']} {old.attrs['experiment']}"
     if not set(old.attrs["seed"].split(",")) <= {str(setup.experiment.seed) for setup in setups}:
@@ -101,7 +105,7 @@ def _lost(old: xr.Dataset, setups: list[Setup]) -> str | None:
     return _lost_scores(old, setups) or _lost_cells(old, setups)
 
 
-def _lost_scores(old: xr.Dataset, setups: list[Setup]) -> str | None:
+def _lost_scores(old: xr.Dataset, setups: Sequence[Setup]) -> str | None:
     before = config_of(old)
     if before["baseline"] not in (None, *(setup.experiment.baseline for setup in setups)):
         return f"it holds differences from baseline={before['baseline']}"
@@ -126,7 +130,7 @@ def _least_replications(setup: Setup, old: xr.Dataset) -> int:
     return now.min_replications
 
 
-def _lost_cells(old: xr.Dataset, setups: list[Setup]) -> str | None:
+def _lost_cells(old: xr.Dataset, setups: Sequence[Setup]) -> str | None:
     planned: dict[tuple[int, int], int] = {}
     for setup in setups:
         processes, tests, _ = design_ids(setup.experiment)

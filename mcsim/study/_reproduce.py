@@ -4,7 +4,6 @@ import json
 import os
 import sys
 import time
-import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
@@ -12,8 +11,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mcsim._core.errors import InputError, McsimWarning, MissingExtraError, suggest
+from mcsim._core.errors import InputError, MissingExtraError, suggest
 from mcsim._core.files import PathLike, as_path, write_text
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import in_reading_order
 from mcsim.config import group_options, resolve
 from mcsim.report import each_result, plot, result_page, scoreboard, scoreboard_page
@@ -85,7 +85,7 @@ def reproduce(
         try:
             check_reports(setup := Request.of(name, request.overrides[1:], place).set_up())
         except MissingExtraError as error:
-            warnings.warn(f"{name} is left out: {error}", McsimWarning, stacklevel=2)
+            warn_caller(f"{name} is left out: {error}")
             continue
         dataset = run_setup(setup, request.command())
         write_text(folder / f"{name}.md", _MARK + result_page(dataset))
@@ -131,8 +131,7 @@ def _matching(wanted: str | Sequence[str]) -> list[str]:
 def _write_constraints(path: Path, results: list[xr.Dataset], overwrite: bool) -> None:
     is_ours = not path.is_file() or path.read_bytes().startswith(_CONSTRAINTS_MARK.encode())
     if not (is_ours or overwrite):
-        warnings.warn(f"{path} is kept, as mcsim did not make it", McsimWarning, stacklevel=3)
-        return
+        return warn_caller(f"{path} is kept, as mcsim did not make it")
     text = f"{_CONSTRAINTS_MARK}. To install these, add -c constraints.txt to pip install.\n"
     text += requirements(_LIBRARIES)
     for result in results:  # the folder may hold results of earlier runs

@@ -2,7 +2,6 @@
 
 import functools
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,12 +11,13 @@ import xarray as xr
 
 from mcsim import report
 from mcsim._core.checks import Floats, check_choice, check_count
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.sample import Sample
 from mcsim.config import Config, Setup, Values, group_options, output_of, read_metrics, resolve
 from mcsim.runner import Experiment, Plan, execute, explained, idle_metrics, make_plan, replay_cell
 from mcsim.store import provenance
-from mcsim.study._output import loss_by, saved
+from mcsim.study._output import saved
 from mcsim.study._request import ConfigDirs, Overrides, Request, Tests
 
 
@@ -81,7 +81,7 @@ def check_reports(setup: Setup) -> None:
 
 def run_setup(setup: Setup, command: str) -> xr.Dataset:
     """Run and save an experiment that has passed `check_reports`."""
-    return saved(setup, loss_by([setup]), functools.partial(compute, setup, command))
+    return saved(setup, functools.partial(compute, setup, command))
 
 
 def compute(setup: Setup, command: str, folder: Path | None) -> xr.Dataset:
@@ -175,9 +175,9 @@ def _keep_published(setup: Setup) -> None:
             lack = f"{table.name} has no column {dim}, over which this run varies"
             if dim not in ("alpha", "metric"):  # these may not apply to the printed scores
                 raise InputError(f"{lack}; add it")
-            warnings.warn(f"{lack}; compare may need --select", McsimWarning, stacklevel=2)
+            warn_caller(f"{lack}; compare may need --select")
     if all(match.lacking.values()):
-        warnings.warn(f"this run has none of the cells of {table.name}", McsimWarning, stacklevel=2)
+        warn_caller(f"this run has none of the cells of {table.name}")
 
 
 def _with_trace(dataset: xr.Dataset, experiment: Experiment, what: str) -> xr.Dataset:

@@ -302,10 +302,8 @@ def _frames(export: _Export) -> Iterator[pd.DataFrame]:
             dates = _FIRST_OPEN + (written + numbers).astype("timedelta64[D]")
             columns = {"time": dates[:, None, None] + clock, "asset": names}
             columns |= {"price": _prices(own["returns"]), **own}
-            columns |= {
-                "replication": first + path[:, None, None],
-                "day_of_path": day[:, None, None],
-            }
+            columns["replication"] = first + path[:, None, None]
+            columns["day_of_path"] = day[:, None, None]
             whole = zip(columns, np.broadcast_arrays(*columns.values()), strict=True)
             yield pd.DataFrame({name: one.swapaxes(1, 2).ravel() for name, one in whole} | point)
         written += paths * days

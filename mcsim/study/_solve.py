@@ -23,7 +23,7 @@ from mcsim.config import Config, Setup, grid_keys, portable, resolve, set_up
 from mcsim.metrics import METRICS
 from mcsim.runner import execute
 from mcsim.store import config_of, provenance
-from mcsim.study._output import loss_by, saved
+from mcsim.study._output import saved
 from mcsim.study._request import ConfigDirs, Overrides, Request, Tests
 
 _ROUNDS = 10
@@ -77,7 +77,7 @@ def solve_config(config: Config, request: Request) -> xr.Dataset:
         is_covered = same and before["replications"] <= stored["replications"]
         return None if is_covered else "it holds another result"
 
-    return saved(setup, loss_by([setup], lost), solved)
+    return saved(setup, solved, lost)
 
 
 def _rate(config: Config, label: str) -> dict[str, Any]:

@@ -24,13 +24,14 @@ import xarray as xr
 from mcsim._core.errors import InputError, McsimError, McsimWarning, described
 from mcsim._core.files import write_text
 from mcsim._core.locks import checkpoint_folder
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import first_few
 from mcsim.config import Composition, Setup, check_read, is_hydras, key_of, set_up
 from mcsim.runner import design_ids, digest, exit_with, own_code
 from mcsim.store import FLAGS, load, merge, save
 from mcsim.study import _slurm
-from mcsim.study._jobs import MAX_JOBS, Invocation, Job, label, named, warn
-from mcsim.study._output import claimed, loss_by, save_output
+from mcsim.study._jobs import MAX_JOBS, Invocation, Job, label, named
+from mcsim.study._output import claimed, loss, save_output
 from mcsim.study._run import check_reports, compute, run_setup
 
 _NOTE = ".error"  # beside a job's result
@@ -65,6 +66,9 @@ class _Checked:
     def has_ended(self) -> bool:
         # Listing the folder makes a network file system look again.
         return bool({self.result.name, self.note.name} & set(os.listdir(self.result.parent)))
+
+    def failure(self) -> str:
+        return self.note.read_text("utf-8") if self.note.exists() else "it did not run"
 
     def leave_note(self, reason: str) -> None:
         if not self.has_ended():
@@ -136,8 +140,7 @@ def _grouped(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:
 
 
 def _claimed(group: list[_Checked]) -> contextlib.AbstractContextManager[Path]:
-    setups = [one.setup for one in group]
-    return claimed(group[0].output, None if setups[0].overwrite else loss_by(setups))
+    return claimed(group[0].output, [one.setup for one in group])
 
 
 def _check_one_dataset(group: list[_Checked]) -> None:
@@ -174,8 +177,8 @@ def _launch(first: Composition, jobs: list[_Checked], home: Path, through_hydra:
     _slurm.forget(home)
     done = [(one.job.point, one.dataset) for one in jobs if one.dataset is not None]
     given = ((text, named(at)) for at, own in done for text in json.loads(own.attrs.pop("warned")))
-    for text, places in _grouped(given).items():
-        warn(text if len(places) == len(jobs) else f"{first_few(places, _MOST_NAMED)}: {text}")
+    for text, at in _grouped(given).items():
+        warn_caller(text if len(at) == len(jobs) else f"{first_few(at, _MOST_NAMED)}: {text}")
 
 
 def _through_hydra(first: Composition, jobs: dict[int, _Checked], home: Path, stamp: str) -> None:
@@ -227,7 +230,7 @@ def _run_launched(folder: Path, start: Path, kind: str, parent: int, number: int
 
 def _computed(setup: Setup, result: Path) -> xr.Dataset:
     """Nobody reads a job's log, so its warnings travel with its result."""
-    with claimed(result, None) as folder, warnings.catch_warnings(record=True) as given:
+    with claimed(result, ()) as folder, warnings.catch_warnings(record=True) as given:
         dataset = compute(setup, "", folder)
     return dataset.assign_attrs(warned=json.dumps(sorted({_brief(one.message) for one in given})))
 
@@ -254,10 +257,7 @@ def _stamp(first: Composition, jobs: list[_Checked]) -> str:
 
 
 def _account(failed: list[_Checked], total: int, kept: list[str]) -> str:
-    notes = (
-        one.note.read_text("utf-8") if one.note.exists() else "it did not run" for one in failed
-    )
-    reasons = _grouped(zip(notes, (named(one.job.point) for one in failed), strict=True))
+    reasons = _grouped((one.failure(), named(one.job.point)) for one in failed)
     if total == 1:
         return str(*reasons)
     lines = [f"{first_few(at, _MOST_NAMED)}: {reason}" for reason, at in reasons.items()]
@@ -274,7 +274,7 @@ def _account(failed: list[_Checked], total: int, kept: list[str]) -> str:
 def _save(dataset: xr.Dataset, group: list[_Checked], done: list[_Checked]) -> Path:
     """After failures, the merged result must not replace one that holds more."""
     output = group[0].output
-    if len(done) < len(group) and output.exists() and loss_by([one.setup for one in done])(output):
+    if len(done) < len(group) and loss(output, [one.setup for one in done]):
         save(dataset, aside := checkpoint_folder(output) / "finished.nc", overwrite=True)
         return aside
     save_output(dataset, output, group[0].setup.overwrite)
@@ -316,7 +316,5 @@ def _fixed(group: list[_Checked]) -> dict[str, Any]:
     A key that is switched off in every job has the text "null", so that it differs from no key.
     """
     pairs = [pair for one in group for pair in one.job.fixed.items()]
-    fixed = {key: "null" for key, _ in pairs} | {
-        k: value for k, value in pairs if value is not None
-    }
+    fixed = {key: "null" for key, _ in pairs} | {key: own for key, own in pairs if own is not None}
     return {key: value for key, value in fixed.items() if key not in group[0].setup.experiment.grid}
