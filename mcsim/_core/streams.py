@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _T = TypeVar("_T")
-_CACHE_BYTES = 200_000_000
+CACHE_BYTES = 350_000_000
 
 
 class _Cache:
@@ -33,7 +33,7 @@ class _Cache:
         size = sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
         self._items[key] = (value, size)
         self._bytes += size
-        while self._bytes > _CACHE_BYTES:
+        while self._bytes > CACHE_BYTES:
             self._bytes -= self._items.popitem(last=False)[1][1]
         return value
 
@@ -59,12 +59,14 @@ class Streams:
     """The randomness of one unit of replications.
 
     A name always gives the same numbers, so cells share their draws, and what one component
-    draws never moves another's.
+    draws never moves another's. `rereads` says that several volatility models will read them, so
+    that their shocks are worth keeping.
     """
 
     seed: int
     unit: int = 0
     scope: tuple[str, ...] = ()
+    rereads: bool = False
     _cache: _Cache = field(default_factory=_Cache, repr=False, compare=False)
 
     def seeds(self, name: str) -> np.random.SeedSequence:
@@ -81,7 +83,7 @@ class Streams:
 
     def within(self, name: str) -> "Streams":
         """Streams independent of these, such as those of a warm-up."""
-        return Streams(self.seed, self.unit, (*self.scope, name), self._cache)
+        return Streams(self.seed, self.unit, (*self.scope, name), self.rereads, self._cache)
 
     def cached(self, key: Any, compute: Callable[[], _T]) -> _T:
         """Share a result between cells. `key` must hold all that it depends on but the streams."""

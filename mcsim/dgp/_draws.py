@@ -4,7 +4,7 @@ A stream gives the same numbers however they are cut up, and at any vector width
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from mcsim._core.checks import Bits, Floats
 from mcsim._core.jit import inlined_kernel, kernel
 from mcsim._core.sharing import frozen
-from mcsim._core.streams import Streams
+from mcsim._core.streams import CACHE_BYTES, Streams
 from mcsim._core.vector_math import as_bits, as_float, expm1, join_log, sine_and_cosine, split_log
 
 # Changing either changes the draws.
@@ -103,6 +103,7 @@ class Draws:
     def __init__(self, streams: Streams, name: str) -> None:
         self._streams, self._name = streams, name
         self._spare = {True: np.empty(0), False: np.empty(0)}  # normals and uniforms
+        self._past: tuple[Hashable, ...] = ()
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -120,6 +121,18 @@ class Draws:
 
     def students(self, shape: tuple[int, ...], df: float) -> Floats:
         return _student(self.normals((2 * math.prod(shape),)), df).reshape(shape)
+
+    def shared(self, key: Hashable, draw: Callable[[], Floats]) -> Floats:
+        """What `draw()` makes of this stream, computed once for all the cells of a block.
+
+        `key` must hold all else that it depends on, and all the stream's draws must come this way.
+        """
+        self._past += (key,)
+        values, lanes, spare = self._streams.cached(
+            (self._name, self._past), lambda: (frozen(draw()), self._lanes, self._spare)
+        )
+        self._lanes, self._spare = lanes.copy(), spare.copy()  # the stream goes on from there
+        return values
 
     def fill(self, out: Floats, normal: bool = True) -> Floats:
         """`out` must be contiguous."""
@@ -155,6 +168,10 @@ def shared_normals(streams: Streams, name: str, shape: tuple[int, ...]) -> Float
 
 
 def normals_by_tile(streams: Streams, name: str, shape: tuple[int, ...]) -> Iterator[Floats]:
-    """The same numbers, cut into `tiles`."""
+    """The same numbers, cut into `tiles`, and kept only if other cells will read them."""
     draws = Draws(streams, name)
-    return (frozen(draws.normals((cut.stop - cut.start, *shape[1:]))) for cut in tiles(shape))
+    drawn = (frozen(draws.normals((cut.stop - cut.start, *shape[1:]))) for cut in tiles(shape))
+    if streams.rereads and 8 * math.prod(shape) < 0.7 * CACHE_BYTES:
+        # As one array they would be too large for a thread's heap, and be mapped anew each time.
+        return iter(streams.cached((name, shape, "tiles"), lambda: tuple(drawn)))
+    return drawn

@@ -122,16 +122,18 @@ class Noise(Friction):
         if not np.any(self.sd):
             return
         sd, shape = paths.by_asset(self.sd), paths.prices.shape
-        if self.df is None:
-            noise = draws.normals(shape)
-        else:
-            noise, sd = draws.students(shape, self.df), sd * np.sqrt(1 - 2 / self.df)
-        if self.autocorrelation:
-            _autoregress(noise.reshape(-1, shape[-1]), self.autocorrelation)
+        law = (shape, self.df, self.autocorrelation)
+        noise = draws.shared(law, lambda: self._shocks(draws, shape))
+        sd = sd * np.sqrt(1 - 2 / self.df) if self.df else sd
         if self.unit != "plain":
             sd = sd * (paths.step_sd() if self.unit == "step_sd" else paths.spot_sd())
-        noise *= sd
-        paths.prices += noise
+        paths.prices += sd * noise
+
+    def _shocks(self, draws: Draws, shape: tuple[int, ...]) -> Floats:
+        noise = draws.students(shape, self.df) if self.df else draws.normals(shape)
+        if self.autocorrelation:
+            _autoregress(noise.reshape(-1, shape[-1]), self.autocorrelation)
+        return noise
 
 
 @dataclass(frozen=True)

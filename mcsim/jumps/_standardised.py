@@ -288,22 +288,23 @@ def _fill_trailing_variance(returns: Floats, firsts: Ints, width: int, out: Floa
     A running sum would have to subtract, and would keep a trace of a large return that had left
     the window. Unsigned indices spare the check for negative ones.
     """
-    (days, n), scale = out.shape, math.pi / 2 / width
-    ends, starts = np.empty(min(width, n)), np.empty(min(width, n))
+    (days, n), scale, at = out.shape, math.pi / 2 / width, np.uint64
+    products, ends = np.empty(width + n), np.empty(n)  # return j's window starts at product j
     for day in range(days):
         for j in range(firsts[day]):
             out[day, j] = np.nan
+        for j in range(firsts[day], width + n - 1 if firsts[day] < n else 0):
+            products[at(j)] = _product(returns, day * n + j - width - 1)
         for first in range(firsts[day], n, width):
-            count, latest = min(width, n - first), day * n + first - 1
-            end, start, shared = 0.0, 0.0, latest - width + count
+            count, end, start = min(width, n - first), 0.0, 0.0
             for k in range(width - count):  # the products in all of this stretch's windows
-                end += _product(returns, shared + k)
+                end += products[at(first + count + k)]
             for j in range(count):
-                end += _product(returns, shared - 1 - j)
-                ends[np.uint64(count - 1 - j)], starts[j] = end, start
-                start += _product(returns, latest + j)
-            for j in range(count):
-                out[day, np.uint64(first + j)] = scale * (ends[j] + starts[j])
+                end += products[at(first + count - 1 - j)]
+                ends[at(first + count - 1 - j)], out[day, at(first + j)] = end, start
+                start += products[at(first + width + j)]
+        for j in range(firsts[day], n):
+            out[day, at(j)] = scale * (ends[at(j)] + out[day, at(j)])
 
 
 @inlined_kernel

@@ -189,24 +189,24 @@ def _fill_powers(values: Floats, power: float, out: Floats) -> None:
 
 
 @summing_kernel
-def _mean_of_runs(x: Floats, runs: int, terms: int, lag: int) -> float:
+def _mean_of_runs(x: Floats, first: int, runs: int, terms: int, lag: int) -> float:
     """The mean product of `terms` values `lag` apart. Unsigned indices let the loops vectorise."""
-    total, at = 0.0, np.uint64
+    total, at, span = 0.0, np.uint64, range(first, first + runs)
     if terms == 1:
-        for j in range(runs):
-            total += x[j]
+        for j in span:
+            total += x[at(j)]
     elif terms == 2:
-        for j in range(runs):
-            total += x[j] * x[at(j + lag)]
+        for j in span:
+            total += x[at(j)] * x[at(j + lag)]
     elif terms == 3:
-        for j in range(runs):
-            total += x[j] * x[at(j + lag)] * x[at(j + 2 * lag)]
+        for j in span:
+            total += x[at(j)] * x[at(j + lag)] * x[at(j + 2 * lag)]
     elif terms == 4:
-        for j in range(runs):
-            total += x[j] * x[at(j + lag)] * x[at(j + 2 * lag)] * x[at(j + 3 * lag)]
+        for j in span:
+            total += x[at(j)] * x[at(j + lag)] * x[at(j + 2 * lag)] * x[at(j + 3 * lag)]
     else:
-        for j in range(runs):
-            product = x[j]
+        for j in span:
+            product = x[at(j)]
             for term in range(1, terms):
                 product *= x[at(j + term * lag)]
             total += product
@@ -243,7 +243,7 @@ def _fill_run_mean(
             powers[places[k] - start * n] = raised[k]
             k += 1
         for day in range(count):
-            out[start + day] = _mean_of_runs(powers[day * n + first :], runs, terms, lag)
+            out[start + day] = _mean_of_runs(powers, day * n + first, runs, terms, lag)
 
 
 # --- Daily sums of one power of the returns: split at a bound, or over coarser intervals.

@@ -140,7 +140,7 @@ def pz(returns: ArrayLike, *, power: float = 2, rng: Seed = None) -> TestResult:
     return replace(
         pz_given_sums(tested, sums, TAU),
         jump_variation=sum_of_squares(tested) - subtracted,
-        direction=day_return(whole),
+        direction=_direction(whole),
     )
 
 
@@ -162,7 +162,7 @@ def abd(returns: ArrayLike) -> TestResult:
     with np.errstate(all="ignore"):
         statistic = finite_or_nan(total / np.sqrt(bipower_variation(tested)))
     pvalue = np.minimum(2 * ndtr(-statistic), 1.0)
-    return _DayReturnResult(statistic, pvalue, day_return(whole), total, tail="upper")
+    return _DayReturnResult(statistic, pvalue, _direction(whole), total, tail="upper")
 
 
 @declare(title="LM", assets="one", source=f"{_PAPER}, section 2.3.2")
@@ -182,7 +182,7 @@ def lm(returns: ArrayLike) -> TestResult:
     centre, scale = unit * centre, unit / (0.6 * root)
     statistic, pvalue = gumbel_test(largest_standardised(tested, variance), centre, scale)
     peaks = GumbelResult(statistic, pvalue, tested, variance, centre, scale)
-    return _FlaggedSumResult(statistic, pvalue, day_return(whole), peaks, tail="upper")
+    return _FlaggedSumResult(statistic, pvalue, _direction(whole), peaks, tail="upper")
 
 
 @declare(title="JO", assets="one", unit_power=None, source=f"{_PAPER}, section 2.4")
@@ -204,8 +204,13 @@ def _tested(whole: Floats) -> Floats:
     return tested
 
 
+@shared
+def _direction(whole: Floats) -> Floats:
+    return whole[..., 0] + day_return(_tested(whole))
+
+
 def _signed_by(whole: Floats, result: VariationResult) -> VariationResult:
-    return replace(result, direction=day_return(whole))
+    return replace(result, direction=_direction(whole))
 
 
 @shared

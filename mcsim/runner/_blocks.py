@@ -118,7 +118,9 @@ def _each_trial(
     """`summarise` gives an item for each cell of a trial."""
     if block.code != own_code():
         raise McsimError("a worker has another version of mcsim, NumPy, SciPy or numba than this")
-    streams, found = Streams(block.seed, block.unit, block.scope), []
+    models = [getattr(one.process, "volatility", None) for one in block.workloads]
+    rereads = any(model != models[0] for model in models)
+    streams, found = Streams(block.seed, block.unit, block.scope, rereads), []
     for (assets, intervals, unit, _), group in groupby(block.workloads, _likeness):
         # Longer paths are large enough alone, and their histories may differ in length.
         room = _STACK_VALUES if may_stack and block.days == 1 else 0

@@ -78,6 +78,10 @@ def test_other_cells_and_tests_change_nothing(serial):
         "StalePrices,share:0.1} metrics=[rejection_rate,paired_adjusted_difference,mse,"
         "interval_false_alarm_rate,timing_error]",
         "battery=variances metrics=[bias]",
+        # The cells differ in their volatility and their noise, and share the shocks of both.
+        "dgp=heston dgp.steps=390 dgp.volatility.leverage=${jump_size} metrics=[mean] +dgp."
+        "frictions.noise={_target_:mcsim.dgp.Noise,sd:${jump_size},unit:step_sd,df:5,"
+        "autocorrelation:0.5}",
         "battery=cojumps dgp.assets=2 dgp.correlation=0.5 metrics=[rejection_rate,dj,mean]",
     ],
 )
