@@ -49,9 +49,8 @@ def import_extra(module: str, extra: str) -> ModuleType:
 
         # The libraries are named, since the `mcsim` on PyPI is another package.
         listed = (line.partition(";") for line in metadata.requires("mcsim") or ())
-        needed = [
-            f'"{name.strip()}"' for name, _, marker in listed if re.search(rf"\b{extra}\b", marker)
-        ]
+        names_it = re.compile(rf"\b{extra}\b").search
+        needed = [f'"{name.strip()}"' for name, _, marker in listed if names_it(marker)]
         raise MissingExtraError(
             f"{module} is not installed; for the extra {extra}, run: pip install {' '.join(needed)}"
         ) from error

@@ -38,13 +38,9 @@ def _acquire(lock: Path, output: Path, stack: ExitStack) -> None:
         # A soft lock is a file that outlives a killed job, and would refuse the requeued one.
         stack.enter_context(FileLock(lock, fallback_to_soft=False).acquire(timeout=_PATIENCE))
     except Timeout:
-        raise InputError(
-            f"another run is writing {output}; wait for it, or choose another output"
-        ) from None
+        message = f"another run is writing {output}; wait for it, or choose another output"
+        raise InputError(message) from None
     except (OSError, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or "no locks on this file system"
-        warnings.warn(
-            f"{output} cannot be locked ({cause}); let nothing else write it meanwhile",
-            McsimWarning,
-            stacklevel=1,
-        )
+        message = f"{output} cannot be locked ({cause}); let nothing else write it meanwhile"
+        warnings.warn(message, McsimWarning, stacklevel=1)

@@ -4,8 +4,7 @@ import html
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
-from typing import Any
+from contextlib import contextmanager
 
 _SECONDS_BETWEEN_LINES = 15
 _SECONDS_BETWEEN_FRAMES = 0.25
@@ -13,69 +12,57 @@ _SECONDS_BETWEEN_FRAMES = 0.25
 
 @contextmanager
 def progress_bar(title: str, shown: bool) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share of the work that is done."""
+    """Yield a function that takes the share of the work that is done.
+
+    In a log file, a line now and then takes the place of the bar.
+    """
     if not shown:
         yield lambda share: None
     elif type(sys.stderr).__module__.startswith("ipykernel"):
-        with closing(_NotebookBar(title)) as notebook_bar:
-            yield notebook_bar
+        with _notebook_bar() as draw:
+            yield _now_and_then(title, _SECONDS_BETWEEN_FRAMES, draw)
     elif sys.stderr.isatty():
         from rich.console import Console
-        from rich.progress import (
-            BarColumn,
-            Progress,
-            TaskProgressColumn,
-            TextColumn,
-            TimeRemainingColumn,
-        )
+        from rich.markup import escape
+        from rich.progress import Progress
 
-        columns = (BarColumn(), TaskProgressColumn(), TimeRemainingColumn(), TextColumn("left"))
-        heading = TextColumn("{task.description}", markup=False)
-        with Progress(
-            heading, *columns, console=Console(stderr=True), transient=True, refresh_per_second=4
-        ) as bar:
-            task = bar.add_task(title, total=1)
+        with Progress(console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+            task = bar.add_task(escape(title), total=1)
             yield lambda share: bar.update(task, completed=share)
     else:
-        yield _Lines(title)
+        yield _now_and_then(title, _SECONDS_BETWEEN_LINES, lambda _, s: print(s, file=sys.stderr))
 
 
-class _Lines:
-    """In a log file, a line now and then takes the place of the bar."""
+def _now_and_then(
+    title: str, pause: float, show: Callable[[float, str], None]
+) -> Callable[[float], None]:
+    """Pass the share on to `show`, with a line of text, at most once in each `pause`."""
+    started = written = time.monotonic()
 
-    pause: float = _SECONDS_BETWEEN_LINES
+    def report(share: float) -> None:
+        nonlocal written
+        if (now := time.monotonic()) - written >= pause and share > 0:
+            left, written = (now - started) * (1 - share) / share, now
+            show(share, f"{title}: {share:.0%}, about {left:.0f} s left")
 
-    def __init__(self, title: str) -> None:
-        self._title = title
-        self._started = self._written = time.monotonic()
-
-    def __call__(self, share: float) -> None:
-        now = time.monotonic()
-        if now - self._written >= self.pause and share > 0:
-            left = (now - self._started) * (1 - share) / share
-            self._show(share, f"{self._title}: {share:.0%}, about {left:.0f} s left")
-            self._written = now
-
-    def _show(self, share: float, line: str) -> None:
-        print(line, file=sys.stderr)
+    return report
 
 
-class _NotebookBar(_Lines):
-    """An output that is redrawn in place. rich's own bar would need ipywidgets."""
+@contextmanager
+def _notebook_bar() -> Iterator[Callable[[float, str], None]]:
+    """An output that is redrawn in place, and then cleared. rich's bar would need ipywidgets."""
+    from IPython.display import DisplayHandle
 
-    pause = _SECONDS_BETWEEN_FRAMES
-    _output: Any = None
+    output, is_open = DisplayHandle(), False
 
-    def _show(self, share: float, line: str) -> None:
-        from IPython.display import display
-
+    def draw(share: float, line: str) -> None:
+        nonlocal is_open
         bar = f'<progress value="{share:.3f}"></progress> {html.escape(line)}'
-        forms = {"text/plain": line, "text/html": bar}
-        if self._output is None:
-            self._output = display(forms, raw=True, display_id=True)
-        else:
-            self._output.update(forms, raw=True)
+        show, is_open = output.update if is_open else output.display, True
+        show({"text/plain": line, "text/html": bar}, raw=True)
 
-    def close(self) -> None:
-        if self._output is not None:
-            self._output.update({"text/plain": "", "text/html": ""}, raw=True)
+    try:
+        yield draw
+    finally:
+        if is_open:
+            output.update({"text/plain": "", "text/html": ""}, raw=True)

@@ -134,7 +134,8 @@ class Sample:
             return self.covariance
         if self.variance is None or self.assets < 2:
             return None
-        variance = _unrepeated(self.variance)
+        # If all paths and days share one variance by broadcasting, a single day of it will do.
+        variance = self.variance[:1, :1] if self.variance.strides[:2] == (0, 0) else self.variance
         products = np.empty(variance.shape[:2])
         _sum_geometric_means(np.ascontiguousarray(variance), products)
         return np.broadcast_to(self.correlation * products, self.returns.shape[:2])
@@ -152,21 +153,14 @@ class Sample:
         index = (kept,) if axis == "path" else (slice(None), kept)
         numbers = range(self.returns.shape[len(index) - 1])[kept]
 
-        def cut(array: Any) -> Any:
-            return None if array is None else array[index]
+        def cut(value: Any) -> Any:
+            if isinstance(value, JumpEvents):
+                return value.cut(axis, numbers)
+            if isinstance(value, Mapping):
+                return {name: cut(events) for name, events in value.items()}
+            return value[index] if isinstance(value, np.ndarray) else value
 
-        return Sample(
-            cut(self.returns),
-            self.jumps.cut(axis, numbers),
-            cut(self.variance),
-            self.correlation,
-            cut(self.intensity),
-            cut(self.traded),
-            {name: events.cut(axis, numbers) for name, events in self.bursts.items()},
-            covariance=cut(self.covariance),
-            variance_jumps=self.variance_jumps.cut(axis, numbers),
-            drift_bursts=self.drift_bursts.cut(axis, numbers),
-        )
+        return Sample(**{name: cut(own) for name, own in vars(self).items() if name != "history"})
 
 
 def stacked(samples: Sequence[Sample]) -> Sample:
@@ -198,17 +192,10 @@ def _sum_geometric_means(variance: Floats, out: Floats) -> None:
     paths, days, _, intervals = variance.shape
     for path in range(paths):
         for day in range(days):
-            total = 0.0
+            first, second, total = variance[path, day, 0], variance[path, day, 1], 0.0
             for interval in range(intervals):
-                total += np.sqrt(
-                    variance[path, day, 0, interval] * variance[path, day, 1, interval]
-                )
+                total += np.sqrt(first[interval] * second[interval])
             out[path, day] = total
-
-
-def _unrepeated(variance: Floats) -> Floats:
-    """If all paths and days share one variance by broadcasting, a single day of it."""
-    return variance[:1, :1] if variance.strides[:2] == (0, 0) else variance
 
 
 class Simulator(Protocol):

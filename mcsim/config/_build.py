@@ -17,7 +17,7 @@ import re
 import sys
 from collections.abc import Callable, Mapping
 from importlib import import_module, invalidate_caches
-from typing import Any, NamedTuple
+from typing import Any
 
 from mcsim._core.errors import InputError, described, suggest
 
@@ -73,24 +73,19 @@ def _naming_hint(key: str, complaint: str) -> str:
     return f"; to name a function, write ++{key}.{named[1]}._target_={named[2]}" if named else ""
 
 
-class Options(NamedTuple):
-    """What a config may give a target. With `**keywords` it is open to other names too."""
+def options_of(target: Callable[..., Any]) -> tuple[list[str], list[str], bool]:
+    """The options that a config may give a target, those it must, and whether any other name goes.
 
-    names: list[str]
-    required: list[str]
-    is_open: bool
-
-
-def options_of(target: Callable[..., Any]) -> Options:
-    """A function's first argument and `rng` are none, since they come from the runner."""
+    A function's first argument and `rng` are no options, since they come from the runner.
+    """
     try:
         given = list(inspect.signature(target).parameters.values())
     except ValueError:  # a compiled function that does not say
-        return Options([], [], True)
+        return [], [], True
     own = given if inspect.isclass(target) else [p for p in given[1:] if p.name != "rng"]
     named = [p for p in own if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
     required = [p.name for p in named if p.default is p.empty]
-    return Options([p.name for p in named], required, any(p.kind == p.VAR_KEYWORD for p in given))
+    return [p.name for p in named], required, any(p.kind == p.VAR_KEYWORD for p in given)
 
 
 _options_of_class = functools.cache(options_of)
@@ -98,9 +93,8 @@ _options_of_class = functools.cache(options_of)
 
 def check_options(target: Callable[..., Any], options: Mapping[str, Any], key: str) -> None:
     """Refuse an unknown or a missing option."""
-    names, required, is_open = (_options_of_class if inspect.isclass(target) else options_of)(
-        target
-    )
+    read = _options_of_class if inspect.isclass(target) else options_of
+    names, required, is_open = read(target)
     for name in options:
         if name not in names and (not is_open or name == "rng"):
             owner = getattr(target, "__name__", "this function")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from mcsim import runner
 from mcsim._core.checks import check_choice, check_count, check_flag, check_number
 from mcsim._core.errors import InputError, suggest
 from mcsim._core.files import PathLike, as_path
@@ -25,16 +26,6 @@ from mcsim.config._files import config_text, plain, portable, read_config
 from mcsim.config._grid import Grid, read_grid, stored
 from mcsim.config._values import Config, Values, resolve, words_in_references
 from mcsim.metrics import METRICS, FunctionMetric, Metric, PairedDifference
-from mcsim.runner import (
-    LANGUAGES,
-    Cell,
-    Entry,
-    Experiment,
-    Script,
-    ScriptRun,
-    Settings,
-    check_feasible,
-)
 
 Tests = Mapping[str, Callable[..., Any]]
 
@@ -44,8 +35,8 @@ class Setup:
     """An experiment, with what its config says about running and keeping it."""
 
     name: str
-    experiment: Experiment
-    settings: Settings
+    experiment: runner.Experiment
+    settings: runner.Settings
     output: Path | None
     overwrite: bool
     trace: str | None
@@ -61,8 +52,8 @@ def set_up(config: Config, tests: Tests | None = None) -> Setup:
     try:
         experiment = _experiment(values, grid, tests)
         check_read([config], grid)
-        settings = construct(Settings, values.get("runner"), "runner")
-        check_feasible(experiment, settings)
+        settings = construct(runner.Settings, values.get("runner"), "runner")
+        runner.check_feasible(experiment, settings)
     except InputError as error:
         error.args = (values.traced(str(error)),)
         raise
@@ -89,10 +80,10 @@ def output_of(config: Config) -> Path | None:
     return None if (output := Values(config).raw("output")) is None else as_path(str(output))
 
 
-def _experiment(values: Values, grid: Grid, tests: Tests) -> Experiment:
+def _experiment(values: Values, grid: Grid, tests: Tests) -> runner.Experiment:
     levels = read_levels(values.get("levels"))
     baseline = None if values.get("baseline") is None else str(values.get("baseline"))
-    experiment = Experiment(
+    experiment = runner.Experiment(
         grid=portable(grid),
         cells=tuple(_cells(values, grid, levels, tests)),
         metrics=read_metrics(values.get("metrics"), baseline),
@@ -134,18 +125,20 @@ def _stored(config: Config, tests: Tests) -> Config:
     return portable(kept) | {"published": kept["published"]}
 
 
-def _cells(values: Values, grid: Grid, levels: tuple[float, ...], tests: Tests) -> Iterator[Cell]:
+def _cells(
+    values: Values, grid: Grid, levels: tuple[float, ...], tests: Tests
+) -> Iterator[runner.Cell]:
     """A cell for each point of the grid. Each distinct process and entry is built once."""
-    builder, scripts = Builder(), ScriptRun()
+    builder, scripts = Builder(), runner.ScriptRun()
     added = {label: {"_target_": test} for label, test in tests.items()}
     null_cell = values.get("null_cell") or {}
     if not isinstance(null_cell, dict):
         raise InputError(f"null_cell={null_cell} must be a mapping, as in {{jump_size: 0}}")
 
-    def entry(node: Any, label: str) -> Entry:
+    def entry(node: Any, label: str) -> runner.Entry:
         return read_entry(label, node, levels, builder, scripts)
 
-    def entries_of(battery: Any) -> tuple[Entry, ...]:
+    def entries_of(battery: Any) -> tuple[runner.Entry, ...]:
         if not isinstance(battery, dict | None):
             raise InputError(f"battery={battery} must be a mapping from labels to functions")
         items = ((battery or {}) | added).items()
@@ -169,7 +162,7 @@ def _cells(values: Values, grid: Grid, levels: tuple[float, ...], tests: Tests) 
             if one.traits.null
         }
         null = nulls(point, null_cell, "null_cell") if null_cell else ()
-        yield Cell(labels, process(point), entries, null, declared)
+        yield runner.Cell(labels, process(point), entries, null, declared)
 
 
 def _points(grid: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
@@ -207,8 +200,8 @@ def read_levels(given: Any, key: str = "levels") -> tuple[float, ...]:
 
 
 def read_entry(
-    label: str, node: Any, levels: tuple[float, ...], builder: Builder, scripts: ScriptRun
-) -> Entry:
+    label: str, node: Any, levels: tuple[float, ...], builder: Builder, scripts: runner.ScriptRun
+) -> runner.Entry:
     key = f"battery.{label}"
     node = node if isinstance(node, dict) else {"_target_": node}
     for name in node:
@@ -235,22 +228,22 @@ def read_entry(
         **{name: built.get(f"_{name}_") for name in ("asset", "intervals", "prefilter")},
         "levels": own,
         "title": None if node.get("_title_") is None else str(node["_title_"]),
-        "one_day": not isinstance(function, Script) and node.get("_one_day_", False),
+        "one_day": not isinstance(function, runner.Script) and node.get("_one_day_", False),
         "declared": {name.strip("_"): built.get(name) for name in _DECLARATIONS},
     }
-    return construct(Entry, fields, key)
+    return construct(runner.Entry, fields, key)
 
 
-def _function_of(node: dict[str, Any], key: str, scripts: ScriptRun) -> Callable[..., Any]:
+def _function_of(node: dict[str, Any], key: str, scripts: runner.ScriptRun) -> Callable[..., Any]:
     target, name = node["_target_"], node.get("_function_")
     path = as_path(target if isinstance(target, str) else "")
-    if path.suffix in LANGUAGES and path.is_file():
+    if path.suffix in runner.LANGUAGES and path.is_file():
         one_day = check_flag(f"{key}._one_day_", node.get("_one_day_", False))
-        return Script(path, str(name or path.stem), one_day, scripts)
+        return runner.Script(path, str(name or path.stem), one_day, scripts)
     try:
         function = locate(target, f"{key}._target_")  # a Python function may be called m or R too
     except InputError as error:
-        if path.suffix not in LANGUAGES:
+        if path.suffix not in runner.LANGUAGES:
             raise
         raise InputError(f"{key}._target_={target} is not a file in {Path.cwd()}") from error
     if name is not None:

@@ -155,6 +155,9 @@ class Values:
         return self._filled(node, path) if isinstance(node, str) else node
 
     def _filled(self, text: str, path: KeyPath) -> Any:
+        if "${" not in text:
+            return text
+
         def referred(key: str, _: Any = None) -> Any:
             return self._referred(self._place(_absolute(key, path)), path)
 
@@ -164,11 +167,7 @@ class Values:
             return self._by_omegaconf(name, args, path)
 
         try:
-            return (
-                GrammarVisitor(referred, called, None).visit(_parsed(text))
-                if "${" in text
-                else text
-            )
+            return GrammarVisitor(referred, called, None).visit(_parsed(text))
         except (OmegaConfBaseException, TypeError) as error:
             raise InputError(f"{'.'.join(path)}: {str(error).splitlines()[0]}") from None
 
@@ -221,7 +220,6 @@ def _typed(value: Any, key: str | KeyPath) -> Any:
     """Text such as `1/78` or `5%` becomes a number."""
     value = as_typed(value) if isinstance(value, str) else value
     if isinstance(value, int) and abs(value) > sys.float_info.max:
-        raise InputError(
-            f"{key if isinstance(key, str) else '.'.join(key)} is too large for a number"
-        )
+        name = key if isinstance(key, str) else ".".join(key)
+        raise InputError(f"{name} is too large for a number")
     return value

@@ -9,7 +9,7 @@ import inspect
 import pickle
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from numbers import Real
@@ -90,9 +90,8 @@ class Subject:
     @cached_property
     def draws(self) -> bool:
         """Whether the seed matters, at these options."""
-        if "rng" not in self.asks:
-            return False
-        return difference(self.answer(self.sample, rng=1), self.baseline) is not None
+        other = "rng" in self.asks and self.answer(self.sample, rng=1)
+        return bool(other and difference(other, self.baseline))
 
     def warmup(self, steps: int) -> int:
         return warmup_days(self.function, steps, self.options)
@@ -190,7 +189,7 @@ def difference(found: Answer, expected: Answer) -> str | None:
 
 
 def expect_same(found: Answer, expected: Answer, circumstance: str) -> None:
-    if (how := difference(found, expected)) is not None:
+    if how := difference(found, expected):
         raise Fault(f"{circumstance}, {how}")
 
 
@@ -261,9 +260,8 @@ def unit(subject: Subject) -> None:
     powers = {subject.main: factor, "interval_pvalue": 1, "flagged": 1, "jump_size": 100}
     expected = {k: powers[k] * values for k, values in subject.baseline.items() if k in powers}
     if how := difference(subject.answer(100 * subject.sample), expected):
-        raise Fault(
-            f"with returns in percent, {how}; remove any fixed threshold, or declare unit_power"
-        )
+        remedy = "remove any fixed threshold, or declare unit_power"
+        raise Fault(f"with returns in percent, {how}; {remedy}")
 
 
 def container(subject: Subject) -> None:
@@ -450,18 +448,14 @@ def far_tail(subject: Subject) -> None:
         first_zero = int(np.argmax(pvalues == 0))
         low, high = sizes[first_zero - 1] if first_zero else low / 100, sizes[first_zero]
     # A statistic may itself leap from nothing to the underflow, as a jump crosses its threshold.
-    if smallest > 0.01 and _has_digits_beyond_subtraction(subject):
+    # One less a distribution function would always be a whole multiple of 2⁻⁵³.
+    pvalues = subject.values(np.concatenate(_null_and_alternative(subject)))
+    if smallest > 0.01 and (np.ldexp(pvalues, 53) % 1 > 0).any():
         return
     raise Fault(
         f"p-values drop from {smallest:.2g} straight to 0; use sf in place of 1 − cdf, and "
         "(1 + count)/(1 + draws) for a simulated null"
     )
-
-
-def _has_digits_beyond_subtraction(subject: Subject) -> bool:
-    """One less a distribution function is always a whole multiple of 2⁻⁵³."""
-    pvalues = subject.values(np.concatenate(_null_and_alternative(subject)))
-    return bool((np.ldexp(pvalues, 53) % 1 > 0).any())
 
 
 def _null_and_alternative(subject: Subject) -> tuple[Floats, Floats]:
@@ -526,26 +520,23 @@ def degenerate_days(subject: Subject) -> None:
             raise Fault(f"a day with {what} gives {np.nanmax(values):g}, not NaN")
         # Later days may get other draws once one is passed over.
         others = np.arange(len(returns)) < row if subject.draws else np.arange(len(returns)) != row
-        expect_same(
-            select(answer, others), select(subject.baseline, others), f"beside a day with {what}"
-        )
+        expected = select(subject.baseline, others)
+        expect_same(select(answer, others), expected, f"beside a day with {what}")
 
 
 def nonnegative(subject: Subject) -> None:
-    """A variance or quarticity is not negative without a warning."""
-    for what, returns in _reversing_returns(subject).items():
-        with warnings.catch_warnings(record=True, action="always") as said:
-            values = np.asarray(subject.call_aloud(returns))
-        if (values < 0).any() and not said:
-            raise Fault(f"{what} gives {np.nanmin(values):.3g} without a warning")
+    """A variance or quarticity is not negative without a warning.
 
-
-def _reversing_returns(subject: Subject) -> dict[str, Floats]:
-    """Prices that keep coming back, which is where a kernel's weights can turn negative."""
+    It is tried on prices that keep coming back, where a kernel's weights can turn negative.
+    """
     noise = subject.brownian(32, steps=subject.steps + 1)
     frequencies = np.linspace(0.1, np.pi, len(noise)).reshape(-1, *[1] * (noise.ndim - 1))
     waves = noise.std() * np.sin(frequencies * np.arange(subject.steps + 1))
-    return {"pure noise": np.diff(noise), "an oscillating price": np.diff(waves + noise / 100)}
+    for what, prices in ("pure noise", noise), ("an oscillating price", waves + noise / 100):
+        with warnings.catch_warnings(record=True, action="always") as said:
+            values = np.asarray(subject.call_aloud(np.diff(prices)))
+        if (values < 0).any() and not said:
+            raise Fault(f"{what} gives {np.nanmin(values):.3g} without a warning")
 
 
 # Whether options and examples do what the docstring says
@@ -604,8 +595,12 @@ def _documented(subject: Subject) -> list[str]:
 
 def _is_idle(subject: Subject, name: str) -> bool:
     """True if other values were accepted and none mattered, even beside another method or flag."""
+    contexts: list[dict[str, Any]] = [{}]
+    for other, value in subject.settings.items():
+        if other != name and isinstance(value, bool | str):
+            contexts += [{other: choice} for choice in _other_values(subject, value)]
     accepted = False
-    for context in _contexts(subject, name):
+    for context in contexts:
         if (baseline := _attempt(subject, context)) is None:
             continue
         for value in _other_values(subject, subject.settings[name]):
@@ -616,13 +611,6 @@ def _is_idle(subject: Subject, name: str) -> bool:
     return accepted
 
 
-def _contexts(subject: Subject, name: str) -> Iterator[dict[str, Any]]:
-    yield {}
-    for other, value in subject.settings.items():
-        if other != name and isinstance(value, bool | str):
-            yield from ({other: choice} for choice in _other_values(subject, value))
-
-
 def _attempt(subject: Subject, changes: dict[str, Any]) -> Answer | None:
     try:
         return subject.answer(subject.sample, **changes)
@@ -631,7 +619,7 @@ def _attempt(subject: Subject, changes: dict[str, Any]) -> Answer | None:
 
 
 def _other_values(subject: Subject, value: Any) -> list[Any]:
-    guesses: list[Any]
+    guesses: list[Any] = []
     if isinstance(value, bool):
         guesses = [not value]
     elif isinstance(value, int):
@@ -645,8 +633,6 @@ def _other_values(subject: Subject, value: Any) -> list[Any]:
         guesses = [2, 3, 1, 10, 0.5, True, False]
     elif callable(value):
         guesses = [_on_other_returns(value)]
-    else:
-        guesses = []
     return [guess for guess in guesses if guess != value]
 
 

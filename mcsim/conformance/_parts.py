@@ -161,10 +161,8 @@ def batch(part: Part) -> None:
         first, second = np.random.default_rng(0), np.random.default_rng(0)
         changed = part.prices()
         changed[:-1] *= 3
-        how = _differs(
-            _floats(part.function(changed, rng=first))[-1],
-            _floats(part.function(part.prices(), rng=second))[-1],
-        )
+        beside_others = _floats(part.function(changed, rng=first))[-1]
+        how = _differs(beside_others, _floats(part.function(part.prices(), rng=second))[-1])
         if first.random() != second.random():  # it drew more or less for the other days
             return
     if how:

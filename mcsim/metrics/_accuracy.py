@@ -1,7 +1,6 @@
 """How far estimates lie from the truth: measures, their intervals, and a jump's size and time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from mcsim.metrics._metric import Summary, Trial
 from mcsim.metrics._tally import MeanOfOutcomes, Outcomes
 
 
-@dataclass(frozen=True)
 class Mean(MeanOfOutcomes):
     """The mean of a measure, or of a test's statistic."""
 
@@ -23,7 +21,6 @@ class Mean(MeanOfOutcomes):
         return None if trial.traits.kind == "model" else Outcomes(trial.value)
 
 
-@dataclass(frozen=True)
 class Bias(MeanOfOutcomes):
     """A measure's mean error against each day's truth; if `relative`, as a share of that truth."""
 
@@ -39,7 +36,6 @@ class Bias(MeanOfOutcomes):
             return Outcomes(trial.value / truth - 1 if self.relative else trial.value - truth)
 
 
-@dataclass(frozen=True)
 class Rmse(Bias):
     """A measure's root mean squared error; if `relative`, as a share of each day's truth."""
 
@@ -57,7 +53,6 @@ class Rmse(Bias):
         return squared._replace(estimate=root, mcse=mcse, own_mcse=mcse)
 
 
-@dataclass(frozen=True)
 class SizeError(MeanOfOutcomes):
     """MSE: the mean squared error of a jump's absolute size times `scale`, on true jump days."""
 
@@ -74,7 +69,6 @@ class SizeError(MeanOfOutcomes):
         return Outcomes(error * error, trial.truth.days)
 
 
-@dataclass(frozen=True)
 class SignAccuracy(MeanOfOutcomes):
     """SCD: the share of true jump days on which the jump's sign is found."""
 
@@ -91,7 +85,6 @@ class SignAccuracy(MeanOfOutcomes):
         return Outcomes(np.where(np.isnan(agreement), np.nan, agreement > 0), trial.truth.days)
 
 
-@dataclass(frozen=True)
 class TimingError(MeanOfOutcomes):
     """The time from a flagged interval to the nearest true jump, in days times `scale`.
 
@@ -102,12 +95,8 @@ class TimingError(MeanOfOutcomes):
     scale: Positive = 1.0
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
-        flagged = (
-            trial.result.flagged(level)
-            if trial.result and trial.is_daily and trial.truth.is_timed
-            else None
-        )
-        if flagged is None:
+        result = trial.result if trial.is_daily and trial.truth.is_timed else None
+        if result is None or (flagged := result.flagged(level)) is None:
             return None
         days, events = trial.truth.days, trial.truth.events
         path, day, interval = np.nonzero(trial.by_interval(flagged) * days[..., None])
@@ -118,10 +107,8 @@ class TimingError(MeanOfOutcomes):
         after = np.searchsorted(jumps, moments)
         gaps = jumps.take([after - 1, after], mode="clip") - moments
         distance = np.where(gaps.real == 0, np.abs(gaps.imag), np.inf).min(axis=0)
-        total, flags = (
-            np.bincount(slot, weights, days.size).reshape(days.shape)
-            for weights in (distance, None)
-        )
+        total = np.bincount(slot, distance, days.size).reshape(days.shape)
+        flags = np.bincount(slot, None, days.size).reshape(days.shape)
         mean = np.where(flags > 0, self.scale * total / np.maximum(flags, 1), np.nan)
         return Outcomes(mean, (flags > 0) | (days & np.isnan(trial.value)))
 
@@ -137,7 +124,6 @@ def _ends(trial: Trial, level: float) -> tuple[Floats, Floats] | None:
     return trial.by_day(lower), trial.by_day(upper)
 
 
-@dataclass(frozen=True)
 class Coverage(MeanOfOutcomes):
     """The share of days on which a measure's 1 − alpha interval holds the truth."""
 
@@ -152,7 +138,6 @@ class Coverage(MeanOfOutcomes):
         return Outcomes(np.where(undefined, np.nan, (lower <= truth) & (truth <= upper)))
 
 
-@dataclass(frozen=True)
 class IntervalLength(MeanOfOutcomes):
     """The mean length of that interval; if `relative`, as a share of each day's truth."""
 

@@ -4,20 +4,18 @@ import copy
 import inspect
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mcsim._core.checks import Floats
 from mcsim._core.errors import InputError
 from mcsim._core.result import TestResult
 from mcsim.metrics._metric import Trial
 from mcsim.metrics._tally import MeanOfOutcomes, Outcomes
 
 
-@dataclass(frozen=True, eq=False)
 class FunctionMetric(MeanOfOutcomes):
     """The mean of what `function(answer, truth)` gives for each day.
 
@@ -56,9 +54,6 @@ class FunctionMetric(MeanOfOutcomes):
         values = trial.by_day(values)
         # A day that the metric leaves out counts as undefined only if the answer was.
         return Outcomes(values, ~np.isnan(values) | np.isnan(trial.value))
-
-    def merge(self, total: Floats, score: Floats) -> Floats:
-        return total + score if total.size == score.size else max(total, score, key=len)
 
     def _call(self, trial: Trial, level: float) -> Any:
         assert self.function is not None

@@ -2,9 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, dataclass_transform
 
 import numpy as np
 
@@ -58,16 +58,14 @@ class Trial:
     @property
     def result(self) -> TestResult | None:
         """The answer of a test that has p-values."""
-        return (
-            self.answer if isinstance(self.answer, TestResult) and self.answer.has_pvalue else None
-        )
+        answer = self.answer
+        return answer if isinstance(answer, TestResult) and answer.has_pvalue else None
 
     @property
     def evidence(self) -> Floats | None:
         """For any test, with p-values or without: see `evidence_of`."""
-        return (
-            self.by_day(evidence_of(self.answer)) if isinstance(self.answer, TestResult) else None
-        )
+        answer = self.answer
+        return self.by_day(evidence_of(answer)) if isinstance(answer, TestResult) else None
 
     @property
     def is_daily(self) -> bool:
@@ -120,26 +118,17 @@ class Trial:
 
     def rejections(self, level: float) -> Floats | None:
         """1, 0 or NaN for each day."""
-        if (result := self.result) is None:
-            return None
-
-        def decide() -> Floats:
-            pvalue = self.by_day(result.pvalue)
-            return np.where(np.isnan(pvalue), np.nan, pvalue <= level)
-
-        return self._once("day", level, decide)
+        if self.result and ("day", level) not in self._kept:
+            pvalue = self.by_day(self.result.pvalue)
+            self._kept["day", level] = np.where(np.isnan(pvalue), np.nan, pvalue <= level)
+        return self._kept.get(("day", level))
 
     def interval_rejections(self, level: float) -> Floats | None:
         """1, 0 or NaN for each interval, each tested at `level`."""
-        if (result := self.result) is None or not self.is_daily:
-            return None
-        decisions = self._once("interval", level, lambda: result.interval_reject(level))
-        return None if decisions is None else self.by_interval(decisions)
-
-    def _once(self, name: str, level: float, compute: Callable[[], Any]) -> Any:
-        if (name, level) not in self._kept:
-            self._kept[name, level] = compute()
-        return self._kept[name, level]
+        if self.result and self.is_daily and ("interval", level) not in self._kept:
+            found = self.result.interval_reject(level)
+            self._kept["interval", level] = None if found is None else self.by_interval(found)
+        return self._kept.get(("interval", level))
 
 
 NOT_APPLICABLE: Floats = np.empty(0)
@@ -161,10 +150,12 @@ class Summary(NamedTuple):
     own_mcse: Floats
 
 
+@dataclass_transform(frozen_default=True)
 class Metric(Checked):
     """A score is a flat array of floats, so that checkpoints need know nothing about it.
 
-    A subclass says all that configs, tables and figures need of it:
+    Each subclass becomes a frozen dataclass, whose annotated fields are the metric's options. It
+    also says all that configs, tables and figures need of it:
 
     name, title, brief
         Its key in configs, its heading, and a shorter one for narrow columns. A subclass with a
@@ -189,14 +180,16 @@ class Metric(Checked):
     scores_stacks: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
+        dataclass(frozen=True)(cls)
         if "name" in vars(cls):
             METRICS[cls.name] = cls
 
     def facts(self, label: str) -> dict[str, Any]:
         """What a result says of it, as `mcsim.store.metric_facts` reads it."""
-        title = self.title if label == self.name else label
-        brief = vars(type(self)).get("brief", title) if label == self.name else label
-        if getattr(self, "relative", False) and label == self.name:
+        title, brief = self.title, vars(type(self)).get("brief", self.title)
+        if label != self.name:
+            title = brief = label
+        elif getattr(self, "relative", False):
             title = brief = f"Relative {title if title.isupper() else title.lower()}"
         useless = None if math.isnan(self.useless) else self.useless
         return {"name": self.name, "title": title, "brief": brief, "useless": useless}

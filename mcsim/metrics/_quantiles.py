@@ -1,7 +1,6 @@
 """The distribution of a statistic: its quantiles, and power at simulated critical values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,12 +9,11 @@ from mcsim._core.intervals import Z95
 from mcsim._core.result import Bootstrap, toward
 from mcsim.metrics._metric import NOT_APPLICABLE, Metric, Summary, Trial
 from mcsim.metrics._sketch import merge_sketches, sketch, upper_quantiles
-from mcsim.metrics._tally import COLUMNS, Outcomes, summarise_tallies, tally
+from mcsim.metrics._tally import Outcomes, summarise_tallies, tally
 
 LEAST_EXCEEDANCES = 10  # null days beyond a critical value
 
 
-@dataclass(frozen=True)
 class UpperQuantile(Metric):
     """The value that a day's statistic or measure exceeds with probability alpha."""
 
@@ -36,7 +34,6 @@ class UpperQuantile(Metric):
         return Summary(value, mcse, trials[:, None] + zero, undefined[:, None] + zero, zero, mcse)
 
 
-@dataclass(frozen=True)
 class IntervalQuantile(UpperQuantile):
     """The value that an interval's statistic exceeds with probability alpha."""
 
@@ -48,7 +45,6 @@ class IntervalQuantile(UpperQuantile):
         return NOT_APPLICABLE if statistic is None else sketch(trial.by_interval(statistic))
 
 
-@dataclass(frozen=True)
 class AsymptoticQuantile(Metric):
     """The same quantile of the statistic's asymptotic null law, for comparison."""
 
@@ -72,7 +68,6 @@ class AsymptoticQuantile(Metric):
         return Summary(table[:, 1:], zero, table[:, :1] + zero, zero, zero, zero)
 
 
-@dataclass(frozen=True)
 class NullEvidence(UpperQuantile):
     """The distribution of a test's evidence, which the runner takes on the null's own draws.
 
@@ -88,7 +83,6 @@ class NullEvidence(UpperQuantile):
         return sketch(evidence)
 
 
-@dataclass(frozen=True)
 class PooledDraws(UpperQuantile):
     """The distribution of a warp-speed bootstrap's draws, over all the days of a cell."""
 
@@ -113,7 +107,6 @@ def critical_values(nulls: Sequence[Floats], levels: tuple[float, ...]) -> Float
     return each[order[-1], np.arange(len(levels))]
 
 
-@dataclass(frozen=True)
 class SizeAdjustedPower(Metric):
     """The share of days beyond a critical value simulated under the null, on independent draws.
 
@@ -131,13 +124,11 @@ class SizeAdjustedPower(Metric):
         return _tallies(trial, rejected, is_size=trial.result is None and trial.null_holds)
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
-        three = summarise_tallies(np.array(totals).reshape(len(totals), -1, 3, COLUMNS))
-        power = Summary(*(values[..., 0] for values in three))
-        from_null = (three.estimate[..., 1] - three.estimate[..., 2]) / (2 * Z95)
+        power, at_lower, at_upper = summarise_tallies(totals, len(levels))
+        from_null = (at_lower.estimate - at_upper.estimate) / (2 * Z95)
         return power._replace(mcse=np.hypot(power.mcse, from_null))
 
 
-@dataclass(frozen=True)
 class PairedAdjustedDifference(Metric):
     """Size-adjusted power less that of the test named by `baseline`, on the same days.
 
@@ -163,14 +154,12 @@ class PairedAdjustedDifference(Metric):
         return _tallies(trial, np.stack([own[:, 0] - other[:, 0], *spans, constant], axis=1))
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
-        four = summarise_tallies(np.array(totals).reshape(len(totals), -1, 4, COLUMNS))
-        difference = Summary(*(values[..., 0] for values in four))
-        own, other = (four.estimate[..., place] / (2 * Z95) for place in (1, 2))
-        from_nulls = own**2 + other**2 - 2 * four.estimate[..., 3] * own * other
+        difference, *spans, correlation = summarise_tallies(totals, len(levels))
+        own, other = (span.estimate / (2 * Z95) for span in spans)
+        from_nulls = own**2 + other**2 - 2 * correlation.estimate * own * other
         return difference._replace(mcse=np.sqrt(difference.mcse**2 + np.maximum(from_nulls, 0)))
 
 
-@dataclass(frozen=True)
 class NullAgreement(Metric):
     """The correlation between two tests' rejection rates on the null's days."""
 
@@ -182,13 +171,11 @@ class NullAgreement(Metric):
         return _tallies(trial, np.stack([own[:, 0], other[:, 0], own[:, 0] - other[:, 0]], axis=1))
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
-        three = summarise_tallies(np.array(totals).reshape(len(totals), -1, 3, COLUMNS))
-        own, other, difference = np.moveaxis(three.mcse, -1, 0)
+        summaries = summarise_tallies(totals, len(levels))
+        own, other, difference = (summary.mcse for summary in summaries)
         with np.errstate(all="ignore"):
             correlation = np.nan_to_num((own**2 + other**2 - difference**2) / (2 * own * other))
-        return Summary(*(values[..., 0] for values in three))._replace(
-            estimate=correlation.clip(-1, 1)
-        )
+        return summaries[0]._replace(estimate=correlation.clip(-1, 1))
 
 
 def _beyond_critical_values(trial: Trial) -> Floats | None:

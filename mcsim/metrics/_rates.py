@@ -1,7 +1,6 @@
 """How often a test rejects: on days, on intervals and over a path, with and without a jump."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -18,7 +17,6 @@ class _Rate(MeanOfOutcomes):
     is_rate = True
 
 
-@dataclass(frozen=True)
 class RejectionRate(_Rate):
     """The share of days rejected: size under the null, and power otherwise."""
 
@@ -30,7 +28,6 @@ class RejectionRate(_Rate):
         return None if rejected is None else Outcomes(rejected, is_size=trial.null_holds)
 
 
-@dataclass(frozen=True)
 class PairedDifference(MeanOfOutcomes):
     """The rejection rate less that of the test named by `baseline`, on the same days."""
 
@@ -55,7 +52,6 @@ def _found(trial: Trial, level: float) -> Floats | None:
     return 1 - rejected if rejected is not None and trial.traits.event_is_null else rejected
 
 
-@dataclass(frozen=True)
 class DetectionRate(_Rate):
     """DJ: the share of true jump (or co-jump) days that are detected."""
 
@@ -69,7 +65,6 @@ class DetectionRate(_Rate):
         return None if found is None else Outcomes(found, trial.truth.days)
 
 
-@dataclass(frozen=True)
 class NonDetectionRate(DetectionRate):
     """NDJ: the share of days without a jump (or co-jump) on which none is detected."""
 
@@ -82,7 +77,6 @@ class NonDetectionRate(DetectionRate):
         return None if found is None else Outcomes(1 - found, trial.truth.quiet_days)
 
 
-@dataclass(frozen=True)
 class SerialDependenceRate(_Rate):
     """SDE: the share of paths on which the detection errors are found to be serially dependent.
 
@@ -110,7 +104,6 @@ class SerialDependenceRate(_Rate):
         return Outcomes(np.where(total > 0, ratio > special.chdtri(1, self.level), np.nan))
 
 
-@dataclass(frozen=True)
 class AnyIntervalRejectionRate(_Rate):
     """The share of days with at least one rejection, when each interval is tested at the level."""
 
@@ -123,7 +116,6 @@ class AnyIntervalRejectionRate(_Rate):
         return None if rejected is None else Outcomes(np.fmax.reduce(rejected, axis=-1))
 
 
-@dataclass(frozen=True)
 class IntervalPower(_Rate):
     """The share of true jump (or co-jump) intervals rejected, each tested at the level."""
 
@@ -137,7 +129,6 @@ class IntervalPower(_Rate):
         return Outcomes(rejected, trial.truth.intervals(rejected.shape[-1]))
 
 
-@dataclass(frozen=True)
 class IntervalFalseAlarmRate(_Rate):
     """Rejected intervals without a jump (or co-jump), `over` the "quiet" intervals or "all"."""
 
@@ -155,7 +146,6 @@ class IntervalFalseAlarmRate(_Rate):
         return Outcomes(rejected * quiet, is_size=trial.always(trial.truth.quiet_days))
 
 
-@dataclass(frozen=True)
 class FalseDiscoveryRate(MeanOfOutcomes):
     """The mean share of a path's rejected days that are false alarms; 0 if it has none."""
 
@@ -173,7 +163,6 @@ class FalseDiscoveryRate(MeanOfOutcomes):
         return Outcomes(np.where(np.isnan(pvalues).all(axis=1), np.nan, share))
 
 
-@dataclass(frozen=True)
 class FamilyWiseErrorRate(FalseDiscoveryRate):
     """The share of paths with a false alarm on any day."""
 

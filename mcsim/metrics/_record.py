@@ -1,7 +1,6 @@
 """Keeping the answers themselves: each day's statistic and p-value, or a model's whole array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +8,6 @@ from mcsim._core.checks import Floats
 from mcsim.metrics._metric import NOT_APPLICABLE, Metric, Summary, Trial
 
 
-@dataclass(frozen=True)
 class Record(Metric):
     """Keeps each replication's statistic and p-value, or a model's array, as `record`."""
 

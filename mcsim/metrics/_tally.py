@@ -67,20 +67,21 @@ def tally(every: Sequence[Outcomes], cells: int = 1, per_path: bool = False) -> 
     return out.swapaxes(0, 1).ravel()
 
 
-def summarise_tallies(tallies: Floats) -> Summary:
-    """The ratio Σy / Σn and its linearised standard error, over the last axis of `tallies`."""
-    used, y, n, yy, nn, yn, trials, undefined, not_size = np.moveaxis(tallies, -1, 0)
+def summarise_tallies(totals: Sequence[Floats], levels: int) -> list[Summary]:
+    """For each of the outcomes that a level has: the ratio Σy / Σn, and its linearised error."""
+    tallies = np.array(totals).reshape(len(totals), levels, -1, COLUMNS).transpose(3, 2, 0, 1)
+    used, y, n, yy, nn, yn, trials, undefined, not_size = tallies
     with np.errstate(all="ignore"):
         mean = y / n
         scatter = np.maximum(yy - 2 * mean * yn + mean**2 * nn, 0)
         mcse = np.where(used > 1, np.sqrt(scatter * used / (used - 1)) / n, np.nan)
-    return Summary(mean, mcse, trials, undefined, not_size == 0, mcse)
+    return list(map(Summary, mean, mcse, trials, undefined, not_size == 0, mcse))
 
 
 class MeanOfOutcomes(Metric):
     """The mean of an outcome over trials: pooled, or with `per_path` the mean of paths' means."""
 
-    per_path: bool = False
+    per_path = False
     scores_stacks = True
 
     @abstractmethod
@@ -128,15 +129,13 @@ class MeanOfOutcomes(Metric):
         ]
 
     def summarise(self, totals: Sequence[Floats], levels: tuple[float, ...]) -> Summary:
-        shape = (len(totals), len(levels) if self.uses_levels else 1, -1, COLUMNS)
-        every = summarise_tallies(np.array(totals).reshape(shape))
-        summary = Summary(*(values[..., 0] for values in every))
+        summary, *of_draws = summarise_tallies(totals, len(levels) if self.uses_levels else 1)
         variance = own = summary.mcse**2
         # The delta method: an error in u moves the score the other way, by the slope of y in u.
-        for first in range(1, every.mcse.shape[-1], 4):
-            change, band = every.estimate[..., first], every.estimate[..., first + 1]
-            of_u, of_sum = every.mcse[..., first + 2] ** 2, every.mcse[..., first + 3] ** 2
-            slope = change / np.where(band > 0, band, np.nan)
+        for first in range(0, len(of_draws), 4):
+            change, band, rejected, both = of_draws[first : first + 4]
+            slope = change.estimate / np.where(band.estimate > 0, band.estimate, np.nan)
+            of_u, of_sum = rejected.mcse**2, both.mcse**2
             variance = variance + slope**2 * of_u - slope * np.nan_to_num(of_sum - own - of_u)
             mcse = np.sqrt(np.maximum(variance, 0))
             summary = summary._replace(mcse=mcse, own_mcse=mcse)

@@ -9,6 +9,7 @@ import numpy as np
 from mcsim._core.checks import Bools, Floats
 from mcsim._core.errors import InputError
 from mcsim._core.sample import JumpEvents, Sample, coarsen
+from mcsim._core.sharing import frozen
 from mcsim._core.traits import Estimand, Event, Span, name_of
 
 
@@ -32,11 +33,8 @@ class Truth:
         sample, assets = self.sample, self.sample.assets
         jumps = sample.jumps if self.is_price_jump else getattr(sample, f"{self._event}s")
         if isinstance(self._event, str):
-            return (
-                jumps
-                if assets == 1 or self._read is None
-                else jumps.where(jumps.asset == self._read)
-            )
+            reads_all = assets == 1 or self._read is None
+            return jumps if reads_all else jumps.where(jumps.asset == self._read)
         moment = jumps.path * sample.returns.shape[1] + jumps.day + jumps.time
         _, moment = np.unique(moment, return_inverse=True)
         moves = np.sort(moment * assets + jumps.asset)
@@ -159,15 +157,13 @@ class TruthView:
 
     @cached_property
     def has_jump(self) -> Bools:
-        days: Bools = self._lined_up(self._truth.days, False)
+        days = self._lined_up(self._truth.days, False)
         return np.asarray(days.any(axis=1)) if self._span == "path" else days
 
     @cached_property
     def integrated_variance(self) -> Floats:
-        daily: Floats = self.variance.sum(axis=-1)
-        daily = daily.sum(axis=1) if self._span == "path" else daily
-        daily.flags.writeable = False
-        return daily
+        daily = self.variance.sum(axis=-1)
+        return frozen(daily.sum(axis=1) if self._span == "path" else daily)
 
     @cached_property
     def jumps(self) -> Floats:
@@ -201,8 +197,7 @@ class TruthView:
     def _by_return(self, values: Floats, fill: float) -> Floats:
         if self._asset is not None and values.ndim == 4:
             values = values[:, :, self._asset]
-        lined_up: Floats = self._lined_up(coarsen(values, self.intervals), fill)
-        return lined_up
+        return self._lined_up(coarsen(values, self.intervals), fill)
 
     def _lined_up(self, values: Any, fill: float) -> Any:
         if self._warmup:

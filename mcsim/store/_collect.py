@@ -80,12 +80,9 @@ def merge(named: Named, axes: Sequence[Mapping[str, Any]] = ()) -> xr.Dataset:
                     raise InputError(f"{other} and {name} {reason}")
         for key, own in total.variables.items():
             if key in shared:
-                places, rule = (
-                    np.ix_(*(at[dim] for dim in own.dims)),
-                    _RULES.get(key, _first_defined),
-                )
+                places = np.ix_(*(at[dim] for dim in own.dims))
                 new = piece.variables[key].transpose(*own.dims).values
-                own.values[places] = rule(own.values[places], new)
+                own.values[places] = _RULES.get(key, _first_defined)(own.values[places], new)
     return _pooled(total, roots).assign_attrs(_attributes(parts, labels))
 
 
@@ -238,9 +235,8 @@ def _design(dataset: xr.Dataset) -> dict[str, Any]:
     design |= {"?baseline": config["baseline"]} if config.get("baseline") else {}
 
     def varies(key: str) -> bool:
-        return any(
-            f"{key}.".startswith(f"{d}.") or f"{d}".startswith(f"{key}.") for d in dataset.dims
-        )
+        dims = (f"{dim}." for dim in dataset.dims)
+        return any(f"{key}.".startswith(dim) or dim.startswith(f"{key}.") for dim in dims)
 
     # Under a swept group, such as `dgp`, the config is only the first job's.
     fixed: dict[str, Any] = json.loads(dataset.attrs.get("fixed", "{}"))
@@ -280,7 +276,6 @@ def _command(pieces: list[str]) -> str:
     """Lines that run each piece to a file of its own, and then collect them."""
     files = {line: f"piece-{zlib.crc32(line.encode()):08x}.nc" for line in pieces}
     runs = "".join(f"{line} output={name}\n" for line, name in files.items())
-    last = (
-        f"mcsim collect {' '.join(files.values())} -o collected-{zlib.crc32(runs.encode()):08x}.nc"
-    )
+    output = f"collected-{zlib.crc32(runs.encode()):08x}.nc"
+    last = f"mcsim collect {' '.join(files.values())} -o {output}"
     return runs + last if len(files) > 1 else "".join(files)

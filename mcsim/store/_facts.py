@@ -79,7 +79,7 @@ def config_of(dataset: "Dataset") -> dict[str, Any]:
 def metrics_of(config: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Each item of `metrics` as a mapping, by its label."""
     found: dict[Any, Any] = {}
-    given = config.get("metrics", [])
+    given = config.get("metrics") or []
     for item in given if isinstance(given, list) else [given]:
         options = item if isinstance(item, dict) else {"_target_" if "." in item else "name": item}
         name = options.get("name") or options["_target_"].rpartition(".")[2]
@@ -138,9 +138,7 @@ def fingerprint(config: dict[str, Any]) -> dict[str, str]:
     """
     parts = {"dgp": config.get("dgp"), "days": config.get("days", 1)}
     parts |= {f"battery.{label}": entry for label, entry in battery_of(config).items()}
-    for metric in config.get("metrics") or []:
-        options = metric if isinstance(metric, dict) else {"name": metric}
-        parts[f"metrics.{options.get('label', options.get('name'))}"] = options
+    parts |= {f"metrics.{label}": options for label, options in metrics_of(config).items()}
     # A value that varies over the grid is stored as a reference to other keys.
     others = {key for key, own in config.items() if key != "battery" and not isinstance(own, list)}
     while keys := {path.partition(".")[0] for path in _paths_in(parts)} & others - parts.keys():

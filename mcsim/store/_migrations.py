@@ -72,11 +72,8 @@ def _entry(label: str, battery: dict[str, Any]) -> dict[str, Any]:
     entry = json.dumps(battery.get(label))
     entry += json.dumps([battery.get(one) for one in re.findall(r"\$\{battery\.(\w+)", entry)])
     is_variant = '"mcsim.papers.' in entry or '"as_published": true' in entry
-    return {
-        "title": title,
-        "is_shipped": title != label or '"mcsim.' in entry,
-        "is_variant": is_variant,
-    }
+    is_shipped = title != label or '"mcsim.' in entry
+    return {"title": title, "is_shipped": is_shipped, "is_variant": is_variant}
 
 
 def _metric(label: str, name: str) -> dict[str, Any]:
@@ -87,15 +84,12 @@ def _metric(label: str, name: str) -> dict[str, Any]:
 
 def _functions(dataset: xr.Dataset) -> dict[str, str]:
     """Its digests of the user's code were of whole files, so they compare only cell by cell."""
-    if not {"code_id", "test_id", "process_id", "test"} <= dataset.variables.keys():
+    names = ("test", "process_id", "test_id", "code_id")
+    if not dataset.variables.keys() >= set(names):
         return {}
-    columns = xr.broadcast(
-        *(dataset[name] for name in ("test", "process_id", "test_id", "code_id"))
-    )
+    columns = xr.broadcast(*(dataset[name] for name in names))
     rows = zip(*(column.values.ravel().tolist() for column in columns), strict=True)
-    return {
-        f"battery.{t}: its code in cell {p:x}{e:x}": str(code) for t, p, e, code in rows if code
-    }
+    return {f"battery.{t}: its code in cell {p:x}{e:x}": str(c) for t, p, e, c in rows if c}
 
 
 def _fixed(dataset: xr.Dataset) -> dict[str, str]:
@@ -109,12 +103,9 @@ def _fixed(dataset: xr.Dataset) -> dict[str, str]:
 def _with_panel_errors(dataset: xr.Dataset, config: dict[str, Any]) -> xr.Dataset:
     """Format 1 left the error of a panel test's simulated null out of `mcse`."""
     battery, metrics = battery_of(config), metrics_of(config)
-    panel = [
-        label
-        for label in labels_of(dataset, "test")
-        if isinstance(entry := battery.get(label), dict) and entry.get("_target_") in _PANEL_TESTS
-    ]
-    if not panel or not {"test", "metric"} <= set(dataset.dims):
+    entries = {label: own for label, own in battery.items() if isinstance(own, dict)}
+    panel = {label for label, entry in entries.items() if entry.get("_target_") in _PANEL_TESTS}
+    if panel.isdisjoint(labels_of(dataset, "test")) or not {"test", "metric"} <= set(dataset.dims):
         return dataset
     rates = dataset["estimate"].transpose(..., "alpha")
     shared = xr.zeros_like(rates)
@@ -122,10 +113,8 @@ def _with_panel_errors(dataset: xr.Dataset, config: dict[str, Any]) -> xr.Datase
         at = {str(d): rates[d].values[i].item() for d, i in zip(rates.dims, place, strict=False)}
         if at["test"] in panel:
             entry = battery[at["test"]]
-            counts = entry.get("null_days", 50_000), entry.get("intervals") or "${dgp.intervals}"
-            days, a_day = (
-                n if isinstance(n, int) else 1 for n in followed(list(counts), config, at)
-            )
+            counts = [entry.get("null_days", 50_000), entry.get("intervals") or "${dgp.intervals}"]
+            days, a_day = (n if isinstance(n, int) else 1 for n in followed(counts, config, at))
             shared.values[place] = simulated_null_error(
                 *(rates.values[place], rates["alpha"].values),
                 _COUNTS.get(metrics.get(at["metric"], {}).get("name", ""), ""),
