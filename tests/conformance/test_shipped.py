@@ -3,7 +3,7 @@
 import pytest
 
 from mcsim import cojumps, jumps, measures
-from mcsim.conformance import cases, check
+from mcsim.conformance import check
 from mcsim.papers import caporin, gnabo, maneesoonthorn
 
 HOMES = (measures, jumps, cojumps, caporin, gnabo, maneesoonthorn)
@@ -17,11 +17,9 @@ def options(function):
     return {"null_days": 500} if function.mcsim_traits.null_draws else {}
 
 
-@pytest.mark.parametrize(
-    "case", [case for each in DECLARED for case in cases(each, **options(each))], ids=str
-)
-def test_conformance(case):
-    case()
+@pytest.mark.parametrize("function", DECLARED, ids=lambda function: function.__name__)
+def test_conformance(function):
+    check(function, **options(function))
 
 
 def test_discovery_reaches_every_package():

@@ -81,11 +81,11 @@ HONEST = {
 
 
 @pytest.mark.parametrize("name", HONEST)
-@pytest.mark.parametrize("n", [2, 13, 26, 78, 2340])
-def test_honest_returns_pass_in_silence(name, n):
-    returns = HONEST[name](normal(40, n), np.linspace(0, 1, n))
-    for given in (returns, *returns):
-        assert_array_equal(as_returns(given), given)
+def test_honest_returns_pass_in_silence(name):
+    for n in (2, 13, 26, 78, 2340):
+        returns = HONEST[name](normal(40, n), np.linspace(0, 1, n))
+        for given in (returns, *returns):
+            assert np.array_equal(as_returns(given), given, equal_nan=True)
 
 
 def test_only_a_method_that_depends_on_the_unit_objects_to_another():

@@ -1,11 +1,12 @@
 """The numbers depend on the seed and the cell, and on nothing else."""
 
-import threading
-import time
+import os
 
+import joblib
 import numpy as np
 import pytest
-from closed_form import assert_identical, coin_test, run_z, z_test
+import threadpoolctl
+from closed_form import assert_identical, coin_test, z_test
 
 import mcsim
 
@@ -19,49 +20,30 @@ def serial():
     return mcsim.run("power_curve", ["runner=serial"], **WITH_SUMS)
 
 
-@pytest.mark.parametrize("runner", ["threads", "processes"])
-def test_any_back_end(serial, runner):
-    assert_identical(
-        serial, mcsim.run("power_curve", [f"runner={runner}", "runner.n_jobs=2"], **WITH_SUMS)
-    )
+@pytest.mark.parametrize(("slow_seconds", "place"), [(np.inf, 1), (0, -1)], ids=["quick", "slow"])
+def test_threads_and_for_a_slow_test_processes(serial, monkeypatch, slow_seconds, place):
+    """Both give the serial numbers, and no worker starts threads of its own."""
+    monkeypatch.setattr("mcsim.runner._screening._SLOW_SECONDS", slow_seconds)
+    parent = os.getpid()
+
+    @mcsim.declare(kind="measure")
+    def spy(returns):
+        """The most threads that a library would start, with a minus sign in another process."""
+        pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
+        most = max(*pools, joblib.effective_n_jobs(-1))
+        return np.full(len(returns), most if os.getpid() == parent else -most)
+
+    result = mcsim.run("power_curve", "runner.n_jobs=2", tests={"spy": spy}, **WITH_SUMS)
+    assert_identical(serial, result.drop_sel(test="spy"))
+    assert (result["estimate"].sel(test="spy", metric="mean", alpha=0.01) == place).all()
 
 
 def test_table_2_on_one_worker_and_on_two():
     runs = [
-        mcsim.run("maneesoonthorn/table2", {"runner.n_jobs": jobs}, replications=20)
+        mcsim.run("maneesoonthorn/table2", {"runner.n_jobs": jobs}, replications=20, days=200)
         for jobs in (1, 2)
     ]
     assert_identical(*runs)
-
-
-def test_a_dask_scheduler_that_loses_a_worker():
-    distributed = pytest.importorskip("distributed")
-    keys = {"jump_size": 1, "replications": 60_000, "metrics": ["rejection_rate", "mean"]}
-
-    def slow(returns):
-        time.sleep(0.05)
-        return z_test(returns)
-
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, **options) as cluster:
-        killed = []
-
-        def kill_one_midway():
-            deadline = time.monotonic() + 120
-            while cluster.scheduler.n_tasks < 10 and time.monotonic() < deadline:
-                time.sleep(0.01)
-            process = cluster.workers[0].process.process._process
-            process.kill()
-            killed.append(cluster.scheduler.n_tasks)
-
-        killer = threading.Thread(target=kill_one_midway)
-        killer.start()
-        address = {"runner.address": cluster.scheduler_address}
-        remote = run_z("runner=dask", tests={"slow": slow}, **keys | address)
-        killer.join()
-        assert 10 <= killed[0] < cluster.scheduler.n_tasks
-    local = run_z(**keys)
-    assert_identical(local.sel(test=["z"]), remote.sel(test=["z"]))
 
 
 def test_other_cells_and_tests_change_nothing(serial):

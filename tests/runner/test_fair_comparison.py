@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 from closed_form import (
+    SIGMA,
     assert_covers,
     assert_identical,
     half_day_z_test,
@@ -46,31 +47,33 @@ def test_a_test_that_never_rejects_on_a_few_long_paths_is_undersized():
     assert (result["size_verdict"].sel(test="never") == -1).all()
 
 
-def test_the_adjusted_error_includes_the_critical_values_own():
-    words = [
-        "jump_size=1.5",
-        "metrics=[size_adjusted_power]",
-        "replications=2000",
-        "null_days=1000",
-    ]
-    result = over_seeds(100, *words, "+battery.z.stretch=1.3")
-    power = z_power(1.5, 0.05)
-    assert result["mcse"].mean() > 2 * np.sqrt(power * (1 - power) / 2000)
-    assert_covers(result, power)
+def noisy_z_test(returns, *, rng):
+    return z_test(returns + 0.3 * SIGMA * rng.standard_normal((len(returns), 1)) / 2)
 
 
-def test_paired_differences_use_the_common_draws():
-    words = ["jump_size=1", "metrics=[rejection_rate]", "baseline=z", "replications=1000"]
-    tests = {"half": half_day_z_test, "over": STRETCHED["over"]}
-    result = over_seeds(100, *words, tests=tests)
-    paired = result.sel(metric="paired_difference")
+POWER = z_power(1.5, 0.05)
+HALF_POWER = (z_power(1.5 * 2**0.5, 0.05) + 0.05) / 2  # the jump is in its half on every second day
+
+
+def test_adjusted_and_paired_errors_match_the_spread_over_seeds():
+    metrics = "rejection_rate,size_adjusted_power,paired_difference,paired_adjusted_difference"
+    words = ["jump_size=1.5", "baseline=z", "replications=2000", "null_days=1000"]
+    tests = {"half": half_day_z_test, "over": STRETCHED["over"], "noisy": noisy_z_test}
+    repeated = over_seeds(100, f"metrics=[{metrics}]", *words, tests=tests)
+
+    adjusted = repeated.sel(metric="size_adjusted_power", test="over")
+    assert adjusted["mcse"].mean() > 2 * np.sqrt(POWER * (1 - POWER) / 2000)  # the critical value's
+    assert_covers(adjusted, POWER)
+
+    paired = repeated.sel(metric="paired_difference")
     assert paired["n_trials"].sel(test="z").max() == 0
-    half = (z_power(np.sqrt(2), 0.05) + 0.05) / 2  # the jump is in its half on every second day
-    assert_covers(paired.sel(test="half"), half - z_power(1, 0.05))
-    unpaired = np.hypot(
-        *result["mcse"].sel(metric="rejection_rate", test=["z", "over"]).mean("seed")
-    )
-    assert paired["mcse"].sel(test="over").mean() < 0.6 * unpaired
+    assert_covers(paired.sel(test="half"), HALF_POWER - POWER)
+    apart = repeated["mcse"].sel(metric="rejection_rate", test=["z", "over"]).mean("seed")
+    assert paired["mcse"].sel(test="over").mean() < 0.6 * np.hypot(*apart)
+
+    both = repeated.sel(metric="paired_adjusted_difference")
+    assert_covers(both.sel(test="noisy"), z_power(1.5 / 1.09**0.5, 0.05) - POWER)
+    assert_covers(both.sel(test="half"), HALF_POWER - POWER)
 
 
 def test_stopping_does_not_bias_the_rate():
@@ -87,11 +90,10 @@ def test_each_cell_stops_at_its_own_count_on_any_workers(here):
     slow, certain = result["replications"].values.ravel()
     assert 245_000 < slow < 255_000
     assert certain == 2000  # the first thousand were all rejections too
-    assert_identical(result, run_z(**keys | {"runner.n_jobs": 2}))
     with pytest.warns(McsimWarning, match="raise runner.max_replications"):
         capped = run_z("runner.max_replications=4500", output="z.nc", **keys)
     assert capped["replications"].values.ravel().tolist() == [4500, 2000]
-    assert_identical(result, run_z(output="z.nc", **keys))
+    assert_identical(result, run_z(output="z.nc", **keys | {"runner.n_jobs": 2}))
 
 
 def test_ties_at_the_critical_value_count_in_part():
@@ -134,18 +136,14 @@ def simulated_z_test(returns, *, null_seed=0):
     return (1 + np.searchsorted(null, z_test(returns))) / 401
 
 
-@pytest.mark.parametrize("jump_size", [0, 1.5])
-def test_the_error_of_a_tests_own_simulated_null_is_in_mcse(jump_size):
+def test_the_error_of_a_tests_own_simulated_null_is_in_mcse():
     entry = f"+battery.mine={{_target_:{__name__}.simulated_z_test,null_seed:'${{draw}}'}}"
-    keys = {"+draw": list(range(100)), "jump_size": jump_size, "replications": 4000, "levels": 0.05}
-    first = run_z(entry, **keys)
-    result = first.sel(test="mine").squeeze()
-    assert result["estimate"].std() / result["shared_mcse"].mean() == pytest.approx(
-        1, abs=4 / 200**0.5
-    )
-    other = run_z(entry, seed=1, **keys)
-    pooled = mcsim.collect([first, other]).sel(test="mine").squeeze()
+    keys = {"battery.z": None, "jump_size": [0, 1.5], "replications": 4000, "levels": 0.05}
+    many = run_z(entry, f"+draw={list(range(100))}", **keys)
+    ratios = many["estimate"].std("draw") / many["shared_mcse"].mean("draw")
+    np.testing.assert_allclose(ratios, 1, atol=4 / 200**0.5)
+
+    pieces = [run_z(entry, "+draw=0", seed=seed, **keys) for seed in (0, 1)]
+    pooled = mcsim.collect(pieces)
     assert (pooled["mcse"] > pooled["shared_mcse"]).all()
-    assert pooled["shared_mcse"].mean() == pytest.approx(
-        result["shared_mcse"].mean().item(), rel=0.1
-    )
+    np.testing.assert_allclose(2 * pooled["shared_mcse"], sum(p["shared_mcse"] for p in pieces))

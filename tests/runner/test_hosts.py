@@ -29,6 +29,17 @@ def test_an_adaptive_cluster_starts_from_no_workers():
     assert_identical(remote, run_z(**keys))
 
 
+def test_results_come_in_order_and_a_slow_one_holds_up_no_worker():
+    last_began = threading.Event()
+
+    def work(number):
+        if number == 19:
+            last_began.set()
+        return number if number or last_began.wait(30) else "it waited in vain"
+
+    assert in_parallel(work, range(20), Settings("threads", 2)) == list(range(20))
+
+
 def test_a_cluster_that_grows_is_used_whole(here):
     distributed = pytest.importorskip("distributed")
 

@@ -1,8 +1,10 @@
 """Tests of other events and of parameters, other estimands, bare statistics and bootstraps."""
 
+import functools
+
 import numpy as np
 import pytest
-from closed_form import SIGMA, assert_covers, half_day_z_test, over_seeds, run_z, z_power, z_test
+from closed_form import SIGMA, assert_covers, over_seeds, run_z, z_power, z_test
 from scipy import special, stats
 
 import mcsim
@@ -209,25 +211,12 @@ def test_one_draw_is_pooled_over_the_whole_cell():
     )
 
 
-@pytest.mark.parametrize(("jump_size", "tied"), [(0, 0), (1.5, 0), (0, 0.9)])
-def test_the_warp_speed_error_includes_the_critical_values(jump_size, tied):
-    entry = f"+battery.mine={{_target_:{__name__}.bootstrap,tied:{tied}}}"
-    words = [f"jump_size={jump_size}", "metrics=[rejection_rate]", "replications=2000"]
-    result = over_seeds(100, "battery.z=null", entry, *words)
-    assert_covers(result, z_power(jump_size, 0.05))
-
-
-def noisy_z_test(returns, *, rng):
-    return special.ndtr(-(day_return(returns) + 0.3 * rng.standard_normal(len(returns))))
-
-
-def test_the_paired_adjusted_error_includes_both_critical_values():
-    words = ["jump_size=1.5", "metrics=[paired_adjusted_difference]", "baseline=z"]
-    tests = {"noisy": noisy_z_test, "half": half_day_z_test}
-    result = over_seeds(100, *words, "replications=2000", "null_days=2000", tests=tests)
-    own = z_power(1.5, 0.05)
-    assert_covers(result.sel(test="noisy"), z_power(1.5 / 1.09**0.5, 0.05) - own)
-    assert_covers(result.sel(test="half"), (z_power(1.5 * 2**0.5, 0.05) + 0.05) / 2 - own)
+def test_the_warp_speed_error_includes_the_critical_values():
+    words = ["jump_size=[0,1.5]", "metrics=[rejection_rate]", "replications=2000"]
+    tests = {"mine": bootstrap, "tied": functools.partial(bootstrap, tied=0.9)}
+    result = over_seeds(100, "battery.z=null", *words, tests=tests)
+    for jump_size, test in (0, "mine"), (1.5, "mine"), (0, "tied"):
+        assert_covers(result.sel(jump_size=jump_size, test=test), z_power(jump_size, 0.05))
 
 
 def test_record_keeps_each_days_statistic_and_pvalue():

@@ -25,6 +25,13 @@ def slow(returns):
     time.sleep(float(os.environ.get("PAUSE", 0)) * (len(returns) == 1000))
     return z_test(returns)
 """
+SAVING_OFTEN = """
+import sys, mcsim.cli
+mcsim.cli.speed_up()
+import mcsim.runner._checkpoints as checkpoints
+checkpoints._SECONDS_BETWEEN_SAVES = checkpoints._WORK_FOR_EACH_SAVE = 0
+sys.exit(mcsim.cli.main())
+"""
 
 
 def reused(capsys):
@@ -54,11 +61,11 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_result(here, user_mo
     user_module("slow_test", SLOW)
     words = ["+battery.slow._target_=slow_test.slow", "replications=60000", "jump_size=1"]
     words += ["metrics=[rejection_rate,mean]", "dgp.intervals=2", "runner.n_jobs=2"]
-    command = [sys.executable, "-m", "mcsim", "run", "experiment=power_curve", *Z_ONLY, *words]
+    command = [sys.executable, "-c", SAVING_OFTEN, "run", "experiment=power_curve", *Z_ONLY, *words]
     folder, rng = here / "z.nc.checkpoints", np.random.default_rng(0)
     for blow in (signal.SIGKILL, signal.SIGINT):
         before = set(folder.glob("0*.npz"))
-        with subprocess.Popen([*command, "output=z.nc"], env=os.environ | {"PAUSE": "0.2"}) as run:
+        with subprocess.Popen([*command, "output=z.nc"], env=os.environ | {"PAUSE": "0.1"}) as run:
             while set(folder.glob("0*.npz")) <= before and run.poll() is None:
                 time.sleep(0.02)
             time.sleep(rng.uniform(0, 0.3))
@@ -122,18 +129,17 @@ PLACES = {
 }
 
 
-def test_parts_and_metrics_resume_travel_and_are_known_by_their_code(user_module, capsys):
-    def run(*more, replications=2000, **keys):
-        keys |= {"dgp.intervals": 2, "jump_size": 1, "replications": replications}
-        return mcsim.run(
-            "power_curve", [*Z_ONLY, *itertools.chain(*PLACES.values()), *more], **keys
-        )
+def run_parts(*more, replications=2000, **keys):
+    keys |= {"dgp.intervals": 2, "jump_size": 1, "replications": replications}
+    return mcsim.run("power_curve", [*Z_ONLY, *itertools.chain(*PLACES.values()), *more], **keys)
 
+
+def test_parts_and_metrics_resume_and_are_known_by_their_code(user_module, capsys):
     user_module("my_parts", PARTS.format(**dict.fromkeys(PLACES, 1)))
-    run(replications=1000, output="z.nc")
-    extended = run("runner=processes", "runner.n_jobs=2", output="z.nc")
+    run_parts(replications=1000, output="z.nc")
+    extended = run_parts(output="z.nc")
     assert reused(capsys) == 1000
-    assert_identical(extended, run())
+    assert_identical(extended, run_parts())
 
     # Edited in memory alone, as in a notebook: the file's digest cannot give it away.
     module, edited = sys.modules["my_parts"], {"__name__": "my_parts"}
@@ -141,7 +147,7 @@ def test_parts_and_metrics_resume_travel_and_are_known_by_their_code(user_module
     before = extended
     for place in PLACES:
         setattr(module, place, edited[place])
-        after = run(output="z.nc")
+        after = run_parts(output="z.nc")
         assert reused(capsys) == 0
         assert after["process_id"] == before["process_id"]
         assert after["code_id"] != before["code_id"]
@@ -184,12 +190,6 @@ def test_a_file_edited_after_its_import_does_not_claim_the_old_codes_work(
     assert rate_of_mine() == 0
 
 
-def test_workers_run_the_code_as_it_is_now(user_module):
-    for pvalue, rate in [(0.001, 1), (0.9, 0)]:
-        user_module("my_constant", CONSTANT.format(pvalue, 1))
-        assert rate_of_mine("runner=processes") == rate
-
-
 def test_calling_day_by_day_is_another_design(here, capsys):
     pooled = {"jump_size": 0, "replications": 1000, "output": "z.nc", "overwrite": True}
     run_z(**pooled)
@@ -198,7 +198,13 @@ def test_calling_day_by_day_is_another_design(here, capsys):
 
 
 @pytest.mark.parametrize(
-    "damage", [lambda b: b[:-40], lambda b: b"", lambda b: b[:-700] + b"\7" * 9 + b[-691:]]
+    "damage",
+    [
+        lambda b: b[:-40],
+        lambda b: b"",
+        lambda b: b[:-700] + b"\7" * 9 + b[-691:],
+        lambda b: b[:11] + b"\7" + b[12:],  # a date, which the archive does not guard
+    ],
 )
 def test_a_damaged_checkpoint_is_redone(here, capsys, damage):
     first = run_z(output="z.nc", **KEYS)
@@ -324,25 +330,35 @@ def test_a_failing_test_is_named_with_its_cell_and_finished_work_is_kept(user_mo
     assert reused(capsys) == 2 * 2000
 
 
-def test_a_worker_that_outlives_an_edit_runs_the_new_package(here, user_module, monkeypatch):
+def test_a_dask_worker_follows_edits_and_may_be_lost(here, user_module, monkeypatch):
     distributed = pytest.importorskip("distributed")
     (here / "my_package").mkdir()
+    (here / "own").mkdir()
     monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=1, **options) as cluster:
-        words = ["runner=dask", f"runner.address='{cluster.scheduler_address}'", "jump_size=0"]
-        for pvalue, rate in [(0.001, 1), (0.9, 0)]:
-            sys.modules.pop("my_package", None)
-            user_module("my_package/__init__", CONSTANT.format(pvalue, 1))
-            result = run_z("+battery.mine._target_=my_package.mine", *words)
-            assert (result["estimate"].sel(test="mine") == rate).all()
-
+        words = ["runner=dask", f"runner.address='{cluster.scheduler_address}'"]
         # A module of one file needs no copy on the worker, which has never had this folder.
-        (here / "own").mkdir()
-        (here / "own" / "only_here.py").write_text(CONSTANT.format(0.001, 1))
         monkeypatch.syspath_prepend(here / "own")
-        result = run_z("+battery.mine._target_=only_here.mine", *words)
-        assert (result["estimate"].sel(test="mine") == 1).all()
+        for pvalue, rate in [(0.001, 1), (0.9, 0)]:
+            for name, file in ("my_package", "my_package/__init__"), ("only_here", "own/only_here"):
+                monkeypatch.delitem(sys.modules, name, raising=False)
+                user_module(file, CONSTANT.format(pvalue, 1))
+                result = run_z(f"+battery.mine._target_={name}.mine", *words, jump_size=0)
+                assert (result["estimate"].sel(test="mine") == rate).all()
+        user_module("my_parts", PARTS.format(**dict.fromkeys(PLACES, 1)))
+        assert_identical(run_parts(*words), run_parts())
+
+        def fatal_once(returns):
+            if len(returns) == 345 and not (here / "died").exists():  # in the last block
+                (here / "died").touch()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return z_test(returns)
+
+        keys = KEYS | {"replications": 4345, "tests": {"fatal": fatal_once}}
+        remote = run_z(*words, **keys)
+    assert (here / "died").exists()
+    assert_identical(remote, run_z(**keys))
 
 
 def test_recorded_days_are_kept_too(here):

@@ -93,16 +93,16 @@ def test_an_htest_a_struct_and_named_outputs_give_statistics_and_pvalues(write, 
     assert capsys.readouterr() == ("", "no newline" * 3)
 
 
-@pytest.mark.parametrize("days", [1, 3])
-def test_a_bootstrap_gives_its_draws_and_tail(write, language, days):
+def test_a_bootstrap_gives_its_draws_and_tail(write, language):
     write(
         R='mine <- function(r) list(statistic = r[, 1], draws = r[, 2:4], tail = "lower")',
         m='function s = mine(r)\n s.statistic = r(:, 1); s.draws = r(:, 2:4); s.tail = "lower";',
     )
-    returns = np.random.default_rng(0).normal(size=(days, 5))
-    answer = called(language)(returns)
-    assert answer.side == "lower"
-    np.testing.assert_array_equal(answer.draws, returns[:, 1:4])
+    mine = called(language)
+    for days in 1, 3:
+        answer = mine(returns := np.random.default_rng(0).normal(size=(days, 5)))
+        assert answer.side == "lower"
+        np.testing.assert_array_equal(answer.draws, returns[:, 1:4])
 
 
 def test_options_arrive_by_name_and_text_stays_text(write, language):
@@ -125,13 +125,14 @@ def test_draws_follow_the_seed_and_not_the_workers(write):
         R="mine <- function(r) runif(1 + (sum(r) > 0))[1]",
         m="function p = mine(r)\n p = rand(1 + (sum(r) > 0), 1)(1);",
     )
-    words, keys = [word, "+battery.mine._one_day_=true"], {"jump_size": 0, "replications": 3000}
+    words, keys = [word, "+battery.mine._one_day_=true"], {"jump_size": 0, "replications": 2000}
     alone = run_z(*words, **keys)
     runner = "runner=processes" if word.endswith("R") else "runner=threads"
     assert_identical(alone, run_z(*words, runner, **keys, **{"runner.n_jobs": 2}))
     own = alone.sel(test="mine")
     assert (abs(own["estimate"] - own["alpha"]) < 4 * own["mcse"]).all()
-    assert not own["estimate"].equals(run_z(*words, seed=1, **keys).sel(test="mine")["estimate"])
+    mine = called(word[-1], one_day=True)
+    assert (mine(np.zeros((9, 2)), seed=0) != mine(np.zeros((9, 2)), seed=1)).all()
 
 
 @pytest.mark.parametrize(
@@ -148,15 +149,6 @@ def test_draws_follow_the_seed_and_not_the_workers(write):
             ("mine <- function(r) {\n 1 +* 2\n}", "function p = mine(r)\n 1 +* 2;"),
             r"mine\.R:2|line 2 of file .*mine\.m",
         ),
-        (
-            ("mine <- function(r) r[, 1] > 0", "function p = mine(r)\n p = r(:, 1) > 0;"),
-            "return p-values",
-        ),
-        (
-            ("mine <- function(r) sum(r)", "function p = mine(r)\n p = sum(r);"),
-            "for 3 days.*_one_day_",
-        ),
-        (("mine <- function(r) r[, 1] + 1i", "function p = mine(r)\n p = r(:, 1) + i;"), "numbers"),
         (
             ("other <- function(r) 1", "1;\nfunction p = other(r)\n p = 1;\nend"),
             "no function mine.*_function_",
@@ -176,10 +168,17 @@ def test_a_script_may_be_saved_on_windows(language, encoding):
     assert called(language)(np.zeros((3, 2))).tolist() == [0.5] * 3
 
 
-def test_a_misspelt_option_is_refused(write, language):
-    write(**Z)
+def test_a_wrong_answer_or_option_is_named(write, language):
+    write(
+        R="mine <- function(r, way) switch(way, r[, 1] > 0, sum(r), r[, 1] + 1i)",
+        m="function p = mine(r, way)\n p = {r(:, 1) > 0, sum(r), r(:, 1) + i}{way};",
+    )
+    mine = called(language)
+    for way, message in enumerate(["return p-values", "for 3 days.*_one_day_", "numbers"], 1):
+        with pytest.raises(mcsim.InputError, match=message):
+            mine(np.ones((3, 2)), way=way)
     with pytest.raises(mcsim.InputError, match="strecth"):
-        called(language)(np.ones((3, 2)), strecth=2)
+        mine(np.ones((3, 2)), way=1, strecth=2)
 
 
 def test_a_sum_along_the_wrong_axis_is_refused_where_the_batch_is_square(write):

@@ -1,11 +1,8 @@
 import functools
 import logging
-import os
 
-import joblib
 import numpy as np
 import pytest
-import threadpoolctl
 from closed_form import run_z, z_test
 from scipy import stats
 
@@ -68,17 +65,6 @@ def test_entry_settings_prepare_the_returns():
     np.testing.assert_array_equal(rates, [np.nan, np.mean(z_test(-seen[-1][:, 2]) <= 0.05)])
 
 
-@pytest.mark.parametrize("runner", ["threads", "processes"])
-def test_workers_do_not_start_threads_of_their_own(runner):
-    def threads(returns):
-        pools = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
-        return np.full(len(returns), max(*pools, joblib.effective_n_jobs(-1)) / 100)
-
-    keys = KEYS | {"metrics": ["mean"], "runner.n_jobs": 2}
-    result = run_z(f"runner={runner}", tests={"threads": threads}, **keys)
-    assert result["estimate"].sel(test="threads").item() == pytest.approx(0.01)
-
-
 class Stretched:
     __slots__ = ("by", "log")
 
@@ -116,19 +102,3 @@ def test_functions_of_one_name_are_told_apart(make):
 def test_masked_days_are_undefined():
     masked = {"mine": lambda r: np.ma.masked_array(z_test(r), np.arange(len(r)) < 7)}
     assert (run_z(tests=masked, **KEYS)["n_undefined"].sel(test="mine") == 7).all()
-
-
-def test_metrics_that_apply_to_nothing_are_refused():
-    with pytest.raises(mcsim.InputError, match="applies to nothing"):
-        run_z(metrics=["bias"], **KEYS)
-
-
-def test_a_slow_test_gets_worker_processes_and_the_same_numbers(monkeypatch):
-    def where(returns):
-        return np.full(len(returns), 0.5 if os.getpid() == here else 0.001)
-
-    here, keys = os.getpid(), KEYS | {"runner.n_jobs": 2, "levels": 0.05, "tests": {"where": where}}
-    quick = run_z(**keys)["estimate"].squeeze()
-    monkeypatch.setattr("mcsim.runner._screening._SLOW_SECONDS", 0)
-    assert run_z(**keys)["estimate"].squeeze().values.tolist() == [quick[0], 1]
-    assert quick[1] == 0

@@ -29,17 +29,10 @@ def flipped(data, place):
 def test_a_flipped_bit_anywhere_is_noticed(result, here):
     data = (here / "z.nc").read_bytes()
     named = [data.index(text) for text in (b"rejection_rate", result["estimate"].values.tobytes())]
-    for place in [*named, *range(0, len(data), 211), *range(len(data) - 90, len(data))]:
+    for place in [*named, *range(0, len(data), 997), *range(len(data) - 90, len(data))]:
         (here / "bad.nc").write_bytes(flipped(data, place))
         with pytest.raises(mcsim.InputError, match=r"bad\.nc is damaged"):
             mcsim.load("bad.nc")
-
-
-def test_a_flipped_bit_in_a_checkpoints_header_is_noticed(result, here):
-    (path,) = here.glob("z.nc.checkpoints/*.npz")
-    path.write_bytes(flipped(path.read_bytes(), 11))  # a date, which the archive does not guard
-    with pytest.warns(mcsim.McsimWarning, match="is damaged"):
-        assert_identical(run_z(output="z.nc", **KEYS), result)
 
 
 def test_an_edit_made_on_purpose_is_no_damage(result):

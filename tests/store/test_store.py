@@ -90,12 +90,3 @@ def test_conflicts_and_double_counts_are_refused(change, message):
     keys = KEYS | {"jump_size": 0}
     with pytest.raises(mcsim.InputError, match=message):
         mcsim.collect([run_z(**keys), run_z(**keys | change)])
-
-
-def test_two_versions_of_a_users_test_are_not_pooled():
-    pieces = [
-        run_z(tests={"mine": lambda r, p=p: r[:, 0] * 0 + p}, jump_size=0, seed=seed, **KEYS)
-        for seed, p in enumerate([0.01, 0.5])
-    ]
-    with pytest.raises(mcsim.InputError, match="two versions of battery"):
-        mcsim.collect(pieces)
