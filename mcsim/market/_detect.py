@@ -76,8 +76,11 @@ def detect(
         `every` is the sampling step, such as "30s": by default five minutes, or the length of
         longer bars. `hours` are the local trading hours: "09:30-16:00", "09:00-11:30,12:30-15:00"
         or "24h". `bar_stamps` says whether a bar is stamped at its "start" or its "end". Both are
-        by default as the stamps suggest. `only` names the assets to keep. The other options are
-        those of `mcsim.market.read_prices`, such as `tz` and `stamps_tz`.
+        by default as the stamps suggest. `only` names the assets to keep. `drop_first` leaves out
+        each day's first return. `keep` names what must not be left out: "overnight", "bad-prints",
+        "closures", "rolls", "coarse-prices" or "all". `lone_prints` is "keep" or "drop", for a far
+        leap at the end of a day or of the file, which no other price confirms. The other options
+        are those of `mcsim.market.read_prices`, such as `tz` and `stamps_tz`.
 
     Returns
     -------

@@ -64,7 +64,8 @@ def read_returns(prices: Source | Sequence[Source], **reading: Any) -> xr.DataAr
     -------
     xarray.DataArray
         By `day`, `asset` and `interval`, with NaN where there is no return. The coordinate `time`
-        is the end of each interval, and `attrs["notes"]` says what was done to the prices.
+        is the end of each interval. `attrs["notes"]` says what was done to the prices, and
+        `attrs["decisions"]`, in JSON, on what evidence.
 
     Examples
     --------
@@ -74,8 +75,7 @@ def read_returns(prices: Source | Sequence[Source], **reading: Any) -> xr.DataAr
     ((120, 2, 26), (120, 2))
     """
     sampled = read_sampled(prices, **reading)
-    notes = {"notes": "\n".join(sampled.notes)}
-    return xr.DataArray(sampled.returns, _coordinates(sampled), _DIMS, "returns", notes)
+    return xr.DataArray(sampled.returns, _coordinates(sampled), _DIMS, "returns", _notes(sampled))
 
 
 def by_time_of_day(sampled: Sampled) -> Floats:
@@ -180,10 +180,13 @@ def detection(
     facts = {label: {"title": title} for label, title in config.pop("titles").items()}
     attributes = provenance("detection", name=name, config=config, command="", seed=seed)
     attributes["tests"] = json.dumps(facts, ensure_ascii=False)
-    attributes["notes"] = "\n".join(sampled.notes)
-    attributes["decisions"] = json.dumps(sampled.decisions, ensure_ascii=False)
     variables = {name: (_DIMS[: values.ndim], values) for name, values in found.items()}
-    return xr.Dataset(variables, _coordinates(sampled), attributes)
+    return xr.Dataset(variables, _coordinates(sampled), attributes | _notes(sampled))
+
+
+def _notes(sampled: Sampled) -> dict[str, str]:
+    decisions = json.dumps(sampled.notes.decisions, ensure_ascii=False)
+    return {"notes": "\n".join(sampled.notes), "decisions": decisions}
 
 
 def _coordinates(sampled: Sampled) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """Times as whole nanoseconds: zones, sampling steps, trading hours and each day's sessions."""
 
 import re
-from dataclasses import dataclass
 from datetime import UTC, timedelta, tzinfo
 from functools import cache
 from itertools import pairwise
@@ -23,8 +22,7 @@ _CLOCK = r"(\d\d?)(?::?([0-5]\d)(?::([0-5]\d))?)?"
 _SESSION = re.compile(rf"\s*{_CLOCK}\s*[-–]\s*{_CLOCK}\s*")
 
 
-@dataclass(frozen=True)
-class Hours:
+class Hours(NamedTuple):
     """The sessions of a day, as times from the midnight of the date that names it."""
 
     sessions: tuple[tuple[int, int], ...]

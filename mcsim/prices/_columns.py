@@ -143,10 +143,10 @@ def _decimal_marks(cells: list[str]) -> list[str]:
 
 def _decimal(numbers: list[Column]) -> str:
     cells = [cell for column in numbers[:20] for cell in column.cells]
-    if cells and all(re.fullmatch(r"\d+'([0-2]\d|3[01])[\d+]?", cell) for cell in cells):
+    if cells and all(re.fullmatch(r"\d+'(\d|([0-2]\d|3[01])[\d+]?)", cell) for cell in cells):
         raise InputError(
-            f"prices such as {cells[0]} look like 32nds; convert them to decimals, or if the "
-            "apostrophe marks thousands give --decimal point"
+            f"prices such as {cells[0]} look like 32nds or eighths; convert them to decimals, or "
+            "if the apostrophe marks thousands give --decimal point"
         )
     if len(marks := _decimal_marks(cells)) > 1:
         doubt = f"the comma in {cells[0]} may mark decimals or thousands"
@@ -212,6 +212,8 @@ def find_columns(table: Table, options: Options, layout: Layout, notes: Notes) -
     def columns_of(rows: pd.DataFrame) -> list[Column]:
         return [Column(place, table.names, rows[place]) for place in rows]
 
+    if options.price is None and spelling_of(table.names[1:]) in ("date", "clock"):
+        raise InputError("its columns are days or times; stack them into a row for each stamp")
     filters = _filters(columns := columns_of(head := table.head), options, layout)
     if filters and (kept := np.all([one.keeps(head) for one in filters], axis=0)).sum() >= 20:
         columns = columns_of(head := head[kept])
@@ -262,9 +264,7 @@ def side_named(name: str) -> str | None:
 def _time(columns: list[Column], options: Options) -> list[Column]:
     """One column of stamps, or one of dates and one of times of day."""
     if options.time is not None:
-        given = _find(columns, "time", options.time)
-        backwards = len(given) == 2 and given[1].spelling == "date" and not options.time_format
-        return given[::-1] if backwards else given
+        return _find(columns, "time", options.time)
     if not (found := _time_candidates(columns, options)):
         raise InputError(
             f"found no stamps in {listed(columns)}, or only dates without a time of day. Name "
@@ -452,7 +452,7 @@ def _unnamed_prices(numbers: list[Column], free: list[Column], long: bool) -> li
     returns = [column for column in free if (column.values < 0).any() and column.has_fractions]
     found = found or _with_role(numbers, "bid", "ask", "average", "close") or returns
     if not (found := found or [column for column in free if column.cells]):
-        raise InputError("no column holds numbers that could be prices; name one with --price")
+        raise InputError("no column holds prices as plain numbers; name one with --price")
     together = [] if long else [{"price": _typed(*found)}]
     if len(found) <= 6 and any(_are_quotes(*pair) for pair in permutations(found, 2)):
         raise _which(found if long else [], {"price": "mid"}, *together)

@@ -13,6 +13,7 @@ from datetime import tzinfo
 from itertools import count, islice, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class Origin(NamedTuple):
     stamps: Stamps
     zones: Sequence[str]  # that its layout allows for stamps without an offset
     side: str | None  # of a bar, by its layout or the name of its stamps
-    closes: bool  # its prices are named as the closes of bars
+    values: str  # "closes" if they are named as those of bars, or else as for --values
     long: bool  # it has a column of symbols
 
 
@@ -75,10 +76,13 @@ class Prices(NamedTuple):
 class _Piece(NamedTuple):
     """The rows of one symbol in one table."""
 
-    symbol: Symbol  # as the table has it
+    symbol: Symbol  # as the tables usually spell it
     name: Symbol  # of its asset, unless it is joined to other contracts
     series: Series
     origin: Origin
+
+
+_Families = dict[Symbol, list[_Piece]]  # the contracts of each root, or the files of each asset
 
 
 class Sources:
@@ -103,13 +107,17 @@ class Sources:
             self._last = key, tables, told
         _, tables, told = self._last
         notes.adopt(told)
-        families: dict[Symbol, list[_Piece]] = defaultdict(list)
+        families: _Families = defaultdict(list)
+        # AAA and aaa are one symbol, unless --asset is given or `_one_series` finds two paths.
+        symbols = [one for found, origin in tables if origin.long for one in found]
+        usual = {_folded(one): one for one in sorted(symbols)[::-1] if options.asset is None}
         zones = {}
         for (found, origin), label, stem in zip(tables, self._labels, self._stems, strict=True):
             with notes.about(label):
                 written, zone = _zones(origin, options)
                 zones[zone] = label
-                for symbol, series in found.items():
+                for spelled, series in found.items():
+                    symbol = usual.get(_folded(spelled), spelled)
                     with notes.about(".".join(filter(None, symbol))):
                         series = _in_order(series, origin, written, options, notes)
                         series = _priced(series, options, notes)
@@ -123,7 +131,7 @@ class Sources:
                 "with --tz, and that of stamps without an offset with --stamps-tz"
             )
         assets = _assets(families, options, notes)
-        joined = {name: _one_series(name, pieces, notes) for name, pieces in assets.items()}
+        joined = {name: _one_series(name, own, options, notes) for name, own in assets.items()}
         origins = {name: pieces[-1].origin for name, pieces in assets.items()}
         return Prices(joined, origins, next(iter(zones)), self._labels)
 
@@ -198,7 +206,7 @@ def _read_rows(table: Table, options: Options, notes: Notes) -> tuple[dict[Symbo
         stamps,
         ("UTC",) if re.search("(?i)gmt|utc", clock) else layout.zones,
         side_named(clock) or layout.side,
-        "close" in main[0].name.casefold(),
+        "closes" if "close" in main[0].name.casefold() and values not in RETURNS else values,
         bool(plan.symbol),
     )
 
@@ -215,7 +223,7 @@ def _with_layout(table: Table, options: Options, notes: Notes) -> tuple[Table, L
         apart = layout.columns.startswith("time") and spelling_of(table.head[1]) == "clock"
         names = (["date"] * apart + layout.columns.split(",") + names)[: len(names)]
     unset = {flag: one for flag, one in layout.options.items() if getattr(options, flag) is None}
-    return replace(table, names=names), layout, replace(options, **unset)
+    return table._replace(names=names), layout, replace(options, **unset)
 
 
 def _read_columns(table: Table, plan: Plan, options: Options, notes: Notes) -> tuple[Any, ...]:
@@ -308,8 +316,6 @@ def _as_prices(fields: Series, values: str) -> Series:
         fields = {field: np.exp(logs) for field, logs in fields.items()}
     if "ask price" in fields:
         fields = {f: (fields[f] + fields[f"ask {f}"]) / 2 for f in fields if " " not in f}
-    if "open" in fields and "high" not in fields:
-        fields = fields | dict.fromkeys(("high", "low"), np.full(len(fields["open"]), np.nan))
     return fields
 
 
@@ -332,22 +338,23 @@ def _kinds(column: Column, time: Ints, values: Floats) -> list[str]:
     if not len(rows := rows[:: 1 + len(rows) // 100_000]):
         return []
     time, values, level = time[rows], values[rows], np.median(np.abs(values[rows]))
-    negative, turns = np.mean(values < 0), np.count_nonzero(np.diff(values > 0)) / len(values)
-    if len(values) >= 10 and 0.2 < negative < 0.8 and turns > 0.25:  # returns forget their sign
+    if _swing_about(values, 0):
         named = re.fullmatch("(log|ln|l)ret(urn)?s?", letters(column.name))
         return ["returns"] if named and level < 0.004 else list(RETURNS)  # or else in per cent
-    if _LOGS.fullmatch(letters(column.name)) or _LOG_AND_SYMBOL.search(column.name):
-        if level > _LARGEST_LOG:
-            raise InputError(f"{column.label} is too large for logs; unscale it, or give --values")
-        return ["log-prices"]
-    if level > _LARGEST_LOG:
-        return ["prices"]
-    distinct = np.unique(values[np.abs(values) <= _LARGEST_LOG])
+    distinct = np.unique(values)
+    if _swing_about(values, 1) and len(distinct) > 50:  # a pegged price swings over a few ticks
+        raise InputError(f"{column.label} may be gross returns; subtract 1, or see --values")
     # Single precision blurs the seventh digit.
     fitting = (_round(distinct * 10**n, min(2e-7 * level * 10**n, 0.01)) for n in range(12))
     decimals = next((n for n, fits in enumerate(fitting) if fits.mean() > 0.9), 12)
-    if _are_logs_of_ticks(distinct, decimals):
+    logs = _LOGS.fullmatch(letters(column.name)) or _LOG_AND_SYMBOL.search(column.name)
+    scaled = any(_are_logs_of_ticks(distinct * by, by / 10**decimals) for by in (0.01, np.log(10)))
+    if scaled or (logs and (level > _LARGEST_LOG or "log10" in column.name.lower())):
+        raise InputError(f"{column.label} looks like logs times a factor; undo it, or see --values")
+    if logs or _are_logs_of_ticks(distinct, 10.0**-decimals):
         return ["log-prices"]
+    if level > _LARGEST_LOG:
+        return ["prices"]
     # As logs, they would have this daily volatility. As prices, it would be `level` times smaller.
     moves = pd.Series(values).groupby(time // (5 * MINUTE)).last().diff()
     volatility = (moves**2).groupby(moves.index // (DAY // (5 * MINUTE))).sum().median() ** 0.5
@@ -356,22 +363,29 @@ def _kinds(column: Column, time: Ints, values: Floats) -> list[str]:
     penny = level < 2 and (decimals <= 4 or volatility < 0.001)
     currency = 0.5 < level < (2 if decimals <= 6 else 1.5) and volatility < 0.02
     wild = volatility > (0.04 if decimals <= 3 else 0.1)  # for logs, which are seldom cut so short
-    ordinary = negative < 0.05 and (ticked > 0.6 or penny or currency or wild)
+    ordinary = np.mean(values < 0) < 0.05 and (ticked > 0.6 or penny or currency or wild)
     return [] if ordinary else ["prices", "log-prices"]
+
+
+def _swing_about(values: Floats, level: float) -> bool:
+    """Whether they forget which side of `level` they were on, as returns do and prices do not."""
+    below = values < level
+    return len(values) >= 10 and 0.2 < below.mean() < 0.8 and np.diff(below).mean() > 0.25
 
 
 def _round(numbers: Floats, slack: float) -> Bools:
     return np.abs(numbers - np.rint(numbers)) < slack
 
 
-def _are_logs_of_ticks(values: Floats, decimals: int) -> bool:
+def _are_logs_of_ticks(values: Floats, digit: float) -> bool:
     """Whether their exponentials are round numbers too often for chance.
 
-    Rounding a log to so many `decimals` moves its exponential off the tick by up to `slack` ticks.
+    Rounding a log to its last `digit` moves its exponential off the tick by up to `slack` ticks.
     Any other value is that near to a tick with a chance of twice the slack.
     """
+    values = values[np.abs(values) <= _LARGEST_LOG]
     for ticks in (np.exp(values) * 10**places for places in range(7)):
-        slack = max(0.505 * ticks.max() * 10.0**-decimals, 0.01)
+        slack = max(0.505 * ticks.max(initial=0) * digit, 0.01)
         telling = slack < 0.3 and (2 * slack) ** len(values) < 1e-9 and np.ptp(ticks) > 5
         if telling and _round(ticks, slack).mean() > 0.95:
             return True
@@ -415,16 +429,15 @@ def _in_order(
     series: Series, origin: Origin, zone: tzinfo | None, options: Options, notes: Notes
 ) -> Series:
     """Oldest first and in UTC."""
-    time = series["time"]
-    if np.count_nonzero(time[1:] < time[:-1]) > 9 * np.count_nonzero(time[1:] > time[:-1]):
-        notes.tell("it runs newest first")
-        series = taken(series, slice(None, None, -1))
     wall = series["time"]
+    if np.count_nonzero(wall[1:] < wall[:-1]) > 9 * np.count_nonzero(wall[1:] > wall[:-1]):
+        notes.tell("it runs newest first")
+        series, wall = taken(series, slice(None, None, -1)), wall[::-1]
     back = np.flatnonzero(wall[1:] < wall[:-1] - HOUR)
     at_noon = (wall[back] % DAY >= 11 * HOUR) & (wall[back] // DAY == wall[back + 1] // DAY)
     twelve_hours = len(back) and at_noon.all() and (wall % DAY < 13 * HOUR).all()
-    if len(back) and (dated := _evenings_dated(wall, back)) is not None:
-        notes.tell("evening rows carry the date of the trading day that they open")
+    if len(back) and (dated := _by_calendar_date(wall, back)) is not None:
+        notes.tell("rows on both sides of midnight carry the date of their trading day")
         wall = dated
     elif len(back) and (origin.stamps.dateless or twelve_hours):
         raise InputError(
@@ -441,23 +454,36 @@ def _in_order(
     if not (series["time"][1:] < series["time"][:-1]).any():
         return series
     ordered = taken(series, np.argsort(series["time"], kind="stable"))
-    if "price" in series and options.asset != "none":
-        after, before = (np.quantile(np.abs(np.diff(s["price"])), 0.8) for s in (ordered, series))
-        if after > 3 * before > 0:
-            raise InputError(f"its stamps start again at other prices, {_MIXED}")
+    if options.asset != "none" and _is_rougher(ordered, series):
+        raise InputError(f"its stamps start again at other prices, {_MIXED}")
     notes.tell("rows were out of order, and are now sorted")
     return ordered
 
 
-def _evenings_dated(wall: Ints, back: Ints) -> Ints | None:
-    """The stamps in order, if they fall `back` only after evenings with the next day's date."""
-    starts = np.union1d(np.flatnonzero(np.abs(np.diff(wall)) > DAY) + 1, [0])
-    firsts = starts[np.searchsorted(starts, back, "right") - 1]
-    if (wall[firsts] % DAY < EVENING).any() or len(np.unique(firsts)) < len(firsts):
+def _is_rougher(mixed: Series, *parts: Series) -> bool:
+    """Whether mixing these rows in order of time makes their variance five times as large.
+
+    A move counts as 5% at most, so that one bad print cannot hide the rest.
+    """
+    moves = (np.diff(np.log(rows.get("price", [1]))).clip(-0.05, 0.05) for rows in (mixed, *parts))
+    whole, *own = (np.sum(one**2) for one in moves)
+    return bool(whole > 5 * sum(own) > 0)
+
+
+def _by_calendar_date(wall: Ints, back: Ints) -> Ints | None:
+    """The stamps in order, if they fall `back` only at a midnight that leaves their date alone.
+
+    Either the evening has the next day's date, or the small hours have that of the day before.
+    """
+    leaps = np.union1d(np.flatnonzero(np.abs(np.diff(wall)) > DAY) + 1, [0, len(wall)])
+    firsts, stops = leaps[np.searchsorted(leaps, back, "right") + np.array([[-1], [0]])]
+    evenings = (wall[firsts] % DAY >= EVENING).all()
+    small_hours = (wall[back] - wall[stops - 1] > DAY // 2).all()
+    if not (evenings or small_hours) or len(np.unique(firsts)) < len(firsts):
         return None
     dated = wall.copy()
-    for first, last in zip(firsts, back, strict=True):
-        dated[first : last + 1] -= DAY
+    for first, stop in zip(*((firsts, back + 1) if evenings else (back + 1, stops)), strict=True):
+        dated[first:stop] += -DAY if evenings else DAY
     return dated if (np.diff(dated) > -HOUR).all() else None
 
 
@@ -484,17 +510,15 @@ def _is_a_jumble(price: Floats) -> bool:
 # The pieces of one asset
 
 
-def _assets(
-    families: dict[Symbol, list[_Piece]], options: Options, notes: Notes
-) -> dict[str, list[_Piece]]:
+def _assets(families: _Families, options: Options, notes: Notes) -> dict[str, list[_Piece]]:
     """The pieces of each wanted asset. A family is one asset if its contracts take turns."""
-    found: dict[Symbol, list[_Piece]] = defaultdict(list)
+    found: _Families = defaultdict(list)
     typed = options.only.split(",") if isinstance(options.only, str) else options.only or []
     wanted = [*map(as_symbol, typed)]
     for family, pieces in families.items():
         names = {piece.name for piece in pieces}
         apart = any(name[0] in wanted and name[0] != family[0] for name in names)
-        together = _take_turns(pieces) and not apart if len(names) > 1 else options.name
+        together = _take_turns(_merged(pieces)) and not apart if len(names) > 1 else options.name
         for piece in pieces:
             found[tuple(filter(None, family if together else piece.name))].append(piece)
     # A share class or a contract joins the name only where there is another to tell it from.
@@ -503,7 +527,7 @@ def _assets(
     if options.only is not None:
         wanted = [str(options.only)] if str(options.only) in assets else wanted or [""]
         assets = {name: assets[check_choice("only", name, assets)] for name in wanted}
-    folded = pd.Index([*assets]).str.normalize("NFKC").str.casefold().str.rstrip(".")
+    folded = pd.Series(_folded(tuple(assets)))
     if twins := np.compress(folded.duplicated(keep=False), [*assets]).tolist():
         notes.warn(f"{' and '.join(twins)} look alike, but are taken as different assets")
     if len(assets) > 1 and not _overlap([one for own in assets.values() for one in own]):
@@ -511,47 +535,58 @@ def _assets(
     return assets
 
 
+def _folded(symbol: Symbol) -> Symbol:
+    """Without letter case, padding or a final stop."""
+    return tuple(" ".join(normalize("NFKC", part).casefold().split()).strip(".") for part in symbol)
+
+
 def _overlap(pieces: list[_Piece]) -> bool:
     spans = sorted(tuple(piece.series["time"][[0, -1]]) for piece in pieces)
     return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
 
 
-def _contracts(pieces: list[_Piece]) -> tuple[Ints, Ints]:
-    """The order in time of all these rows, and in that order a number for each row's symbol."""
-    symbols, times = [piece.symbol for piece in pieces], [piece.series["time"] for piece in pieces]
-    order = np.argsort(np.concatenate(times), kind="stable")
-    return order, np.repeat([*map(symbols.index, symbols)], [*map(len, times)])[order]
+def _merged(pieces: list[_Piece]) -> Series:
+    """All these rows in order of time, with a number for each row's symbol in `contract`."""
+    numbers = pd.Series([piece.symbol for piece in pieces]).factorize()[0]
+    parts = [piece.series for piece in pieces]
+    columns = [column for column in parts[0] if all(column in part for part in parts)]
+    rows = {column: np.concatenate([part[column] for part in parts]) for column in columns}
+    rows["contract"] = numbers.repeat([len(part["time"]) for part in parts])
+    return taken(rows, np.argsort(rows["time"], kind="stable"))
 
 
-def _take_turns(pieces: list[_Piece]) -> bool:
+def _take_turns(rows: Series) -> bool:
     """Whether one contract trades at a time. A roll that follows the volume may be undone once."""
-    rolls = len(np.flatnonzero(np.diff(_contracts(pieces)[1])))
-    return 0 < rolls <= 3 * (len({piece.symbol for piece in pieces}) - 1)
+    return bool(0 < np.count_nonzero(np.diff(rows["contract"])) <= 3 * rows["contract"].max())
 
 
-def _one_series(name: str, pieces: list[_Piece], notes: Notes) -> Series:
+def _one_series(name: str, pieces: list[_Piece], options: Options, notes: Notes) -> Series:
     """One asset from all its files and contracts, with the last row of each stamp."""
-    series = pieces[0].series
-    if len(pieces) > 1:
-        columns = [column for column in series if all(column in one.series for one in pieces)]
-        if columns == ["time"]:
-            raise InputError(f"{name} has returns in some files and prices in others")
-        order, contracts = _contracts(pieces)
-        series = {c: np.concatenate([one.series[c] for one in pieces])[order] for c in columns}
-        if _take_turns(pieces):
-            series["contract"] = contracts
-        elif _overlap(pieces):
-            notes.warn(f"{name} is in files or contracts that overlap; their rows were merged")
+    series = _merged(pieces) if len(pieces) > 1 else pieces[0].series
+    if not series.keys() & {"price", "return"}:
+        raise InputError(f"{name} has returns in some files and prices in others")
+    if len(pieces) > 1 and not _take_turns(series):
+        del series["contract"]
+        if _overlap(pieces):
+            fact = f"{name} is in files, contracts or spellings that overlap"
+            if options.asset != "none" and _is_rougher(series, *(one.series for one in pieces)):
+                raise InputError(f"{fact} at other prices, {_MIXED}")
+            notes.warn(f"{fact}; their rows were merged")
     if not (last := np.append(series["time"][1:] != series["time"][:-1], True)).all():
         repeats = counted((~last).sum(), "repeated stamp")
         if "return" in series:  # of two trades they would add up, and of a doubled row not
             raise InputError(f"{name} has returns with {repeats}; give prices, or see --asset")
+        if "open" in series and "contract" not in series and options.asset != "none":
+            # A bar that is saved again, or when it is complete, keeps its open.
+            other = ~last[:-1] & (np.abs(np.diff(series["open"])) > 1e-6 * series["price"][1:])
+            if other.sum() > _TOLERATED_ROWS:
+                raise InputError(f"{name} has different bars at {repeats}, {_MIXED} or --tz")
         notes.tell(f"{name}: {repeats}; the last price of each counts")
         series = taken(series, last)
-    if "return" not in series:
-        return series
-    # Returns become bars without extremes, of a price that starts at 1.
-    if np.abs(logs := np.append(0, np.cumsum(series["return"]))).max() > 500:
-        raise InputError(f"the values of {name} are too large to be returns; check --values")
-    bar = {"price": np.exp(logs[1:]), "open": np.exp(logs[:-1])}
-    return {"time": series["time"], **bar, "high": np.nan * logs[1:], "low": np.nan * logs[1:]}
+    if "return" in series:  # they become the bars of a price that starts at 1
+        if np.abs(logs := np.append(0, np.cumsum(series["return"]))).max() > 500:
+            raise InputError(f"the values of {name} are too large to be returns; check --values")
+        series = {"time": series["time"], "price": np.exp(logs[1:]), "open": np.exp(logs[:-1])}
+    if "open" in series and "high" not in series:
+        series = series | dict.fromkeys(("high", "low"), np.nan * series["open"])
+    return series

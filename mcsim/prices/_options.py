@@ -1,12 +1,10 @@
 """What is said of a file: by the user in options, and by its vendor in names and layouts."""
 
+import datetime as dt
 import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from datetime import date as Date
-from datetime import tzinfo
-from functools import cached_property
 from pathlib import Path
 
 from mcsim._core.checks import check_choice, check_flag
@@ -79,8 +77,8 @@ _CHOICES = {
 class Options:
     """`read_prices` documents those for reading, and `read_sampled` those for sampling."""
 
-    tz: str | tzinfo | None = None
-    stamps_tz: str | tzinfo | None = None
+    tz: str | dt.tzinfo | None = None
+    stamps_tz: str | dt.tzinfo | None = None
     time: Columns | None = None
     price: Columns | None = None
     asset: Columns | None = None
@@ -90,7 +88,7 @@ class Options:
     encoding: str | None = None
     exchange: str | None = None
     time_format: str | None = None
-    date: str | Date | None = None
+    date: str | dt.date | None = None
     bid: str | int | None = None
     ask: str | int | None = None
     values: str | None = None
@@ -126,8 +124,8 @@ class Options:
         names = [str(name).strip().replace("_", "-") for name in names]
         return _LEFT_OUT if "all" in names else names
 
-    @cached_property
-    def market_zone(self) -> tzinfo | None:
+    @property
+    def market_zone(self) -> dt.tzinfo | None:
         return exchange_zone(self.exchange) if self.exchange else check_zone("tz", self.tz)
 
 

@@ -33,8 +33,7 @@ class Notes(list[str]):
     """
 
     def __init__(self) -> None:
-        super().__init__()
-        self.decisions: list[dict[str, str]] = []
+        self.decisions: list[dict[str, str]] = []  # each question, its answer, evidence and flag
         self.warnings: list[str] = []
         self.silent, self.source = True, ""
 

@@ -27,10 +27,8 @@ def read_sampled(
     every
         The step. By default five minutes, or that of bars or evenly spaced prices if it is longer.
     **options
-        Those of `read_prices`; `hours`, `bar_stamps`, `only` and `drop_first`, as in `detect`; and
-        `keep`, which names what must not be left out: "overnight", "bad-prints", "closures",
-        "rolls", "coarse-prices", several of them, or "all"; and `lone_prints`, "keep" or "drop",
-        for a far leap at the end of a day or of the file, which no other price confirms.
+        Those of `read_prices`; and `hours`, `bar_stamps`, `only`, `drop_first`, `keep` and
+        `lone_prints`, as in `detect`.
     """
     for option in options:
         check_choice("option", option, ["every", *READING, *SAMPLING])

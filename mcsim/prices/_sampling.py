@@ -17,7 +17,7 @@ from mcsim.prices._sessions import Market
 _MOST_RETURNS = 100_000_000
 _MOST_IDLE_RETURNS, _RETURNS_A_PRICE = 5_000_000, 20
 _FEWEST_RETURNS, _FEW_RETURNS = 4, 20
-_HUGE_RETURN = 0.25
+_HUGE_RETURN, _CHANGE_OF_UNIT = 0.25, np.log(9)
 _RANGE = ("open", "high", "low")
 
 Column = dict[str, np.ndarray]  # one asset's arrays, `(day, interval)`
@@ -71,11 +71,6 @@ class Sampled:
     sources: list[str]
     notes: Notes
     market: Market = field(repr=False)
-
-    @property
-    def decisions(self) -> list[dict[str, str]]:
-        """Each question about the prices, its answer, the evidence and the flag that forces it."""
-        return self.notes.decisions
 
     @property
     def bar_width(self) -> int:
@@ -258,7 +253,8 @@ def _drop_overnight_moves(column: Column) -> int:
         start, high, low = (column[key][days, opens][stale] for key in _RANGE)
         if np.mean(np.minimum(high - start, start - low) > (high - low) / 10) > 0.5:
             return 0
-    dropped = ~(night > limit)
+    # The first day has no night to compare with, and may begin at noon.
+    dropped = np.append(opens[0] <= np.median(opens[stale]), night[1:] <= limit)
     for key in column.keys() - {"traded"}:
         column[key][days[dropped], opens[dropped]] = np.nan
     return int(dropped.sum())
@@ -289,11 +285,12 @@ def _check_sample(sampled: Sampled, notes: Notes) -> None:
     notes.tell(told + short if fewest.min() < usual else told)
     if few := int((fewest < _FEW_RETURNS).sum()):
         notes.warn(f"{counted(few, 'day')} with under {_FEW_RETURNS} returns: too few to trust")
-    if len(huge := np.argwhere(np.abs(sampled.returns) > _HUGE_RETURN)):
-        notes.warn(
-            f"{counted(len(huge), 'return')} beyond {_HUGE_RETURN:.0%}, first of "
-            f"{assets[huge[0, 1]]} on {grid.days[huge[0, 0]]}; see --clean, --asset and --values"
-        )
+    if len(huge := np.argwhere((sizes := np.abs(sampled.returns)) > _HUGE_RETURN)):
+        first = f"first of {assets[huge[0, 1]]} on {grid.days[huge[0, 0]]}"
+        told = f"{counted(len(huge), 'return')} beyond {_HUGE_RETURN:.0%}, {first}"
+        if np.nanmax(sizes) > _CHANGE_OF_UNIT and "bad-prints" not in sampled.market.options.kept:
+            raise InputError(f"{told}; check the unit and --decimal, or give --keep bad-prints")
+        notes.warn(f"{told}; see --clean, --asset and --values")
     # Assets of different files that move together only when shifted are on different clocks.
     signs = np.sign(np.nan_to_num(sampled.returns[:250, : 20 * (len(sampled.sources) > 1)]))
     at_once, late = _agreement(signs, signs), _agreement(signs[..., :-1], signs[..., 1:])

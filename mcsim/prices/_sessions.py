@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from mcsim.prices import _clock
 from mcsim.prices._cleaning import Series, sound_rows, taken
 from mcsim.prices._clock import DAY, HOUR, MINUTE, Hours, Schedule, spacing, spells, wall_clock
 from mcsim.prices._load import ZONES, Prices
-from mcsim.prices._options import VENDORS, Options
+from mcsim.prices._options import RETURNS, VENDORS, Options
 from mcsim.prices._questions import Notes, OpenQuestion, Reading
 
 _SIDE = "which end of a bar its stamp marks"
@@ -56,13 +55,18 @@ def find_market(prices: Prices, step: int | None, options: Options, notes: Notes
     series |= {name: series[name] | {"time": series[name]["time"] + widths[name]} for name in early}
     ends = {n: rows["time"] + (widths[n] if n in early else 0) for n, rows in outlines.items()}
     if hours is None:
-        times = [*ends.values(), *(ends[name] - width for name, width in widths.items())]
+        times = list(ends.values())
+        for name, width in widths.items():
+            # Of returns stamped from 09:30 to 16:00, the first is the night's or a placeholder.
+            returns = prices.origins[name].values in RETURNS
+            if not returns or len(_sides_shown(wall_clock(ends[name], zone), width, None)) < 2:
+                times.append(ends[name] - width)
         hours = _usual_hours(wall_clock(np.concatenate(times), zone), step)
         notes.assume("the hours", "the stamps show when trading is steady", hours=hours)
     schedule = _clock.schedule_of(list(ends.values()), hours, calendar, zone)
-    prices = prices._replace(series=series)
-    _report_omissions(prices, np.concatenate([*ends.values()]), schedule, options, notes)
-    return Market(prices, widths, schedule, step, options, Notes().adopt(notes))
+    market = Market(prices._replace(series=series), widths, schedule, step, options, notes)
+    _report_omissions(market, np.concatenate([*ends.values()]), notes)
+    return market._replace(notes=Notes().adopt(notes))
 
 
 def _outline(series: Series) -> Series:
@@ -71,10 +75,9 @@ def _outline(series: Series) -> Series:
     return taken(series, np.append(True, changes) | np.append(changes, True))
 
 
-def _report_omissions(
-    prices: Prices, outline: Ints, schedule: Schedule, options: Options, notes: Notes
-) -> None:
+def _report_omissions(market: Market, outline: Ints, notes: Notes) -> None:
     """Count the prices outside the hours, and warn of those on a day that the calendar lacks."""
+    prices, schedule, options = market.prices, market.schedule, market.options
     outside = np.concatenate([schedule.session_of(s["time"]) < 0 for s in prices.series.values()])
     hours, total, closed = schedule.hours, counted(len(outside), "price"), np.empty(0)
     told = f"the hours {hours} leave out {outside.sum():,} of {total}"
@@ -111,8 +114,8 @@ def _check_clock(
 
     def wall(times: Ints, reading: Reading) -> Ints:
         if "stamps_tz" in reading:
-            times = _clock.scheduled(wall_clock(times, prices.zone), ZoneInfo(reading["stamps_tz"]))
-        return wall_clock(times, ZoneInfo(reading["tz"]) if "tz" in reading else prices.zone)
+            times = _clock.scheduled(wall_clock(times, prices.zone), reading["stamps_tz"])
+        return wall_clock(times, reading.get("tz", prices.zone))
 
     time = np.unique(np.concatenate([rows["time"] for rows in outlines]))
     first, last = spells(time, max(45 * MINUTE, 2 * spacing(time)))
@@ -184,7 +187,7 @@ def _find_sides(
     vendors: dict[str, dict[str, int]] = defaultdict(dict)
     for name, rows in prices.series.items():
         origin = prices.origins[name]
-        barred = "open" in rows or given == "start" or (origin.closes and given is None)
+        barred = "open" in rows or given == "start" or (origin.values == "closes" and not given)
         if barred and (width := spacing(rows["time"])):
             vendors[origin.columns][name] = width
     early = []

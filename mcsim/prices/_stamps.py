@@ -1,7 +1,6 @@
 """From the cells that spell a time to nanoseconds since 1970. pandas does the parsing."""
 
 import re
-import time
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
@@ -52,6 +51,7 @@ _AFTER_MIDNIGHT = {
 _PACKED = {"hhmm": -2, "hhmmss": 0, "hhmmss3": 3, "hhmmss6": 6, "hhmmss9": 9}
 _FORMATS = [*_SINCE, *_AFTER_MIDNIGHT, *_PACKED]
 _COUNTS = "what the stamps count"
+_LATEST = pd.Timestamp.now().value + 366 * DAY  # no prices are known from after this
 
 
 def as_text(cell: object) -> str:
@@ -63,7 +63,7 @@ def as_text(cell: object) -> str:
 
 def as_symbol(cell: object) -> str:
     """A name, with control characters spelled out so that no terminal obeys them."""
-    text = unicodedata.normalize("NFC", as_text(cell))
+    text = unicodedata.normalize("NFC", as_text(cell)).strip("\0 ")
     return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff]", lambda match: ascii(match[0])[1:-1], text)
 
 
@@ -191,11 +191,6 @@ def _sum(first: Ints, second: Ints) -> Ints:
     return np.where((first == NO_TIME) | (second == NO_TIME), NO_TIME, first + second)
 
 
-def _latest() -> int:
-    """No prices are known from after this."""
-    return time.time_ns() + 366 * DAY
-
-
 # Spelled times
 
 
@@ -316,7 +311,7 @@ def _dates(cells: list[str], order: str | None) -> Ints:
     readings = {one: days for one, days in reversed(found) if (days != NO_TIME).sum() == most}
     if "clear" in readings:
         return readings["clear"]
-    readings = {one: days for one, days in readings.items() if days.max() < _latest()} or readings
+    readings = {one: days for one, days in readings.items() if days.max() < _LATEST} or readings
     if most > 2:  # intraday prices come day after day, not on one day of each month or year
         gaps = {one: np.diff(np.unique(days[days != NO_TIME])) for one, days in readings.items()}
         daily = [one for one in readings if len(gaps[one]) and gaps[one].max() < 20 * DAY]
@@ -387,12 +382,14 @@ def _what_is_counted(numbers: np.ndarray, dated: bool) -> str:
     times = {format: one for format, one in known.items() if len(one) > 0.99 * len(numbers)}
     formats = []
     if not dated and (epoch := epoch_format(numbers)):
-        if np.median(known[epoch]) < _latest():
+        if np.median(known[epoch]) < _LATEST:
             return epoch
         formats = [epoch, *(one for one in ("sas", "stata") if _SINCE[one][0] == _EPOCHS[epoch])]
     if not dated and len(np.unique(numbers // 1)) <= len(numbers) / 4:  # several prices a day
         days = [format for format in ("excel", "matlab") if format in times]
-        formats += [one for one in days if times[one][0] > DAY and times[one][-1] < _latest()]
+        formats += [one for one in days if times[one][0] > DAY and times[one][-1] < _LATEST]
+    if dated and 1 < len(numbers) < 1440 and numbers[0] <= 1 and (np.diff(numbers) == 1).all():
+        raise InputError("the times may number intervals; give times, or --time-format minutes")
     # Without a date, numbers from 0 or 1 may as well count the rows, and small ones the days.
     if len(numbers) and (dated or (numbers[0] > 1 and numbers[-1] > 366)):
         # Of each family, the coarsest unit that fits a day.

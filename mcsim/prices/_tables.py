@@ -13,11 +13,10 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import IO, Any, TypeAlias
+from typing import IO, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -36,7 +35,7 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None", "#N/A", "-", "."}
+MISSING = {"", *VENDORS["missing"]}
 NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*[$€£¥]?")
 _HEAD_ROWS, _CHUNK_ROWS = 1000, 250_000
 # Prices shrink to about a tenth when packed. Only rows that repeat shrink to a hundredth.
@@ -62,8 +61,7 @@ Row = list[str]
 Frames = dict[str, pd.DataFrame]
 
 
-@dataclass(frozen=True)
-class Table:
+class Table(NamedTuple):
     """Columns are known by position. `names` are empty without a header.
 
     `chunks(text, numbers, decimal)` gives all rows, and keeps the `text` columns as written.
@@ -82,9 +80,7 @@ def open_table(source: Source, encoding: str | None, sheet: str | None) -> Table
         return _frame_table(source, "a pandas frame")
     if not (path := as_path(source)).is_file():
         raise InputError("name regular files, not folders" if path.exists() else "no such file")
-    with _reading("file"):
-        kind = _binary_kind(path)
-    if kind:
+    if kind := _binary_kind(path):
         with _reading(kind):
             frame = _chosen(_binary_tables(path, kind), sheet)
         if kind != "workbook":
@@ -100,8 +96,6 @@ def open_table(source: Source, encoding: str | None, sheet: str | None) -> Table
             text = re.sub(r"(?<=[]}])\s*\n\s*(?=[{\[])", ",", start + file.read())
             tables = _nested_tables(json.loads(f"[{text}]"), "data")
             return _frame_table(_chosen(tables, sheet), "JSON")
-    if sheet is not None:
-        raise InputError("--sheet is for workbooks, MATLAB and JSON files, not for text")
     return _text_table(partial(_open_text, path, codec), codec, f"{codec} text")
 
 
@@ -217,7 +211,8 @@ def _text_table(opener: Callable[..., Any], encoding: str, kind: str) -> Table:
     """`opener` opens the text at its start, each time that it is called."""
     with opener() as file:
         lines = list(islice(file, _HEAD_ROWS))
-        if not (probe := [line for line in lines if re.search(r"\w", line)][-120:]):
+        # The longest lines have all their cells, where others may be stamps without prices.
+        if not (probe := sorted((one for one in lines if re.search(r"\w", one)), key=len)[-120:]):
             raise InputError("the file is empty" + " at its start" * (len(lines) == _HEAD_ROWS))
         # A spreadsheet that did not know the separator saves each row as one quoted field.
         if np.mean([_QUOTED_ROW.match(line) is not None for line in probe]) > 0.9:
@@ -273,10 +268,8 @@ def _separator(lines: list[str]) -> tuple[str, list[Row]]:
 
     Each line is split alone, because a title may hold a stray quote.
     """
-    found = {
-        mark: [row for line in lines for row in _split([line], mark) if _has_data(row)]
-        for mark in _SEPARATORS
-    }
+    split = {mark: [_split([line], mark)[0] for line in lines] for mark in _SEPARATORS}
+    found = {mark: [*filter(_has_data, rows)] for mark, rows in split.items()}
     if not (most := max(map(len, found.values()))):
         raise InputError(
             f"no row has both a date and a price (one reads {lines[-1].strip()[:80]!r}); "
@@ -306,12 +299,12 @@ def _first_data_line(lines: list[str], separator: str, usual: list[Row]) -> int:
 def _header(above: list[Row], usual: list[Row]) -> Row:
     """Of the rows above the data, the one that names the columns in use: no title, nor units."""
     used = max(place + 1 for row in usual for place, cell in enumerate(row) if cell)
-    rows = [
-        row
-        for row in reversed(above)
-        if (used <= len(row) <= len(usual[0]) + 1 and any(row[1:used]))
-        or (len(row) > 1 and all(row) and (any(map(role_of, row)) or len(row) == used - 1))
-    ]
+
+    def may_be_names(row: Row) -> bool:
+        whole = len(row) > 1 and all(row) and (any(map(role_of, row)) or len(row) == used - 1)
+        return whole or (used <= len(row) <= len(usual[0]) + 1 and any(row[1:used]))
+
+    rows = [*filter(may_be_names, reversed(above))]
     names = max(rows, key=lambda row: sum(role_of(cell) is not None for cell in row), default=[])
     if _is_numbering(names):
         return []
@@ -339,7 +332,7 @@ def _header(above: list[Row], usual: list[Row]) -> Row:
 
 def _binary_kind(path: Path) -> str | None:
     """None for text, packed or not."""
-    with path.open("rb") as file:
+    with _reading("file"), path.open("rb") as file:
         if (start := file.read(16)).startswith(_ZIP):
             sizes = {one.filename: one.file_size for one in zipfile.ZipFile(file).infolist()}
             _check_expansion(path.stat().st_size, sum(sizes.values()))
@@ -351,10 +344,8 @@ def _binary_tables(path: Path, kind: str) -> Frames:
     if kind == "Stata file":
         return {"data": pd.read_stata(path)}
     if kind == "MATLAB file":
-        from scipy.io import loadmat, matlab
+        from scipy.io import loadmat
 
-        if matlab.matfile_version(path)[0] == 2:
-            raise InputError("MATLAB's format 7.3 is not read; save it with '-v7'")
         return _nested_tables(loadmat(path, simplify_cells=True), "vectors")
     if kind == "workbook":
         import_extra("python_calamine", "excel")
@@ -389,11 +380,11 @@ def _nested_tables(value: Any, name: str) -> Frames:
             columns |= {f"{key}{n}": column for n, column in enumerate(one.T, 1)}
         elif key not in flat:
             tables |= _nested_tables(one, key)
-    if len(columns) < 2:
+    if len(columns) < 2 and not any(isinstance(one, dict) for one in columns.values()):
         return tables
     frame = pd.DataFrame(columns)  # keyed by column and then by row, or the other way round
     frame = frame.T if frame.shape[1] > len(frame) else frame
-    return tables | {name: frame.reset_index(drop=True) if frame.index[0] == "0" else frame}
+    return {name: frame.reset_index(drop=True) if frame.index[0] == "0" else frame} | tables
 
 
 def _chosen(tables: Frames, wanted: str | None) -> pd.DataFrame:

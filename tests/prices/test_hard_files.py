@@ -82,7 +82,7 @@ def test_decisions_name_their_evidence_and_their_flag():
     together = sample_of([path("index_5min"), path("fund_5min")])
     forced = sample_of(path("index_5min"), bar_stamps="start")
     for sampled, basis in [(alone, "open"), (together, "clear"), (forced, "given")]:
-        (side,) = (one for one in sampled.decisions if "--bar-stamps" in one["flag"])
+        (side,) = (one for one in sampled.notes.decisions if "--bar-stamps" in one["flag"])
         assert (side["flag"], side["basis"]) == ("--bar-stamps start", basis)
         assert bool(side["evidence"]) == (basis != "given")
     assert together.sources == ["index_5min.csv.xz", "fund_5min.csv.xz"]

@@ -58,7 +58,7 @@ def write(path, header, row):
 def test_a_layout_gives_the_true_returns(name, tmp_path):
     path = write(tmp_path / "a.csv", *(RECOGNISED | NAMED)[name])
     sampled = sample_of(path, layout=name if name in NAMED else None)
-    assert f"--layout {name}" in [decision["flag"] for decision in sampled.decisions]
+    assert f"--layout {name}" in [decision["flag"] for decision in sampled.notes.decisions]
     expected = np.diff(np.log(PRICES["2024-01-17":"2024-01-18 00:00"][::5]))
     np.testing.assert_allclose(sampled.returns[1, 0], expected, atol=1e-12)
 

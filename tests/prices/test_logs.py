@@ -97,8 +97,30 @@ def test_ticks_show_through_single_precision_and_in_half_cents():
 def test_logs_by_their_name(name):
     logs = np.log(prices_at(3, 0.005)).round(4).rename(name)
     np.testing.assert_allclose(read_prices(logs)["price"], np.exp(logs))
-    with pytest.raises(InputError, match="too large"):
+    with pytest.raises(InputError, match="logs times a factor"):
         read_prices(100 * logs)
+
+
+@pytest.mark.parametrize(
+    ("name", "convert", "refusal"),
+    [
+        ("p", lambda prices: 100 * np.log(prices), "logs times a factor"),
+        ("p", lambda prices: np.log10(prices).round(8), "logs times a factor"),
+        ("log10_price", lambda prices: np.log10(prices).round(3), "logs times a factor"),
+        ("r", lambda prices: (prices / prices.shift()).dropna(), "gross returns"),
+    ],
+)
+def test_values_that_no_flag_describes_do_not_pass_for_prices(name, convert, refusal):
+    values = convert(prices_at(187, 0.012).round(2)).rename(name)
+    with pytest.raises(InputError, match=refusal):
+        read_prices(values)
+    np.testing.assert_array_equal(read_prices(values, values="prices")["price"], values)
+
+
+def test_a_pegged_price_is_no_gross_return():
+    peg = prices_at(1, 0.0).round()
+    peg += np.random.default_rng(0).integers(-3, 4, len(peg)) / 10_000
+    np.testing.assert_array_equal(read_prices(peg)["price"], peg)
 
 
 @pytest.mark.parametrize("name", ["VOD LN", "LOG.MC"])

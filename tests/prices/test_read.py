@@ -280,7 +280,7 @@ def test_symbols_stay_text(read):
 
 def test_doubtful_symbols_are_pointed_out(read):
     with pytest.warns(McsimWarning, match="ａbc and ABC look alike"):
-        read(lines("{t},ａbc,{p}\n{t},ABC,{p}", "time,symbol,price"))
+        read(lines("{t},ａbc,{p}\n{t},ABC,{p}", "time,symbol,price"), asset="symbol")
     stray = lines("{t},é,{p}", "time,symbol,price").encode().replace("é".encode(), b"\xe9", 1)
     stray += "2024-01-12 10:00:00,é,1234.5".encode()
     with pytest.warns(McsimWarning, match="not all UTF-8"):

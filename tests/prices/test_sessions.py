@@ -122,7 +122,7 @@ def test_another_step_needs_no_second_reading():
     prices = ticks(WEEK, 30)
     again, direct = sample_of(prices).at("15min"), sample_of(prices, every="15min")
     np.testing.assert_array_equal(again.returns, direct.returns)
-    assert (again.notes, again.decisions) == (direct.notes, direct.decisions)
+    assert (again.notes, again.notes.decisions) == (direct.notes, direct.notes.decisions)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,15 @@
 """Habits of vendors and programs that could give other returns than the true ones."""
 
+import json
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 from price_frames import readings, sample_of, session_times, walk
 
 from mcsim import InputError, McsimWarning
+from mcsim.market import read_returns
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -237,3 +241,135 @@ def test_32nds_are_not_thousands(read):
     assert_true(
         read({"time": TIMES, "price": [f"{p * 1000:_.0f}".replace("_", "'") for p in PRICES]})
     )
+
+
+def test_eighths_are_not_thousands(read):
+    parts = np.divmod((PRICES * 32).astype(int), 8)
+    with pytest.raises(InputError, match="eighths"):
+        read({"time": TIMES, "price": [*map("{}'{}".format, *parts)]})
+
+
+@pytest.mark.parametrize("other", ["aaa", "AAA.", "ＡＡＡ", " AAA  ", "AAA\0"])
+@pytest.mark.parametrize("rows", [slice(0, 1), slice(None, None, 3), slice(100, None)])
+def test_spellings_of_one_symbol(other, rows):
+    symbols = np.full(len(TIMES), "AAA", object)
+    symbols[rows] = other
+    warnings.filterwarnings("ignore", "AAA is in .* spellings that overlap")
+    sampled = sample_of(pd.DataFrame({"time": TIMES, "symbol": symbols, "price": PRICES}))
+    assert sampled.assets == ["AAA"]
+    assert_true(sampled)
+
+
+def test_letter_case_may_tell_two_assets_apart(read):
+    symbols = np.repeat(["BCPC", "BCpC"], len(TIMES))
+    columns = {"time": TIMES.append(TIMES), "symbol": symbols, "price": np.append(PRICES, OTHER)}
+    with pytest.raises(InputError, match=r"overlap at other prices.*--asset"):
+        read(columns)
+    with pytest.warns(McsimWarning, match="look alike"):
+        assert_true(read(columns, asset="symbol"), PRICES, OTHER)
+
+
+def test_files_of_one_name_that_overlap_at_other_prices():
+    files = [pd.Series(PRICES, TIMES), pd.Series(OTHER, TIMES + pd.Timedelta("1s"))]
+    with pytest.raises(InputError, match="overlap at other prices"):
+        sample_of(files, name="one")
+
+
+def test_bars_that_share_a_stamp(read):
+    """Two venues' bars are not one asset's, but a bar may be saved before it is complete."""
+    bars = pd.DataFrame(bars_of(PRICES)).assign(exchange="A")
+    second = pd.DataFrame(bars_of(PRICES + 0.02)).assign(exchange="B")
+    venues = pd.concat([bars, second]).sort_index(kind="stable")
+    with pytest.raises(InputError, match=r"different bars.*--where"):
+        read(venues)
+    assert_true(read(venues, where="exchange=A"))
+    assert_true(read(pd.concat([bars.assign(close=bars["open"]), bars]).sort_index(kind="stable")))
+
+
+@pytest.mark.parametrize("night", [None, 0.0])
+def test_returns_whose_first_row_is_the_night(read, night):
+    returns = np.diff(np.log(PRICES), prepend=np.log(PRICES[0]))
+    if night is not None:
+        returns[::79] = night
+    with pytest.raises(InputError) as refusal:
+        read({"time": TIMES, "log_return": returns})
+    assert {"bar_stamps": "end"} in readings(refusal.value)
+    assert_true(read({"time": TIMES, "log_return": returns}, bar_stamps="end"))
+
+
+@pytest.mark.parametrize("end", ["00:00", "02:00"])
+def test_the_small_hours_may_keep_the_date_of_the_day_before(read, end):
+    spans = [
+        pd.date_range(f"{day} 09:00", periods=181 + 12 * int(end[:2]), freq="5min") for day in DAYS
+    ]
+    times = spans[0].append(spans[1])
+    prices = walk(times).round(2).to_numpy()
+    sampled = read({"date": np.repeat(DAYS, len(spans[0])), "time": times.time, "price": prices})
+    np.testing.assert_allclose(sampled.returns[:, 0], returns_of(prices), atol=1e-12)
+    assert sampled.grid.days.astype(str).tolist() == DAYS
+
+
+def test_a_download_that_starts_again_keeps_its_dates(read):
+    times = pd.date_range(DAYS[0], periods=2 * 288 + 1, freq="5min")
+    prices = walk(times).round(2)
+    sampled = read(pd.concat([prices[:570], prices[288:]]).reset_index())
+    np.testing.assert_allclose(sampled.returns.ravel(), np.diff(np.log(prices)), atol=1e-12)
+
+
+def test_a_western_week_on_an_eastern_clock(read):
+    week = pd.bdate_range(DAYS[0], periods=5).strftime("%F")
+    times = session_times(week) + pd.Timedelta("12h")
+    assert read(walk(times).reset_index()).grid.days.astype(str).tolist() == [*week]
+
+
+def test_numbers_of_intervals_are_not_minutes(read):
+    with pytest.raises(InputError, match="number intervals"):
+        read({"date": DATES, "time": np.arange(len(TIMES)) % 79, "price": PRICES})
+    assert_true(read({"date": DATES, "time": SECONDS // 60, "price": PRICES}))
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_a_matrix_of_days_and_times(read, turned):
+    matrix = pd.DataFrame(PRICES.reshape(2, -1), DAYS, TIMES[:79].strftime("%H:%M"))
+    with pytest.raises(InputError, match="a row for each stamp"):
+        read((matrix.T if turned else matrix).reset_index())
+
+
+def test_a_change_of_unit_is_no_jump(read):
+    columns = {"time": TIMES, "price": PRICES * np.where(np.arange(len(TIMES)) < 100, 1, 100)}
+    with pytest.raises(InputError, match=r"check the unit.*--keep bad-prints"):
+        read(columns)
+    with pytest.warns(McsimWarning, match="1 return beyond 25%"):
+        assert read(columns, keep="bad-prints").returns.max() == pytest.approx(np.log(100), 0.01)
+
+
+def test_nights_that_resampling_left_empty(read):
+    prices = pd.Series(PRICES, TIMES, name="price").resample("1min").last()
+    with pytest.warns(McsimWarning, match="missing"):
+        assert_true(read(prices.reset_index()))
+
+
+def test_an_asset_that_bloomberg_lacks_at_first(read):
+    late = np.where(DAYS[0] == DATES, "#N/A N/A", OTHER.astype(str))
+    sampled = read({"time": TIMES, "A": PRICES, "B": late})
+    np.testing.assert_allclose(sampled.returns[1], [returns_of(PRICES)[1], returns_of(OTHER)[1]])
+
+
+@pytest.mark.parametrize("wrapped", [False, True])
+def test_json_of_one_column_or_beside_remarks(tmp_path, wrapped):
+    frame = pd.DataFrame({"price": PRICES}, TIMES.astype(str).rename("time"))
+    remarks = {"meta": {"a": 1, "b": 2}, "links": {"a": 3, "b": 4}}
+    value = (
+        remarks | {"data": frame.reset_index().to_dict("records")} if wrapped else frame.to_dict()
+    )
+    (tmp_path / "a.json").write_text(json.dumps(value))
+    assert_true(sample_of(tmp_path / "a.json"))
+
+
+def test_a_first_day_that_begins_at_noon_has_no_overnight_move():
+    times = session_times(pd.bdate_range(DAYS[0], periods=9).date)
+    prices = walk(times).to_numpy().reshape(9, -1) * 1.01 ** np.arange(9)[:, None]
+    prices[1:, 0] = prices[:-1, -1]
+    returns = read_returns(pd.Series(prices.ravel(), times)[30:])
+    assert returns.count(["asset", "interval"]).values.tolist() == [48] + [77] * 8
+    assert "--hours 09:30-16:00" in [one["flag"] for one in json.loads(returns.attrs["decisions"])]
