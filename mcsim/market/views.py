@@ -134,7 +134,7 @@ def times(detection: xr.Dataset) -> pd.DataFrame:
 def detection_text(detection: xr.Dataset, format: str = "text", show: str | None = None) -> str:
     """The table that `show` names; by default the summary, or in CSV the days."""
     if show is None and format != "csv":
-        return report.tables_text(shown(detection, format), format)
+        return report.table(detection, format)
     tables: _Tables = {"tests": tests, "cojumps": cojump_tests, "signs": signs, "times": times}
     return _one_table(detection, tables, show, format, View(detection, format).test)
 

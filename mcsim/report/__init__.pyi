@@ -5,7 +5,6 @@ from ._compare import textbook_board as textbook_board
 from ._compare import with_total as with_total
 from ._formats import Table as Table
 from ._formats import csv_cell as csv_cell
-from ._formats import tables_text as tables_text
 from ._page import fill_template as fill_template
 from ._page import html as html
 from ._page import image_source as image_source
