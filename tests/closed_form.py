@@ -1,8 +1,9 @@
 """A z-test on the day's return, whose power is known exactly, and experiments built on it."""
 
 import numpy as np
+import scipy  # which loads `stats` on use: a worker that imports the tests need not wait for it
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 
 import mcsim
 from mcsim.runner import execute
@@ -64,7 +65,7 @@ def assert_covers(result, truth):
     """Both the 95% interval and the standard error itself are right."""
     seeds = result.sizes["seed"]
     covered = int(((result["lower"] <= truth) & (truth <= result["upper"])).sum())
-    assert stats.binomtest(covered, seeds, 0.95).pvalue > 1e-3
+    assert scipy.stats.binomtest(covered, seeds, 0.95).pvalue > 1e-3
     z = (result["estimate"] - truth) / result["mcse"]
     assert abs(z.mean()) < 4 / np.sqrt(seeds)
     assert abs(z.std() - 1) < 4 / np.sqrt(2 * seeds)

@@ -65,7 +65,7 @@ def test_a_note_is_shown_once_in_a_terminal_and_also_goes_into_a_file(
 def test_no_absolute_path_goes_into_a_result_a_config_or_a_page(run, tmp_path):
     run(f"calibrate {tmp_path}/odd.csv --only =1+1 -o mine.yaml")
     run(f"detect {tmp_path}/odd.csv --tests bns --null {tmp_path}/mine.yaml -o own.nc")
-    run("detect sample --null asymptotic -o sample.nc")
+    run("detect sample --null asymptotic --tests bns --only THIN --every 15min -o sample.nc")
     run("report sample.nc -o page.html")
     texts = [Path(name).read_text("utf-8") for name in ("mine.yaml", "page.html")]
     texts += [str(list(mcsim.load(name).attrs.values())) for name in ("own.nc", "sample.nc")]

@@ -3,7 +3,9 @@
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+RESULT = Path(__file__).parents[2] / "results/reference/caporin/table5.nc"
 CODE = """
 import contextlib, sys
 from mcsim.cli import main, speed_up
@@ -12,11 +14,14 @@ def imported(*names):
     print([name for name in names if sys.modules.get(name)], file=sys.stderr)
 
 speed_up()
-for name in sys.argv[1:]:
+for name in sys.argv[2:]:
     with contextlib.suppress(SystemExit):
         main([name, "--help"])
 main(["list"])
 imported("numba", "xarray", "matplotlib", "hydra")
+
+main(["table", sys.argv[1], "--format", "latex"])
+imported("numba", "matplotlib", "hydra")
 
 import mcsim.config, mcsim.dgp, mcsim.jumps, xarray
 from mcsim.study import run_jobs
@@ -28,9 +33,9 @@ assert "dask" not in sys.modules, "it is still hidden"
 """
 
 
-def test_help_and_list_import_nothing_heavy_and_a_run_neither_prices_nor_figures(command):
+def test_help_a_table_and_a_run_each_import_only_what_they_need(command):
     command("list")  # the first one imports the components
     names = re.findall(r"^  (\w+) ", command("--help")[1], re.MULTILINE)
     assert {"run", "detect"} < set(names)
-    done = subprocess.run([sys.executable, "-c", CODE, *names], capture_output=True, text=True)
-    assert done.stderr == "[]\n[]\n"
+    words = [sys.executable, "-c", CODE, RESULT, *names]
+    assert subprocess.run(words, capture_output=True, text=True).stderr == "[]\n[]\n[]\n"

@@ -2,7 +2,6 @@ import io
 import re
 import shutil
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -191,12 +190,3 @@ def test_the_command_writes_by_suffix_and_overwrites_nothing_unasked(power, tmp_
     assert main([*words, "--overwrite"]) == 0
     assert main(["table", str(result), "-o", str(result), "--overwrite"]) == 2
     assert "is the result itself" in capsys.readouterr().err
-
-
-def test_a_table_loads_no_simulator_and_no_plotting_library(power, tmp_path):
-    mcsim.save(power, tmp_path / "r.nc")
-    code = (
-        "import sys, mcsim; mcsim.table('r.nc', 'latex')\n"
-        "assert not {'numba', 'hydra', 'matplotlib'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)

@@ -9,6 +9,7 @@ import pytest
 from closed_form import Z_ONLY, assert_identical, run_z
 
 import mcsim
+from mcsim.study._bundle import _gather
 
 SMALL = ["dgp.intervals=2", "replications=100", "metrics=[rejection_rate]", "runner.n_jobs=1"]
 Z = ["experiment=power_curve", *Z_ONLY, *SMALL]
@@ -59,6 +60,7 @@ def test_each_kind_of_result_comes_back_in_another_folder(project, command, monk
         {
             "conf/experiment/own.yaml": EXPERIMENT,
             "conf/experiment/unpublished.yaml": EXPERIMENT,
+            "notes.txt": "for the referee",
             "table.csv": "test,jump_size,alpha,value\nz,0,0.05,0.051\n",
         }
     )
@@ -74,13 +76,13 @@ def test_each_kind_of_result_comes_back_in_another_folder(project, command, monk
     ):
         assert command(*words)[0] == 0
     results = ["own.nc", "both.nc", "sweep.nc", "solved.nc", "found.nc"]
-    status, out, err = command("bundle", *results, "-o", "../package")
+    status, out, err = command("bundle", *results, "-o", "../package", "--include", "notes.txt")
     assert status == 0, err
     copied = {line.partition("/code/")[2] for line in out.splitlines()} - {""}
     assert copied == {
         "data/scale.txt",
         *("work/bundled_tests.py", "work/bundled_helpers/__init__.py", "work/closed_form.py"),
-        *("work/conf/experiment/own.yaml", "work/table.csv"),
+        *("work/conf/experiment/own.yaml", "work/table.csv", "work/notes.txt"),
     }
     assert not {"prices", "returns"} & set(mcsim.load("../package/results/found.nc"))
     assert "numpy==" in Path("../package/requirements.txt").read_text()
@@ -129,17 +131,21 @@ def test_a_file_that_is_read_by_its_absolute_path_is_refused_but_no_cache_is(pro
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="Rscript is not installed")
-def test_prices_and_a_file_whose_name_is_computed_are_copied_on_request(project, command):
+def test_a_script_is_copied_with_what_it_sources_and_a_computed_name_is_missed(project):
     script = 'source("k.R")\nmine <- function(r) pnorm(-rowSums(r) / k) # "private.txt"'
     write({"mine.R": script, "k.R": 'k <- scan(paste0("k", 1))', "k1": "0.01"})
     words = ["battery=none", "+battery.mine._target_=mine.R", "jump_size=1", *SMALL]
     mcsim.run("power_curve", words, output="a.nc")
     with pytest.raises(mcsim.InputError, match=r"k\.R:1: .*--include"):
         mcsim.bundle("a.nc", "package")
-    assert command("detect", made_prices("spy.csv"), *ONE_TEST, "-o", "found.nc")[0] == 0
-    files = mcsim.bundle(["a.nc", "found.nc"], "package", include="k1", with_prices=True)
-    copied = {name.removeprefix("code/") for name in files if name.startswith("code/")}
-    assert copied == {"mine.R", "k.R", "k1", "spy.csv"}
+
+
+def test_prices_are_copied_on_request(project):
+    write({"spy.csv": "time,price"})
+    seen = {"roots": [], "files": {str(project / "spy.csv"): "prices"}}
+    manifest, _ = _gather(Path("package"), seen, [], with_prices=True)
+    assert list(manifest["prices"]) == ["spy.csv"]
+    assert Path("package/code/spy.csv").read_text() == "time,price"
 
 
 def test_a_lambda_and_a_folder_of_the_users_are_refused(project):

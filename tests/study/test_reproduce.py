@@ -9,12 +9,16 @@ from mcsim.report import result_page
 from mcsim.store import config_of
 
 
-def test_a_quick_reproduction_writes_each_result_and_a_scoreboard(command, here):
-    words = ["reproduce", "caporin/table3", "gnabo/figure2", "--quick", "-o", "out"]
-    status, out, _ = command(*words)
+def test_a_quick_reproduction_writes_each_result_that_can_run(command, here, monkeypatch):
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    names = ["caporin/table3", "gnabo/figure2", "maneesoonthorn/table5"]
+    words = ["reproduce", *names, "--quick", "-o", "out"]
+    status, out, err = command(*words)
     assert status == 0
+    assert "table5 is left out: arviz is not installed" in err
+    assert not (here / "out/maneesoonthorn").exists()
     assert out.splitlines()[-1].split()[:2] == ["all", "60"]
-    for name in ("caporin/table3", "gnabo/figure2"):
+    for name in names[:2]:
         assert all((here / f"out/{name}.{kind}").is_file() for kind in ("nc", "md", "png"))
     assert "caporin/table3" in (here / "out/scoreboard.md").read_text()
     assert mcsim.load("out/caporin/table3.nc").attrs["command"].endswith("replications=1000")
@@ -47,11 +51,3 @@ def test_unknown_names_and_foreign_files_are_refused(here):
     (here / "scoreboard.md").write_text("my notes")
     with pytest.raises(mcsim.InputError, match="not made by mcsim"):
         mcsim.reproduce("liao", output=here)
-
-
-def test_an_experiment_whose_extra_is_missing_is_left_out_before_it_runs(here, monkeypatch):
-    monkeypatch.setitem(sys.modules, "arviz", None)
-    with pytest.warns(mcsim.McsimWarning, match=r"table5 is left out: arviz is not installed"):
-        board = mcsim.reproduce(["maneesoonthorn/table5", "caporin/table3"], quick=True)
-    assert board["table"].tolist() == ["caporin/table3"]
-    assert not (here / "results/quick/maneesoonthorn").exists()

@@ -63,11 +63,15 @@ def test_the_spread_of_independent_answers_is_their_standard_error():
     assert 1e-3 < stats.chi2.cdf(np.sum(errors**2), len(tests)) < 1 - 1e-3
 
 
-def test_the_command_saves_a_dataset_for_table_and_plot(command):
-    words = ["solve", "experiment=power_curve", *WORDS, "replications=1000", "output=s.nc"]
+def test_the_command_saves_a_dataset_that_only_the_same_search_replaces(command, here):
+    words = ["solve", "experiment=power_curve", *WORDS, "replications=200", "output=s.nc"]
     assert "solve.vary=jump_size" in command(*words)[2]
     assert "did you mean jump_size" in command(*words, "solve.vary=jumpsize")[2]
     assert command(*words, "solve.vary=jump_size")[0] == 0
+    first = mcsim.load("s.nc")
+    assert command(*words, "solve.vary=jump_size")[0] == 0
+    assert first.equals(mcsim.load("s.nc"))
+    assert not (here / "s.nc.1").exists()
     assert len(command("table", "s.nc", "--format", "csv")[1].splitlines()) == 3
     assert command("plot", "s.nc")[0] == 0
     assert "overwrite=true" in command(*words, "solve.vary=jump_size", "solve.power=0.5")[2]
@@ -80,10 +84,3 @@ def test_a_falling_curve_on_a_negative_range_and_a_score_that_does_not_apply():
     assert found["status"].values.tolist() == ["not reached", "reached", ""]
     left = found.sel(test="left")
     assert abs(left["estimate"] + needed(0.8, 0.05)) < 4 * left["mcse"]
-
-
-def test_the_same_search_runs_again_in_its_place(here):
-    keys = {"vary": "jump_size", "levels": 0.05, "replications": 200, "output": "s.nc"}
-    first, second = (mcsim.solve("power_curve", Z_ONLY, **keys) for _ in range(2))
-    assert first.equals(second)
-    assert not (here / "s.nc.1").exists()

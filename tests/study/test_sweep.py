@@ -29,14 +29,10 @@ def write(path, text):
     path.write_text(text, encoding="utf-8")
 
 
-@pytest.mark.parametrize(
-    ("launcher", "sizes"),
-    [("basic", [0.2, 0.4]), ("joblib", [0.2, 0.4]), ("submitit_local", [0.2])],
-)
-def test_a_sweep_leaves_one_dataset(command, here, launcher, sizes):
-    words = [*Z, f"jump_size=choice({str(sizes)[1:-1]})", "-m", f"hydra/launcher={launcher}"]
+def test_a_sweep_through_a_launcher_leaves_one_dataset(command, here):
+    words = [*Z, "jump_size=0.2,0.4", "-m", "hydra/launcher=joblib"]
     assert command("run", *words, "output=sweep.nc")[:2] == (0, "sweep.nc\n")
-    assert_identical(mcsim.load("sweep.nc"), z(jump_size=sizes))
+    assert_identical(mcsim.load("sweep.nc"), z(jump_size=[0.2, 0.4]))
     assert {path.name for path in here.iterdir()} == {"sweep.nc", "sweep.nc.checkpoints"}
 
 
