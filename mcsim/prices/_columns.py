@@ -263,8 +263,9 @@ def side_named(name: str) -> str | None:
 
 def _time(columns: list[Column], options: Options) -> list[Column]:
     """One column of stamps, or one of dates and one of times of day."""
-    if options.time is not None:
-        return _find(columns, "time", options.time)
+    if options.time is not None and (given := _find(columns, "time", options.time)):
+        # The date comes first, unless a pattern spells out the order.
+        return sorted(given, key=lambda one: bool(options.time_format) or one.spelling != "date")
     if not (found := _time_candidates(columns, options)):
         raise InputError(
             f"found no stamps in {listed(columns)}, or only dates without a time of day. Name "

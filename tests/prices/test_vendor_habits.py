@@ -75,6 +75,30 @@ def test_stamps(read, stamps):
     assert_true(read(stamps | {"price": PRICES}))
 
 
+def test_the_time_may_be_named_before_the_date(read):
+    assert_true(read({"d": DATES, "t": TIMES.time, "price": PRICES}, time="t,d"))
+
+
+@pytest.mark.parametrize(
+    ("options", "refusal"),
+    [
+        ({"bid": "price"}, "--bid and --ask together"),
+        ({"date": DAYS[0]}, "has its own"),
+        ({"price": "mid"}, "no columns look like a bid and an ask"),
+        ({"drop_first": True, "hours": "24h"}, "days with a night"),
+        ({"time_format": "%Q"}, "cannot be used"),
+    ],
+)
+def test_flags_that_do_not_suit_the_file(read, options, refusal):
+    with pytest.raises(InputError, match=refusal):
+        read({"time": TIMES, "price": PRICES}, **options)
+
+
+def test_the_first_return_may_be_dropped(read):
+    sampled = read({"time": TIMES, "price": PRICES}, drop_first=True)
+    np.testing.assert_allclose(sampled.returns[:, 0], returns_of(PRICES)[:, 1:], atol=1e-12)
+
+
 def test_a_named_zone_is_that_of_the_stamps(read):
     stamps = (TIMES - pd.Timedelta("1h")).strftime("%Y%m%d %H:%M:%S US/Central")
     assert_true(read({"time": stamps, "price": PRICES}, tz="America/New_York"))
