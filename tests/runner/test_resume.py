@@ -4,6 +4,7 @@ import importlib
 import itertools
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -18,11 +19,16 @@ from mcsim.runner import _checkpoints
 
 KEYS = {"jump_size": [0, 1], "replications": 4500, "metrics": ["rejection_rate", "mean"]}
 SLOW = """
-import os, time
+import itertools, os, signal, time
 from closed_form import z_test
 
+calls = itertools.count()
+
 def slow(returns):
-    time.sleep(float(os.environ.get("PAUSE", 0)) * (len(returns) == 1000))
+    if len(returns) == 1000 and "PAUSE" in os.environ:
+        time.sleep(0.1)
+        if next(calls) == int(os.environ.get("INTERRUPT_AT", -1)):
+            os.kill(os.getpid(), signal.SIGINT)
     return z_test(returns)
 """
 SAVING_OFTEN = """
@@ -35,8 +41,11 @@ sys.exit(mcsim.cli.main())
 
 
 def reused(capsys):
-    found = re.findall(r"reused ([\d,]+)", capsys.readouterr().err)
-    return sum(int(count.replace(",", "")) for count in found)
+    return reused_in(capsys.readouterr().err)
+
+
+def reused_in(text):
+    return sum(int(count.replace(",", "")) for count in re.findall(r"reused ([\d,]+)", text))
 
 
 @pytest.fixture
@@ -57,23 +66,26 @@ def user_module(here, monkeypatch):
         sys.modules.pop(module, None)
 
 
-def test_a_run_killed_at_random_moments_resumes_to_the_same_result(here, user_module, capsys):
+def test_a_run_that_is_killed_or_interrupted_resumes_to_the_same_result(
+    here, user_module, command, monkeypatch, capsys
+):
     user_module("slow_test", SLOW)
     words = ["+battery.slow._target_=slow_test.slow", "replications=60000", "jump_size=1"]
     words += ["metrics=[rejection_rate,mean]", "dgp.intervals=2", "runner.n_jobs=2"]
-    command = [sys.executable, "-c", SAVING_OFTEN, "run", "experiment=power_curve", *Z_ONLY, *words]
-    folder, rng = here / "z.nc.checkpoints", np.random.default_rng(0)
-    for blow in (signal.SIGKILL, signal.SIGINT):
-        before = set(folder.glob("0*.npz"))
-        with subprocess.Popen([*command, "output=z.nc"], env=os.environ | {"PAUSE": "0.1"}) as run:
-            while set(folder.glob("0*.npz")) <= before and run.poll() is None:
-                time.sleep(0.02)
-            time.sleep(rng.uniform(0, 0.3))
-            run.send_signal(blow)
-            assert run.wait() == (130 if blow == signal.SIGINT else -signal.SIGKILL)
-        assert not (here / "z.nc").exists()
+    line = ["run", "experiment=power_curve", *Z_ONLY, *words, "output=z.nc"]
+    monkeypatch.setenv("PAUSE", "1")
+    with subprocess.Popen([sys.executable, "-c", SAVING_OFTEN, *line]) as run:
+        while not list(here.glob("z.nc.checkpoints/0*.npz")) and run.poll() is None:
+            time.sleep(0.02)
+        time.sleep(0.2)
+        run.kill()
+        assert run.wait() == -signal.SIGKILL
+    monkeypatch.setenv("INTERRUPT_AT", "8")
+    status, _, said = command(*line)
+    assert (status, (here / "z.nc").exists()) == (130, False)
+    monkeypatch.delenv("PAUSE")
     resumed = mcsim.run("power_curve", [*Z_ONLY, *words], output="z.nc")
-    assert 0 < reused(capsys) < 120_000
+    assert 0 < reused_in(said) < reused(capsys) < 120_000
     assert_identical(resumed, mcsim.run("power_curve", [*Z_ONLY, *words]))
 
 
@@ -347,7 +359,9 @@ def test_a_dask_worker_follows_edits_and_may_be_lost(here, user_module, monkeypa
                 result = run_z(f"+battery.mine._target_={name}.mine", *words, jump_size=0)
                 assert (result["estimate"].sel(test="mine") == rate).all()
         user_module("my_parts", PARTS.format(**dict.fromkeys(PLACES, 1)))
-        assert_identical(run_parts(*words), run_parts())
+        (here / "coin.R").write_text("coin <- function(r) runif(nrow(r))\n")
+        script = ["+battery.coin._target_=coin.R"] if shutil.which("Rscript") else []
+        assert_identical(run_parts(*script, *words), run_parts(*script))
 
         def fatal_once(returns):
             if len(returns) == 345 and not (here / "died").exists():  # in the last block

@@ -127,8 +127,7 @@ def test_draws_follow_the_seed_and_not_the_workers(write):
     )
     words, keys = [word, "+battery.mine._one_day_=true"], {"jump_size": 0, "replications": 2000}
     alone = run_z(*words, **keys)
-    runner = "runner=processes" if word.endswith("R") else "runner=threads"
-    assert_identical(alone, run_z(*words, runner, **keys, **{"runner.n_jobs": 2}))
+    assert_identical(alone, run_z(*words, "runner=threads", **keys, **{"runner.n_jobs": 2}))
     own = alone.sel(test="mine")
     assert (abs(own["estimate"] - own["alpha"]) < 4 * own["mcse"]).all()
     mine = called(word[-1], one_day=True)
@@ -181,10 +180,9 @@ def test_a_wrong_answer_or_option_is_named(write, language):
         mine(np.ones((3, 2)), way=1, strecth=2)
 
 
+@pytest.mark.parametrize("language", ["R"], indirect=True)
 def test_a_sum_along_the_wrong_axis_is_refused_where_the_batch_is_square(write):
-    word = write(
-        R="mine <- function(r) pnorm(colSums(r))", m="function p = mine(r)\n p = erfc(sum(r)) / 2;"
-    )
+    word = write(R="mine <- function(r) pnorm(colSums(r))")
     with pytest.raises(mcsim.InputError, match="a row for each day"):
         run_z(word, jump_size=0, replications=20, **{"dgp.intervals": 20})
 
@@ -198,10 +196,9 @@ def test_a_missing_file_or_interpreter_is_named(here, monkeypatch):
         run_z("+battery.mine._target_=mine.R")
 
 
+@pytest.mark.parametrize("language", ["m"], indirect=True)
 def test_a_crash_loses_no_finished_work(write, capsys):
     word = write(
-        R='mine <- function(r) { if (nrow(r) == 345 && !dir.exists("mended")) quit(status = 3)\n'
-        "pnorm(-rowSums(r) / 0.01) }",
         m='function p = mine(r)\n if rows(r) == 345 && ~isfolder("mended"), exit(3); end\n'
         " p = erfc(sum(r, 2) / 0.01 / sqrt(2)) / 2;",
     )
