@@ -61,8 +61,9 @@ def _count(ordered: Floats, bits: Ints) -> Floats:
                 bins[row, trial] = middle + _bin(bits[row, trial], binning)
                 place[bins[row, trial]] = 1
                 defined[row] += 1
-    packed = np.zeros(1 + _WIDTH * place.sum())
-    packed[0] = ordered.size - defined.sum()
+    # Python's `sum`, since loading a kernel that uses NumPy's makes numba import scipy.linalg.
+    packed = np.zeros(1 + _WIDTH * sum(place))
+    packed[0] = ordered.size - sum(defined)
     rows = packed[1:].reshape(-1, _WIDTH)
     used = 0
     for offset in range(place.size):

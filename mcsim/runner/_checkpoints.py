@@ -7,12 +7,13 @@ has open.
 """
 
 import io
-import json
 import time
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ _SECONDS_BETWEEN_SAVES = 1.5
 _WORK_FOR_EACH_SAVE = 50  # a very large grid is saved less often, so that this takes 2% of the time
 # Marks a total kept beside the furthest one: it ends inside a unit, or a longer run came before.
 _ASIDE = "~"
+_FIELDS = ("replications", "replayed", "answers")  # those of a state that are not arrays
 _SERIAL = "[0-9]" * 9
 
 
@@ -88,14 +90,17 @@ def _remove(paths: Iterable[Path]) -> None:
 
 
 def _write(path: Path, states: dict[str, State]) -> None:
-    """All totals go into one array. In the index, each state has their sizes in their place."""
-    index = {
-        key: [done, [total.size for total in totals], *replay]
-        for key, (done, totals, *replay) in states.items()
+    """An array for each field of the states. All their totals are joined into one."""
+    totals = [total for state in states.values() for total in state.totals]
+    columns: dict[str, Any] = {
+        "keys": np.array(list(states), "S"),
+        "counts": [len(state.totals) for state in states.values()],
+        **{name: [getattr(state, name) for state in states.values()] for name in _FIELDS},
+        "sizes": np.array([total.size for total in totals], int),
+        "values": np.concatenate([[], *totals]),
     }
-    values = np.concatenate([[], *(total for state in states.values() for total in state.totals)])
     with replacing(path) as scratch, io.BytesIO() as archive:
-        np.savez(archive, index=json.dumps(index).encode(), values=values)
+        np.savez(archive, **columns)
         scratch.write_bytes(sealed(archive.getvalue()))
 
 
@@ -104,12 +109,11 @@ def _read(path: Path) -> dict[str, State]:
     with suppress(OSError):
         if is_intact(data := path.read_bytes()):
             saved = np.load(io.BytesIO(data), allow_pickle=False)
-            index = json.loads(saved["index"].item())
-            ends = np.cumsum([size for _, sizes, *_ in index.values() for size in sizes])
-            totals = iter(np.split(saved["values"], ends))
+            columns = [saved[name].tolist() for name in ("keys", "counts", *_FIELDS)]
+            totals = iter(np.split(saved["values"], np.cumsum(saved["sizes"])))
             return {
-                key: State(done, tuple(next(totals) for _ in sizes), *replay)
-                for key, (done, sizes, *replay) in index.items()
+                key.decode(): State(done, tuple(islice(totals, count)), *replay)
+                for key, count, done, *replay in zip(*columns, strict=True)
             }
     warnings.warn(f"{path} is damaged, so its work is done again", McsimWarning, stacklevel=2)
     return {}

@@ -8,8 +8,8 @@ import ctypes
 import os
 import platform
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 _OPTIONS = {"trim_threshold": -1, "top_pad": -2, "mmap_threshold": -3, "mmap_max": -4}  # malloc.h
@@ -31,15 +31,6 @@ def release_freed_memory() -> None:
         chosen = _chosen()
         _configure(_AT_THE_START | chosen if chosen else _ADAPTED)
         _LIBC.malloc_trim(0)
-
-
-@contextmanager
-def freed_memory_kept() -> Iterator[None]:
-    keep_freed_memory()
-    try:
-        yield
-    finally:
-        release_freed_memory()
 
 
 def _chosen() -> dict[str, int]:

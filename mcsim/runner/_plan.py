@@ -5,15 +5,15 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mcsim._core.text import counted
-from mcsim.runner._blocks import evaluate
+from mcsim.runner._blocks import Block, evaluate
 from mcsim.runner._experiment import Experiment, Settings, peak_bytes
-from mcsim.runner._memory import freed_memory_kept
-from mcsim.runner._schedule import Chunk, Stage, stages
+from mcsim.runner._schedule import stages
+from mcsim.runner._workers import in_parallel
 
 _SECONDS_OF_TIMING = 0.1
+_ONE_WORKER = Settings("serial")
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,15 @@ class Plan:
 def make_plan(experiment: Experiment, settings: Settings) -> Plan:
     *_, main = every = list(stages(experiment, settings))
     blocks, seconds = 0, 0.0
+    has_model = any(series.is_model for series in main.series.values())
     for stage in every:
         if chunks := list(stage.chunks(settings.workers)):
             units = [math.ceil(stage.replications / chunk[0].design.unit) for chunk in chunks]
             work = [sum(design.values for design in {s.design for s in chunk}) for chunk in chunks]
-            largest = chunks[np.argmax(work)]
+            largest = stage.block(chunks[np.argmax(work)], 0, stage.replications)
+            (each,) = [math.nan] if has_model else in_parallel(_seconds_for, [largest], _ONE_WORKER)
             blocks += sum(units)
-            seconds += _time_block(stage, largest) * np.dot(units, np.divide(work, max(work)))
+            seconds += each * float(np.dot(units, work)) / max(work)
     return Plan(
         cells=len(experiment.cells),
         tests=len(experiment.labels),
@@ -67,14 +69,10 @@ def make_plan(experiment: Experiment, settings: Settings) -> Plan:
     )
 
 
-def _time_block(stage: Stage, chunk: Chunk) -> float:
-    if any(series.is_model for series in stage.series.values()):
-        return math.nan
-    block = stage.block(chunk, 0, stage.replications)
-    with threadpool_limits(1), freed_memory_kept():
-        evaluate(block)  # the first call loads or compiles the kernels
-        started, calls = time.perf_counter(), 0
-        while not calls or time.perf_counter() - started < _SECONDS_OF_TIMING:
-            evaluate(block)
-            calls += 1
-        return (time.perf_counter() - started) / calls
+def _seconds_for(block: Block) -> float:
+    evaluate(block)  # the first call loads or compiles the kernels
+    started, calls = time.perf_counter(), 0
+    while not calls or time.perf_counter() - started < _SECONDS_OF_TIMING:
+        evaluate(block)
+        calls += 1
+    return (time.perf_counter() - started) / calls

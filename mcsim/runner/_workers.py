@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from mcsim._core.errors import McsimError
 from mcsim.runner._dask import dask_client, dask_map
 from mcsim.runner._experiment import Settings
-from mcsim.runner._memory import freed_memory_kept, keep_freed_memory
+from mcsim.runner._memory import keep_freed_memory, release_freed_memory
 from mcsim.runner._shipping import PickledCall, Sender
 
 _In = TypeVar("_In")
@@ -68,7 +68,8 @@ class Pool(ExitStack):
     def _config(self) -> dict[str, Any]:
         settings = self.settings
         self.enter_context(threadpool_limits(1))
-        self.enter_context(freed_memory_kept())
+        keep_freed_memory()
+        self.callback(release_freed_memory)
         if settings.backend == "dask":
             client = self.enter_context(dask_client(settings.address, settings.workers))
             return {"backend": "dask", "client": client}

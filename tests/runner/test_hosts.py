@@ -3,7 +3,6 @@
 import os
 import threading
 import time
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -77,9 +76,9 @@ def test_a_hosts_allocator_settings_are_put_back(monkeypatch, environment, trim,
     limits = {}
     libc = SimpleNamespace(mallopt=limits.__setitem__, malloc_trim=lambda pad: None)
     monkeypatch.setattr(_memory, "_LIBC", libc)
-    monkeypatch.setattr(Path, "read_text", lambda *_, **__: environment)
-    with _memory.freed_memory_kept():
-        assert limits[-1] > trim
+    file = SimpleNamespace(read_text=lambda **_: environment)
+    monkeypatch.setattr(_memory, "Path", lambda name: file)
+    assert in_parallel(limits.get, [-1], Settings("serial"))[0] > trim
     assert limits == {-1: trim, -2: 131072, -3: mmap, -4: 65_536}
 
 
