@@ -63,8 +63,6 @@ def over_seeds(seeds, *overrides, tests=None):
 
 def assert_covers(result, truth):
     """Both the 95% interval and the standard error itself are right."""
-    from scipy import stats  # child processes import this file, and need not wait for it
-
     seeds = result.sizes["seed"]
     covered = int(((result["lower"] <= truth) & (truth <= result["upper"])).sum())
     assert scipy.stats.binomtest(covered, seeds, 0.95).pvalue > 1e-3
