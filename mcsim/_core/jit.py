@@ -14,7 +14,10 @@ from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
 
 _F = TypeVar("_F", bound=Callable[..., Any])
-_VECTOR_MATH = hashlib.blake2s(Path(__file__).with_name("vector_math.py").read_bytes()).hexdigest()
+_COMMON_CODE = hashlib.blake2s(
+    Path(__file__).read_bytes() + Path(__file__).with_name("vector_math.py").read_bytes()
+).hexdigest()
+_operators: dict[bool, dict[Any, Any]] = {True: {}, False: {}}  # by whether sums may be reordered
 
 
 def kernel(function: _F) -> _F:
@@ -44,9 +47,13 @@ def inlined_kernel(function: _F) -> _F:
     return _compile(function, fastmath=False, inline=True)
 
 
-class _WithoutOverlaps(Compiler):
+class _Pipeline(Compiler):
     def define_pipelines(self) -> Any:
-        self.state.flags.noalias = True
+        flags = self.state.flags
+        flags.noalias = not flags.nrt  # an `inlined_kernel`
+        # numba compiles an operator such as `**` once, under the fast-math flags of its first user.
+        # A kernel's last bits would then depend on what had been compiled before it.
+        self.state.targetctx.cached_internal_func = _operators[bool(flags.fastmath)]
         return super().define_pipelines()
 
 
@@ -56,8 +63,7 @@ def _compile(function: _F, *, fastmath: bool | set[str], inline: bool = False) -
     # loaded first. With reordered sums the copies differ in the last bit, so none is left to share.
     options["forceinline"] = inline or bool(fastmath)
     options["no_cfunc_wrapper"] = True  # less to compile: no kernel is passed as a pointer
-    if inline:
-        options |= {"pipeline_class": _WithoutOverlaps, "_nrt": False}
+    options |= {"pipeline_class": _Pipeline, "_nrt": not inline}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the home folder is writable
@@ -78,7 +84,7 @@ def _cache_by_digest(cache: Any, fastmath: bool | set[str], inline: bool) -> Non
     options = (sorted(fastmath) if isinstance(fastmath, set) else fastmath, inline)
 
     def name(key: Any) -> str:
-        origin = repr((key, files._source_stamp, options, _VECTOR_MATH, numba.__version__))
+        origin = repr((key, files._source_stamp, options, _COMMON_CODE, numba.__version__))
         digest = hashlib.blake2s(origin.encode(), digest_size=8).hexdigest()
         return str(files._data_name(int(digest, 16)))
 

@@ -6,11 +6,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 
 import mcsim
 from mcsim._core import vector_math
+from mcsim._core.jit import kernel, summing_kernel
 
 KERNEL = """
 from mcsim._core.jit import kernel
@@ -47,7 +49,7 @@ def foreign_names(source):
     for node in tree.body:
         if isinstance(node, ast.Assign) and names(node.value) & tainted:
             tainted |= names(*node.targets)
-    return {name for kernel in kernels_in(tree) for name in names(*kernel.body) & tainted}
+    return {name for one in kernels_in(tree) for name in names(*one.body) & tainted}
 
 
 def test_no_kernel_depends_on_another_file():
@@ -101,13 +103,24 @@ turn()
 for path in pathlib.Path("cache").rglob("*.nbc"):
     path.write_bytes(path.read_bytes()[:100])
 turn()
-importlib.import_module("mcsim._core.jit")._VECTOR_MATH = "another version"
+importlib.import_module("mcsim._core.jit")._COMMON_CODE = "another version"
 turn()
 """
     (here / "k.py").write_text(KERNEL.format(1))
     environment = os.environ | {"NUMBA_CACHE_DIR": str(here / "cache")}
     found = subprocess.check_output([sys.executable, "-Bc", script], env=environment, text=True)
     assert found.splitlines() == ["2 1", "2 0", "11 1", "11 1", "11 0", "11 1", "11 1"]
+
+
+def test_a_kernel_keeps_its_own_arithmetic_whatever_was_compiled_before():
+    """Under the user's flags, x ** 2 could assume that NaN is absent, or be fused into a sum."""
+    numba.njit(error_model="numpy", fastmath=True)(lambda x, n: x**n)(1.5, 2)
+
+    for compiler, is_fast in ((summing_kernel, True), (kernel, False)):
+        compiled = compiler(eval("lambda x, n: x**n"))  # without a file, so never cached
+        assert compiled(1.5, 2) == 2.25
+        (code,) = compiled.inspect_llvm().values()
+        assert ("fmul reassoc contract" in code, "fmul fast" in code) == (is_fast, False)
 
 
 def test_a_kernel_runs_where_no_cache_can_be_written(here):
