@@ -41,8 +41,9 @@ _DATE_IN_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?([01]\d)[-_.]?([0-3]\d)
 _EPOCHS = {"epoch-s": SECOND, "epoch-ms": 10**6, "epoch-us": 10**3, "epoch-ns": 1}
 _SINCE = {name: (unit, 0) for name, unit in _EPOCHS.items()} | {
     "excel": (DAY, -25_569), "matlab": (DAY, -719_529), "sas": (SECOND, -3653),
-    "stata": (10**6, -3653),
+    "stata": (10**6, -3653), "dotnet": (100, -719_162),
 }  # fmt: skip
+_LOOK_ALIKES = {"epoch-s": "sas", "epoch-ms": "stata", "epoch-ns": "dotnet"}  # by their size
 _AFTER_MIDNIGHT = {
     "day-fraction": DAY, "minutes": MINUTE, "seconds": SECOND, "milliseconds": 10**6,
     "microseconds": 10**3, "nanoseconds": 1,
@@ -377,14 +378,13 @@ def _decoded(numbers: np.ndarray, format: str) -> Ints:
 def _what_is_counted(numbers: np.ndarray, dated: bool) -> str:
     """The one format that suits these numbers. They are times of day if the date is known."""
     numbers = np.unique(numbers[numbers >= 0][:: 1 + len(numbers) // 200_000])
-    decoded = ((format, _decoded(numbers, format)) for format in _FORMATS)
-    known = {format: values[values != NO_TIME] for format, values in decoded}
+    known = {name: (one := _decoded(numbers, name))[one != NO_TIME] for name in _FORMATS}
     times = {format: one for format, one in known.items() if len(one) > 0.99 * len(numbers)}
     formats = []
     if not dated and (epoch := epoch_format(numbers)):
-        if np.median(known[epoch]) < _LATEST:
+        if np.median(known[epoch]) < _LATEST and "dotnet" not in times:
             return epoch
-        formats = [epoch, *(one for one in ("sas", "stata") if _SINCE[one][0] == _EPOCHS[epoch])]
+        formats = [one for one in times if one in (epoch, _LOOK_ALIKES.get(epoch))]
     if not dated and len(np.unique(numbers // 1)) <= len(numbers) / 4:  # several prices a day
         days = [format for format in ("excel", "matlab") if format in times]
         formats += [one for one in days if times[one][0] > DAY and times[one][-1] < _LATEST]

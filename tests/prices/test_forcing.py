@@ -23,6 +23,7 @@ PRICES = walk(TIMES).round(2).to_numpy()
 OTHER = walk(TIMES, seed=1, level=50).round(2).to_numpy()
 SECONDS = (TIMES - TIMES.normalize()).total_seconds().astype(int)
 SINCE_1960 = (TIMES - pd.Timestamp("1960")).total_seconds().astype(int)
+DOTNET_TICKS = TIMES.as_unit("us").asi8 * 10 + 621_355_968_000_000_000
 DATENUMS = SINCE_1960 / 86_400 + 715_876
 
 
@@ -48,6 +49,7 @@ def assert_as_written(frame):
         (TIMES.strftime("%y%j%H%M"), {"time_format": "%y%j%H%M"}),
         (SINCE_1960, {"time_format": "sas"}),
         (SINCE_1960 * 1000, {"time_format": "stata"}),
+        (DOTNET_TICKS, {"time_format": "dotnet"}),
         (TIMES.as_unit("ns").asi8, {"time_format": "epoch-ns"}),
         (TIMES.strftime("%H:%M:%S"), {"date": "2024-01-12"}),
         (TIMES.strftime("%Hh%M"), {"date": "2024-01-12", "time": 1, "time_format": "%Hh%M"}),
@@ -58,6 +60,11 @@ def assert_as_written(frame):
 )
 def test_stamps(saved, stamps, options, header):
     assert_as_written(read_prices(saved(time=stamps, price=PRICES, header=header), **options))
+
+
+def test_dotnet_ticks_do_not_pass_for_nanoseconds_of_1990(saved):
+    with pytest.raises(InputError, match="--time-format dotnet"):
+        read_prices(saved(time=DOTNET_TICKS, price=PRICES))
 
 
 def test_a_date_in_the_name_serves_a_file_without_one(saved):
