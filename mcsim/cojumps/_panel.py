@@ -27,11 +27,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Bools, Floats, Ints, as_asset_returns, check_count, check_level
+from mcsim._core.draws import Draws
 from mcsim._core.errors import InputError
 from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sample import coarsen
 from mcsim._core.sharing import frozen, shared
+from mcsim._core.streams import Streams
 from mcsim._core.traits import declare
 from mcsim.cojumps._correlated import Correlation, check_correlation, correlate, root_of
 from mcsim.measures.building_blocks import (
@@ -48,8 +50,8 @@ _FEWEST_INTERVALS = 3  # two studentised values are always ±1/√2
 # Closer together towards 90°, where the critical values bend most.
 _ANGLES = np.radians([0, 15, 30, 40, 50, 60, 68, 75, 80, 84, 87, 89, 90])
 _MOST_PARTS = 100  # about four minutes each
-# A stream that no experiment's seed leads to, so the null is independent of what it judges.
-_SEED = np.random.SeedSequence(int.from_bytes(b"null law of the panel co-jump tests"))
+# No part of an experiment has a stream of this name, so the null is independent of what it judges.
+_STREAM = "null law of the panel co-jump tests"
 _NORMALS_AT_ONCE = 2**17
 _POOLED_INTERVALS = 2**20
 _simulating = threading.Lock()  # threads that need the same null wait for one simulation
@@ -354,12 +356,12 @@ def _simulate(null: _NullDesign, step: int) -> dict[str, Floats]:
     pooled = np.empty((len(variances), pooled_days, intervals), np.float32)
     maxima = np.empty((len(variances), null.days), np.float32)
 
-    rng = np.random.default_rng(_SEED)
+    normals = Draws(Streams(0), _STREAM).normals
     root = None if null.correlation is None else root_of(null.correlation)
     at_once = max(16, _NORMALS_AT_ONCE // (null.assets * len(deviations)))
     for first in range(0, null.days, at_once):
         shape = (min(at_once, null.days - first), null.assets, len(deviations))
-        shocks = rng.standard_normal(shape)
+        shocks = normals(shape)
         if len(gaps) > 1:
             shocks *= deviations
         if root is None:

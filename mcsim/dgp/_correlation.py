@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 
 from mcsim._core.checks import Floats, check_number, symmetric_root
+from mcsim._core.draws import Draws, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import number, set_field
 from mcsim._core.files import as_path
 from mcsim._core.jit import kernel
-from mcsim.dgp._draws import Draws, tiles
 from mcsim.dgp._matrix_file import read_matrix
 from mcsim.dgp._parts import Part, PerAsset, by_asset, per_asset
 

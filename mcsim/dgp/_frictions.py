@@ -13,12 +13,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from mcsim._core.checks import Bools, Floats
+from mcsim._core.draws import Draws, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Flag, number, one_of
 from mcsim._core.jit import kernel
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exp, fma, log
-from mcsim.dgp._draws import Draws, tiles
 from mcsim.dgp._parts import (
     NonNegativePerAsset,
     Part,

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from mcsim._core.checks import Floats, Ints, check_count
+from mcsim._core.draws import Draws, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import (
     Flag,
@@ -28,7 +29,6 @@ from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exp, log, sin_pi
 from mcsim.dgp._arrivals import Arrivals, Arrived, Calendar
-from mcsim.dgp._draws import Draws, tiles
 from mcsim.dgp._parts import Part, PerAsset, UserFunction, by_asset, per_asset, users_shape
 from mcsim.dgp._sizes import FixedSize, Size, check_size
 

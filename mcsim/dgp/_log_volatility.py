@@ -14,13 +14,13 @@ import numpy as np
 from scipy import fft, special
 
 from mcsim._core.checks import Floats, check_number
+from mcsim._core.draws import Draws, shared_normals, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Fraction, NonNegative, Positive, Real, number, one_of, set_field
 from mcsim._core.jit import kernel
 from mcsim._core.sample import coarsen
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exponentiate, fma, log
-from mcsim.dgp._draws import Draws, shared_normals, tiles
 from mcsim.dgp._parts import (
     NonNegativePerAsset,
     Part,

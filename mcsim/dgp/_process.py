@@ -14,6 +14,7 @@ from typing import Annotated, Any, NamedTuple, cast
 import numpy as np
 
 from mcsim._core.checks import Floats, Seed, check_count, check_number
+from mcsim._core.draws import tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Real, set_field, whole_number
 from mcsim._core.sample import JumpEvents, Sample, coarsen
@@ -22,7 +23,6 @@ from mcsim._core.streams import Streams
 from mcsim.dgp._arrivals import Calendar, FixedCount
 from mcsim.dgp._bursts import Burst
 from mcsim.dgp._correlation import Correlation, check_correlation
-from mcsim.dgp._draws import tiles
 from mcsim.dgp._frictions import Friction, FunctionFriction, observe
 from mcsim.dgp._jumps import FunctionJumps, Jumps, Source
 from mcsim.dgp._parts import Part, errors_of, is_function

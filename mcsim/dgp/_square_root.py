@@ -20,6 +20,7 @@ import numpy as np
 from scipy import special
 
 from mcsim._core.checks import Floats, Ints
+from mcsim._core.draws import normals_by_tile, shared_normals, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import NonNegative, Positive, number, one_of
 from mcsim._core.jit import inlined_kernel, kernel
@@ -28,7 +29,6 @@ from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import fma
 from mcsim.dgp._arrivals import Calendar, StateDependent
-from mcsim.dgp._draws import normals_by_tile, shared_normals, tiles
 from mcsim.dgp._jumps import Jumps
 from mcsim.dgp._volatility import (
     STEPS_FOR_VARIANCE_JUMPS,

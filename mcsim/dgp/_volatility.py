@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._core.checks import Floats
+from mcsim._core.draws import Draws, normals_by_tile, shared_normals
 from mcsim._core.jit import kernel
 from mcsim._core.sample import JumpEvents
 from mcsim._core.streams import Streams
 from mcsim._core.traits import name_of
 from mcsim.dgp._correlation import Correlation
-from mcsim.dgp._draws import Draws, normals_by_tile, shared_normals
 from mcsim.dgp._jumps import Jumps
 from mcsim.dgp._parts import Part, PerAsset, PositivePerAsset, UserFunction, by_asset, users_shape
 

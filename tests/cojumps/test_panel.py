@@ -7,6 +7,8 @@ import pytest
 from range_reference import panel_z
 
 from mcsim import InputError
+from mcsim._core.draws import Draws
+from mcsim._core.streams import Streams
 from mcsim.cojumps import _panel, zmcp, zmcr, zmfhllc
 
 DESIGNS = [
@@ -137,7 +139,7 @@ def test_a_cojump_is_found_and_an_own_jump_is_not(test, options):
 
 def test_the_null_reads_prices_at_the_same_uneven_times():
     """Its own draws, spread over steps that are read after two and after three, rank 1 to 50."""
-    shocks = np.random.default_rng(_panel._SEED).standard_normal((50, 3, 12, 2))
+    shocks = Draws(Streams(0), _panel._STREAM).normals((50, 3, 12, 2))
     steps = np.insert(shocks * np.sqrt([2, 1]), 0, 0.0, axis=-1).reshape(50, 3, 36)
     result = zmcr(steps, intervals=12, subintervals=2, correlation=0, null_days=50)
     # Rounding decides whether a draw reaches itself.

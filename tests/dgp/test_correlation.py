@@ -3,8 +3,8 @@ import pytest
 from monte_carlo import assert_mean
 
 from mcsim import InputError, dgp
+from mcsim._core.draws import Draws
 from mcsim._core.streams import Streams
-from mcsim.dgp._draws import Draws
 
 LOADINGS = np.array([0.9, -0.3, 0.5])
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.1], [-0.2, 0.1, 1]]

@@ -6,10 +6,10 @@ from monte_carlo import assert_mean, assert_same_mean
 from scipy import stats
 
 from mcsim import dgp
+from mcsim._core.draws import Draws
 from mcsim._core.files import shipped
 from mcsim._core.streams import Streams
 from mcsim.config import process_from_file
-from mcsim.dgp._draws import Draws
 
 SLOW, FAST = dgp.Factor(0.5, 0.4, -0.3), dgp.Factor(1.386, 1.5, -0.5, feedback=0.25)
 

@@ -4,8 +4,8 @@ from monte_carlo import assert_mean
 from scipy import signal, stats
 
 from mcsim import dgp
+from mcsim._core.draws import Draws
 from mcsim._core.streams import Streams
-from mcsim.dgp._draws import Draws
 from mcsim.dgp._frictions import PricePaths
 
 

@@ -9,8 +9,8 @@ import pytest
 from scipy import special, stats
 
 from mcsim import dgp
+from mcsim._core.draws import LANES, ROUND, Draws, box_muller, next_words, seeded_lanes
 from mcsim._core.streams import Streams
-from mcsim.dgp._draws import LANES, ROUND, Draws, box_muller, next_words, seeded_lanes
 from mcsim.dgp._jumps import _stable
 
 
@@ -101,7 +101,7 @@ def test_the_numbers_do_not_depend_on_how_they_are_cut():
 def test_the_numbers_do_not_depend_on_the_vector_width(here):
     """Compiled for a processor without AVX or fused multiplication."""
     code = (
-        "from mcsim.dgp._draws import Draws, Streams; "
+        "from mcsim._core.draws import Draws, Streams; "
         "Draws(Streams(0), 'price').normals((999,)).tofile('draws')"
     )
     environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
@@ -118,7 +118,7 @@ def test_a_sample_does_not_depend_on_the_tiles(monkeypatch):
         for model in (dgp.FactorVolatility(1, factors), dgp.SquareRootVariance(1, 1, 1, -0.5))
     ]
     whole = [process.sample(4, paths=7, rng=1) for process in processes]
-    monkeypatch.setattr("mcsim.dgp._draws._TILE_VALUES", 50)
+    monkeypatch.setattr("mcsim._core.draws._TILE_VALUES", 50)
     for process, sample in zip(processes, whole, strict=True):
         cut = process.sample(4, paths=7, rng=1)
         np.testing.assert_array_equal(cut.returns, sample.returns)

@@ -6,8 +6,8 @@ from monte_carlo import assert_mean
 from scipy import stats
 
 from mcsim import dgp
+from mcsim._core.draws import Draws
 from mcsim._core.streams import Streams
-from mcsim.dgp._draws import Draws
 
 
 def test_brownian_returns_are_scaled_normals():
@@ -48,7 +48,7 @@ def plain_square_root(model, shocks, jump):
 @pytest.mark.parametrize("scheme", ["implicit", "euler"])
 @pytest.mark.parametrize("arrivals", [dgp.FixedCount(time=0.5), dgp.StateDependent(0.3, 20)])
 def test_the_square_root_kernel_is_the_plain_scheme(arrivals, scheme, monkeypatch):
-    monkeypatch.setattr("mcsim.dgp._draws._TILE_VALUES", 5 * 3 * 9)
+    monkeypatch.setattr("mcsim._core.draws._TILE_VALUES", 5 * 3 * 9)
     jumps = dgp.Jumps(arrivals, dgp.FixedSize(0.05))
     model = dgp.SquareRootVariance(2, 0.02, 0.4, -0.6, None, 250, jumps, scheme=scheme)
     streams = Streams(5)
