@@ -187,8 +187,8 @@ def _note_findings(
             f"the prices of {name} seldom move by more than a tick in {step_text(grid.step)}, so "
             "neither the fit nor its null can be trusted; choose a longer --every"
         )
-    if poor := first_few(check.index[check["poor"]].tolist(), separator="; "):
-        notes.warn(f"the fit to {name} is poor ({poor}), so p-values from it may be off")
+    if poor := first_few(sorted({one.partition(":")[0] for one in check.index[check["poor"]]})):
+        notes.warn(f"the fit to {name} is poor in its {poor}, so p-values from it may be off")
 
 
 def _config_text(model: Model, sampled: Sampled) -> str:

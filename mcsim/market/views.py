@@ -278,12 +278,12 @@ _MEANINGS = {
     "volatility": "Root of realized variance",
     "persistence": "Autocorrelation of log RV",
     "pattern": "Size of returns, by part of the day",
-    "tails": "Returns a day beyond",
+    "tails": "Returns a day beyond each bound",
     "zeros": "Share of zero returns",
     "signature": "RV at longer steps, over RV",
     "rejections": "Share of days rejected at 1%",
 }
-BAND = "About 95% of simulated samples as long as the data lie between lower and upper."
+BAND = "The band from lower to upper holds about 95% of simulated samples of the data's length."
 
 
 def fit_tables(fit: xr.Dataset) -> pd.DataFrame:
@@ -461,7 +461,7 @@ def _sensitivity(row: pd.Series, jump: str) -> str:
 
 
 def _familiar(advice: xr.Dataset) -> Table:
-    """The textbook tests by their own p-values: false alarms on the fit, and days rejected."""
+    """The tests by their own p-values: false alarms on the fit, and days rejected."""
     config, frame, count = config_of(advice), ranking(advice), advice.sizes["day"]
     plain = frame[(frame["every"] == config["every"]) & ~frame["periodicity"]]
     alarms = plain.pivot(index="asset", columns="test", values="false_alarms")
@@ -473,7 +473,7 @@ def _familiar(advice: xr.Dataset) -> Table:
     said = ["False alarms are on the fit without its jumps; days rejected are those of the prices."]
     if few := [f"{_name(test)} {n}" for test, n in judged.min().items() if n < _MOST_DAYS * count]:
         said.append(f"Days that could be judged, of {count:,}: {', '.join(few)}.")
-    title = f"The familiar tests every {config['every']}, by their textbook p-values"
+    title = f"Each test every {config['every']}, by its own p-values, with no simulated null"
     return Table(table.rename(columns=_name), said, title)
 
 

@@ -264,7 +264,7 @@ def _read_columns(table: Table, plan: Plan, options: Options, notes: Notes) -> t
         if len(cases):
             what = f"{counted(len(cases), 'row')} with no readable {why} {cases[0]}"
             if len(cases) > max(_TOLERATED_ROWS, _TOLERATED_SHARE * kept):
-                raise InputError(f"found {what}; check --time-format, --price and --decimal")
+                raise InputError(f"found {what}; check --time, --time-format, --price or --decimal")
             notes.warn(f"dropped {what}")
     return time, stamps, data
 

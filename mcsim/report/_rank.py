@@ -307,7 +307,7 @@ TOLERANCE = 1.5  # times the level: the upper end of Bradley's (1978) liberal cr
 WORST = 2.0  # times the level: a test with this size gets no credit for its power
 
 # Cells share their draws, and a result does not say how far their errors move together. These are
-# the mean correlations over seeds in the five-minute league, which docs/which-test.md checks.
+# the mean correlations over seeds in the five-minute league, which docs/validation.md checks.
 _BETWEEN_NULLS = 0.13
 _BETWEEN_ALTERNATIVES = 0.03  # that match different nulls
 _ON_ONE_NULL = 0.38  # between alternatives that match the same null
