@@ -41,9 +41,9 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def first_few(names: list[str], most: int = 6) -> str:
+def first_few(names: list[str], most: int = 6, separator: str = ", ") -> str:
     rest = len(names) - most
-    return ", ".join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
+    return separator.join(names[:most]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def in_reading_order(name: str) -> list[str | int]:

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+import scipy  # which imports `ndimage` only when it is used
 from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
 
 from mcsim._core.checks import Floats, Ints, as_returns, check_count
 from mcsim._core.errors import InputError
@@ -198,7 +198,7 @@ def _weighted_deviation(
     factors = np.nan_to_num(_unit_mean_square(deviation), nan=1.0)
     for short in np.unique(days[(days >= MIN_DAYS) & (days < _ENOUGH_DAYS)]):
         own, width = factors[days == short], 2 * math.ceil(_ENOUGH_DAYS / short) + 1
-        floor = np.sqrt(uniform_filter1d(own**2, width, mode="nearest"))
+        floor = np.sqrt(scipy.ndimage.uniform_filter1d(own**2, width, mode="nearest"))
         factors[days == short] = _unit_mean_square(np.maximum(own, floor))
     return np.where((days >= MIN_DAYS)[..., None], factors, np.nan)
 
