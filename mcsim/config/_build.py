@@ -33,9 +33,10 @@ class Builder:
 
     def once(self, make: Callable[..., Any], node: Any, *more: Any) -> Any:
         """`make(node, *more)`, remembered for this very node, which is held to keep its id."""
-        if (known := self._made.get((make, id(node), more))) is None:
-            known = self._made[make, id(node), more] = make(node, *more), node
-        return known[0]
+        key = (make.__name__, id(node), more)  # `make` itself would keep this builder alive
+        if key not in self._made:
+            self._made[key] = make(node, *more), node
+        return self._made[key][0]
 
     def build(self, node: Any, key: str) -> Any:
         return self.once(self._build, node, key) if isinstance(node, dict | list) else node
