@@ -17,7 +17,7 @@ from mcsim._core.checks import Floats, check_number
 from mcsim._core.draws import Draws, shared_normals, tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Fraction, NonNegative, Positive, Real, number, one_of, set_field
-from mcsim._core.jit import kernel
+from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
 from mcsim._core.sample import coarsen
 from mcsim._core.streams import Streams
 from mcsim._core.vector_math import exponentiate, fma, log
@@ -41,45 +41,70 @@ from mcsim.dgp._volatility import (
 Tile = tuple[slice, Floats, Floats]
 
 
+@inlined_kernel
+def _two_steps(shock: Floats, at: int, terms: tuple[float, ...]) -> tuple[float, ...]:
+    """The a and b of y → a·y + b, for step number `at`, and for that step with the next."""
+    (keep, feedback, pull, sd), one, two = terms, shock[at], shock[at + 1]
+    a, next_a = (fma(feedback, one, keep), fma(feedback, two, keep)) if feedback else (keep, keep)
+    b, next_b = fma(sd, one, pull), fma(sd, two, pull)
+    return a, b, next_a * a, fma(next_a, b, next_b)
+
+
+@inlined_kernel
+def _walk(shock: Floats, y: float, terms: tuple[float, ...], path: Floats) -> float:
+    """Fill the `path` of y' = (keep + feedback·ε) y + pull + sd·ε, and give the y that follows it.
+
+    A step is linear in y, so four are taken at once, and fewer operations wait in turn.
+    """
+    keep, feedback, pull, sd = terms
+    for four in range(shock.size // 4):
+        a1, b1, a2, b2 = _two_steps(shock, 4 * four, terms)
+        a3, b3, a4, b4 = _two_steps(shock, 4 * four + 2, terms)
+        path[4 * four], path[4 * four + 1] = y, fma(a1, y, b1)
+        path[4 * four + 2] = halfway = fma(a2, y, b2)
+        path[4 * four + 3] = fma(a3, halfway, b3)
+        y = fma(a4 * a2, y, fma(a4, b2, b4))
+    for step in range(shock.size // 4 * 4, shock.size):
+        path[step], y = y, keep * y + pull + (feedback * y + sd) * shock[step]
+    return y
+
+
 @kernel
 def _advance(
-    shocks: Floats, first: int, days: int, start: Floats, x: Floats, terms: Floats, out: Floats
-) -> None:
-    """Add loading·x at the start of each step, where x' = keep·x + pull + sd (1 + feedback·x) ε.
+    shocks: Floats, first: int, days: int, start: Floats, y: Floats, terms: Floats, level: float
+) -> Floats:
+    """y = level + loading·x before each step, where x' = keep·x + pull + sd (1 + feedback·x) ε.
 
     The arrays are `(day, asset, step)` from day `first` on. After every `days` days, x takes the
-    next row of `start`. Two steps are taken at once, so that fewer operations wait in turn.
+    next row of `start`.
     """
-    rows, assets, steps = shocks.shape
+    (rows, assets, _), out = shocks.shape, np.empty(shocks.shape)
     for row in range(rows):
         for asset in range(assets):
             keep, pull, sd, feedback, loading = terms[asset]
-            shock, total = shocks[row, asset], out[row, asset]
-            now = x[asset] if (first + row) % days else start[(first + row) // days, asset]
-            for pair in range(steps // 2):
-                one, two = shock[2 * pair], shock[2 * pair + 1]
-                keep_one = fma(sd * feedback, one, keep) if feedback else keep
-                keep_two = fma(sd * feedback, two, keep) if feedback else keep
-                one, two = fma(sd, one, pull), fma(sd, two, pull)
-                total[2 * pair] = fma(loading, now, total[2 * pair])
-                total[2 * pair + 1] = fma(loading, fma(keep_one, now, one), total[2 * pair + 1])
-                now = fma(keep_two * keep_one, now, fma(keep_two, one, two))
-            if steps % 2:
-                total[-1] += loading * now
-                now = keep * now + pull + sd * (1 + feedback * now) * shock[-1]
-            x[asset] = now
+            pull = level * (1 - keep) + loading * pull
+            shock, path, now = shocks[row, asset], out[row, asset], y[asset]
+            if (first + row) % days == 0:
+                now = level + loading * start[(first + row) // days, asset]
+            if feedback:
+                of_y = keep, sd * feedback, pull, sd * (loading - feedback * level)
+                now = _walk(shock, now, of_y, path)
+            else:  # as a constant, the zero leaves a shorter loop
+                now = _walk(shock, now, (keep, 0.0, pull, sd * loading), path)
+            y[asset] = now
+    return out
 
 
 @kernel
 def _retreat(
-    shocks: Floats, first: int, days: int, start: Floats, x: Floats, terms: Floats, out: Floats
-) -> None:
+    shocks: Floats, first: int, days: int, start: Floats, x: Floats, terms: Floats, level: float
+) -> Floats:
     """`_advance` into the past, for one asset. Each shock becomes the one that leads forwards.
 
     Without feedback, x is a Gaussian autoregression, which has the same law in both directions.
     """
     keep, pull, sd, _, loading = terms[0]
-    now = x[0]
+    now, out = x[0], np.empty(shocks.shape)
     for row in range(len(shocks)):
         if (first + row) % days == 0:
             now = start[(first + row) // days, 0]
@@ -88,9 +113,10 @@ def _retreat(
             earlier = fma(keep, now, pull + sd * shock[step])
             if sd > 0:
                 shock[step] = (now - keep * earlier - pull) * (1 / sd)
-            total[step] += loading * earlier
+            total[step] = level + loading * earlier
             now = earlier
     x[0] = now
+    return out
 
 
 @kernel
@@ -112,11 +138,11 @@ def _splice(log_volatility: Floats, knot: float) -> None:
             u[i] = spliced if knot < u[i] < 1e150 else u[i]
 
 
-@kernel
+@summing_kernel
 def _sum_steps(
     ratio: Floats, shocks: Floats, sd: Floats, returns: Floats, variance: Floats
 ) -> None:
-    """From `(day, asset, step)` to intervals, in an order that does not depend on the processor."""
+    """From `(day, asset, step)` to the returns and variances of intervals."""
     days, assets, steps = ratio.shape
     intervals = returns.shape[2]
     width = steps // intervals
@@ -130,11 +156,10 @@ def _sum_steps(
                     squares[i] = (unit * level[i]) ** 2
                 continue
             for i in range(intervals):
-                a, z = level[i * width : (i + 1) * width], shock[i * width : (i + 1) * width]
-                move, square = (a[-1] * z[-1], a[-1] ** 2) if width % 2 else (0.0, 0.0)
-                for pair in range(width // 2):
-                    move += a[2 * pair] * z[2 * pair] + a[2 * pair + 1] * z[2 * pair + 1]
-                    square += a[2 * pair] ** 2 + a[2 * pair + 1] ** 2
+                move = square = 0.0
+                for step in range(i * width, (i + 1) * width):
+                    move += level[np.uint64(step)] * shock[np.uint64(step)]
+                    square += level[np.uint64(step)] ** 2
                 moves[i], squares[i] = unit * move, unit * unit * square
 
 
@@ -245,11 +270,14 @@ class _FactorSimulator:
     def _log_ratio(
         self, plan: SimulationPlan, cut: slice, shocks: list[Floats], state: Floats
     ) -> Floats:
-        total = np.full(shocks[0].shape, self.level)
         days = plan.paths * plan.days // self.start.shape[1]
         step = _retreat if plan.ends_at else _advance
-        for shock, start, x, terms in zip(shocks, self.start, state, self.terms, strict=True):
-            step(shock, cut.start, days, start, x, terms, total)
+        factors = enumerate(zip(self.start, state, self.terms, strict=True))
+        total, *others = (
+            step(shocks[k], cut.start, days, *own, 0.0 if k else self.level) for k, own in factors
+        )
+        for other in others:
+            total += other
         if self.knot is not None:
             _splice(total.reshape(-1), self.knot)
         return total

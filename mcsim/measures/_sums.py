@@ -291,30 +291,30 @@ def _power(size: float, power: float) -> float:
 def _fill_split_sums(
     returns: Floats, power: float, bound: Floats, heads: Bools, out: Floats
 ) -> None:
-    for day in range(len(returns)):
-        given = returns[day], bound[day], heads[min(day, len(heads) - 1)]
-        if power == 2.0:
-            sums = _split(2.0, *given)
-        else:
-            sums = _split(4.0, *given) if power == 4.0 else _split(power, *given)
+    """Powers other than 2 and 4 are taken in a pass of their own, several days at a time."""
+    (days, n), flat = returns.shape, returns.reshape(-1)
+    at_once = max(1024 // n, 1)
+    powers, is_other = np.empty(at_once * n), power != 2.0 and power != 4.0
+    for day in range(days):
+        first, coins, limit = day % at_once * n, min(day, len(heads) - 1), bound[day]
+        if not first and is_other:
+            _fill_powers(flat[day * n :], power, powers[: min(at_once, days - day) * n])
+        small = small_squared = small_signed = signed_variation = large = variation = 0.0
+        for j in range(n):
+            square = returns[day, j] ** 2
+            raised = square if power == 2.0 else square * square
+            raised = powers[np.uint64(first + j)] if is_other else raised
+            is_small, sign = abs(returns[day, j]) <= limit, 1.0 if heads[coins, j] else -1.0
+            kept, kept_square = (raised, square) if is_small else (0.0, 0.0)
+            small += kept
+            small_squared += kept * kept
+            small_signed += sign * kept
+            signed_variation += sign * kept_square
+            large += 0.0 if is_small else raised
+            variation += 0.0 if is_small else square
+        sums = small, small_squared, small_signed, signed_variation, large, variation
         for k in range(len(sums)):
-            out[k, day] = sums[k] + 0.0 * (sums[4] + bound[day])  # NaN on an undefined day
-
-
-@summing_kernel
-def _split(power: float, returns: Floats, bound: float, heads: Bools) -> tuple[float, ...]:
-    small = small_squared = small_signed = signed_variation = large = variation = 0.0
-    for j in range(returns.size):
-        size = abs(returns[j])
-        within = size if size <= bound else 0.0
-        kept, beyond, sign = _power(within, power), size - within, 1.0 if heads[j] else -1.0
-        small += kept
-        small_squared += kept * kept
-        small_signed += sign * kept
-        signed_variation += sign * within**2
-        large += _power(beyond, power)
-        variation += beyond * beyond
-    return small, small_squared, small_signed, signed_variation, large, variation
+            out[k, day] = sums[k] + 0.0 * (large + limit)  # NaN on an undefined day
 
 
 @summing_kernel
