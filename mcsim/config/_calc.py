@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim._core.checks import check_count
 from mcsim._core.errors import InputError
-from mcsim._core.text import as_typed
+from mcsim._core.text import as_typed, counted
 
 Lookup = Callable[[str], Any]  # from a dotted key to its value
 _OPERATORS: dict[type, Callable[..., Any]] = {
@@ -57,6 +57,9 @@ def _evaluate(node: ast.expr, lookup: Lookup) -> Any:
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_evaluate(operand, lookup))
         case ast.Call(ast.Name(name), args, []) if name in _FUNCTIONS:
+            # NumPy would take one more argument as the place for its answer.
+            if len(args) != (count := getattr(_FUNCTIONS[name], "nin", len(args))):
+                raise InputError(f"{name} takes {counted(count, 'argument')}")
             return _FUNCTIONS[name](*(_evaluate(arg, lookup) for arg in args))
     raise InputError(f"only numbers, keys, + - * / // ** and {', '.join(_FUNCTIONS)} are allowed")
 

@@ -24,7 +24,7 @@ from mcsim.config._build import (
 )
 from mcsim.config._files import config_text, plain, portable, read_config
 from mcsim.config._grid import Grid, read_grid, stored
-from mcsim.config._values import Config, Values, resolve, words_in_references
+from mcsim.config._values import Config, Values, resolve, with_texts, words_in_references
 from mcsim.metrics import METRICS, FunctionMetric, Metric, PairedDifference
 
 Tests = Mapping[str, Callable[..., Any]]
@@ -103,8 +103,12 @@ def _experiment(values: Values, grid: Grid, tests: Tests) -> runner.Experiment:
 
 
 def check_read(configs: Sequence[Config], grid: Mapping[str, Sequence[Any]]) -> None:
-    """Refuse several values of a key to which no reference leads from the process or battery."""
+    """Refuse several values of a key to which no reference leads from the process or battery.
+
+    No reference leads through another dimension, whose values are fixed before the cells are made.
+    """
     read = ["dgp", "battery"]
+    configs = [with_texts(c, lambda text, at: text * (".".join(at) not in grid)) for c in configs]
     for key in read:  # it grows
         words = words_in_references([config.get(key) for config in configs])
         read += [word for word in words if word not in read]
@@ -113,7 +117,7 @@ def check_read(configs: Sequence[Config], grid: Mapping[str, Sequence[Any]]) -> 
             raise InputError(
                 f"neither dgp nor battery refers to ${{{key}}}, so its values would label equal "
                 f"cells; hand it to an option, as in '+dgp.PART.OPTION=${{{key}}}', or give it one "
-                f"value, as in {key}={values[0]}"
+                f"value, as in {key}={values[0]}. A key that is computed from it cannot be in grid"
             )
 
 
@@ -121,7 +125,10 @@ def _stored(config: Config, tests: Tests) -> Config:
     kept = stored(config)
     del kept["output"], kept["overwrite"]  # where a result lies is no part of it
     if isinstance(kept["battery"], dict):  # and not a lookup by a dimension
-        kept["battery"] |= {label: {"_target_": target_of(f, label)} for label, f in tests.items()}
+        for label, test in tests.items():  # with a partial's options, which `collect` compares
+            bound = getattr(test, "keywords", {}).items()
+            options = {name: own for name, own in bound if isinstance(own, str | int | float)}
+            kept["battery"][label] = {"_target_": target_of(test, label), **options}
     return portable(kept) | {"published": kept["published"]}
 
 

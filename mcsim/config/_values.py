@@ -53,8 +53,12 @@ def with_texts(tree: Any, change: Callable[[str, KeyPath], Any], path: KeyPath =
 
 
 def words_in_references(tree: Any) -> list[str]:
-    """Every word that may name a key. It errs towards too many: `a-b` gives `a`, `b` and `a-b`."""
+    """Every word that may name a top-level key: `dgp`, but not `intervals`, in `${dgp.intervals}`.
+
+    It errs towards too many: `a-b` gives `a`, `b` and `a-b`.
+    """
     text = " ".join(node for _, node in walk(tree) if isinstance(node, str) and "${" in node)
+    text = re.sub(r"(?<=[\w}\]])\.\w+", " ", text)
     return list(dict.fromkeys(re.findall(r"\w+", text) + re.findall(r"[\w-]+", text)))
 
 
@@ -167,7 +171,7 @@ class Values:
             return self._by_omegaconf(name, args, path)
 
         try:
-            return GrammarVisitor(referred, called, None).visit(_parsed(text))
+            return _Visitor(referred, called, None).visit(_parsed(text))
         except (OmegaConfBaseException, TypeError) as error:
             raise InputError(f"{'.'.join(path)}: {str(error).splitlines()[0]}") from None
 
@@ -208,6 +212,17 @@ class Values:
         if not found or path in self._dimensions:
             return None
         return self._place(_absolute(str(self._filled(found[1], path)).strip(), path))
+
+
+class _Visitor(GrammarVisitor):
+    """A reference inside `calc` is one term: with `rho: -0.7`, `${rho}**2` reads `(-0.7)**2`."""
+
+    def visitInterpolation(self, ctx: Any) -> Any:
+        value, outer = super().visitInterpolation(ctx), ctx.parentCtx
+        while outer and not isinstance(outer, type(ctx)):
+            outer = outer.parentCtx
+        is_term = outer and re.match(r"\$\{\s*calc\s*:", outer.getText())
+        return f"({value})" if is_term and re.search("[-+*/]", str(value)) else value
 
 
 def _absolute(key: str, path: KeyPath) -> KeyPath:

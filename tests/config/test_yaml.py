@@ -141,3 +141,30 @@ def test_whole_numbers_in_a_list_do_not_wrap_around():
     assert repr([resolve(config, "x"), resolve(config, "y")]) == repr(
         [[1.0, 1e20], [2, 2 * 10**10]]
     )
+
+
+@pytest.mark.parametrize(
+    ("formula", "value"),
+    [("1-${rho}**2", 0.75), ("1/${dt}", 4), ("${calc:-3}**2", 9), ("${cases.${case}}", 5)],
+)
+def test_a_reference_inside_a_formula_is_one_term(formula, value):
+    config = {"rho": -0.5, "dt": "1/4", "case": "a-b", "cases": {"a-b": 5}}
+    assert resolve(config | {"x": f"${{calc:'{formula}'}}"}, "x") == value
+
+
+def test_a_function_in_a_formula_takes_no_spare_argument():
+    with pytest.raises(mcsim.InputError, match="min takes 2 arguments"):
+        resolve({"n": [1.0, 2.0], "x": "${calc:'min(n, 5, n / 2)'}"}, "x")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("+x=[1,2] jump_size=${x}", "would label equal cells"),
+        ("+intervals=[39,78] grid=[intervals] jump_size=${dgp.intervals}", "would label equal"),
+        ("+sigma=0.02 jump_size=${dgp.volatility.sigma}", "nothing refers to it"),
+    ],
+)
+def test_a_parameter_that_only_seems_to_be_read_is_refused(words, message):
+    with pytest.raises(mcsim.InputError, match=message):
+        mcsim.plan("power_curve", words)
