@@ -153,7 +153,7 @@ def _pooled(total: xr.Dataset, roots: list[str]) -> xr.Dataset:
     of_mean = xr.apply_ufunc(mean_interval, estimate, mcse, paths, **bounds)
     for name, rate, mean in zip(("lower", "upper"), of_rate, of_mean, strict=True):
         pooled[name] = rate.where(total["is_rate"], mean)
-    if "alpha" in total.dims:
+    if "alpha" in total.coords:
         verdict = xr.apply_ufunc(size_verdict, pooled["lower"], pooled["upper"], total["alpha"])
         pooled["size_verdict"] = verdict.where(total["sizes"] == total["pieces"])
     total.update({name: total[name].where(total["pieces"] < 2, pooled[name]) for name in pooled})
@@ -197,6 +197,7 @@ def _cells(mask: xr.DataArray, most: int = 5) -> str:
 _DIFFERENCES = {
     "experiment": "{0} is not {1}",
     "dimensions": "one has the dimensions {0}, and the other {1}",
+    "selection": "one was cut down to {0}, and the other to {1}",
     "release": "they come from mcsim {0} and {1}, whose defaults may differ; run the older again",
     "function": "they come from two versions of {key}; run the older one again",
     "config": "their configs differ in {key}",
@@ -212,9 +213,13 @@ def _check_alike(named: Named, compare_configs: bool) -> None:
         is_fit = "record" in part and "quantity" not in part.dims  # of a model, with all its draws
         if part.attrs.get("kind") != "experiment" or is_fit:
             raise InputError(f"{name} is not a table of scores, and only those can be collected")
+        if "test" not in part.dims or "metric" not in part.coords:
+            raise InputError(f"{name} lacks a dimension; select with a list, as in test=['bns']")
+        picked = {key: own.item() for key, own in part.coords.items() if not own.dims}
         facts = {
             ("experiment", ""): part.attrs["experiment"],
             ("dimensions", ""): ", ".join(sorted(map(str, part.dims))),
+            ("selection", ""): {key: own for key, own in picked.items() if key != "seed"},
             ("release", ""): json.loads(part.attrs.get("versions", "{}")).get("mcsim"),
             **{("function", k): code for k, code in json.loads(part.attrs["functions"]).items()},
             **{("config", key): value for key, value in (required | design).items()},

@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from closed_form import assert_identical, run_z, z_test
@@ -24,6 +26,23 @@ def test_seeds_picked_out_of_a_sweep_pool_and_are_remembered():
     picked = [piece(seed).assign_coords(seed=seed) for seed in (1, 2)]
     with pytest.raises(mcsim.InputError, match="same draws"):
         mcsim.collect([mcsim.collect(picked), picked[1]])
+
+
+def test_scores_that_were_picked_out_pool_only_with_their_like():
+    a, b = (run_z(seed=seed, jump_size=0, replications=200) for seed in (1, 2))
+    pooled = mcsim.collect([a.sel(alpha=0.05), b.sel(alpha=0.05)])
+    assert_identical(pooled, mcsim.collect([a, b]).sel(alpha=0.05))
+    with pytest.raises(mcsim.InputError, match=r"cut down to \{'alpha': 0.01\}"):
+        mcsim.collect([a.sel(alpha=0.01), b.sel(alpha=0.05)])
+    with pytest.raises(mcsim.InputError, match="select with a list"):
+        mcsim.collect([a.sel(test="z"), b.sel(test="z")])
+
+
+def test_a_partials_options_must_agree_in_other_cells_too():
+    tests = {n: {"mine": functools.partial(mcsim.jumps.pz, power=n)} for n in (2, 4)}
+    a, b = (piece(0, n, tests=tests[n], **{"dgp.intervals": 39}) for n in tests)
+    with pytest.raises(mcsim.InputError, match=r"differ in battery\.mine"):
+        mcsim.collect([a, b])
 
 
 def test_metrics_that_were_run_apart_share_their_replications_and_keep_their_options():
