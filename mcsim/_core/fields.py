@@ -48,6 +48,12 @@ def _checks(kind: Any) -> list[tuple[str, Check, bool]]:
 class Checked(ABC):  # noqa: B024  (its subclasses have abstract methods)
     """Checks each field when it is made. One whose default is None may also be None."""
 
+    def __init_subclass__(cls) -> None:
+        # Cells with equal parts share their draws, and a written `__init__` may set more than the
+        # fields that a dataclass compares. So such an object equals only itself.
+        if "__init__" in vars(cls):
+            cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
+
     def __post_init__(self) -> None:
         for name, check, optional in _checks(type(self)):
             value = getattr(self, name)

@@ -70,7 +70,9 @@ def _call(entry: Entry, returns: Floats, offered: dict[str, Any]) -> Any:
     def on(rows: Any) -> Any:
         handed = {name: offered.get(name) for name in entry.asks}
         handed |= {k: v[rows] for k, v in handed.items() if k != "rng" and v is not None}
-        return entry.function(returns[rows], **{**entry.options, **handed})
+        answer = entry.function(returns[rows], **{**entry.options, **handed})
+        # A user's function may write its next answer into the same array.
+        return answer.copy() if entry.code and isinstance(answer, np.ndarray) else answer
 
     try:
         if entry.one_day:

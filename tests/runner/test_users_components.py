@@ -40,6 +40,35 @@ def test_undefined_days_are_counted_and_left_out():
     ]
 
 
+def test_a_test_may_write_each_answer_into_the_same_array():
+    space = np.empty(1000)
+
+    def mine(returns, *, stretch=1):
+        space[: len(returns)] = z_test(returns, stretch=stretch)
+        return space[: len(returns)]
+
+    tests = {"a": mine, "b": functools.partial(mine, stretch=2)}
+    scores = run_z(tests=tests, baseline="a", levels=0.05, **KEYS)["estimate"].squeeze()
+    (first, _), (second, difference) = scores.sel(test=["a", "b"]).values
+    assert first != second
+    assert difference == pytest.approx(second - first)
+
+
+class Repeated(mcsim.dgp.FixedCount):
+    def __init__(self, times):
+        super().__init__()
+        object.__setattr__(self, "times", times)
+
+    def draw(self, rng, calendar):
+        return mcsim.dgp.FixedCount(self.times).draw(rng, calendar)
+
+
+def test_cells_do_not_share_the_draws_of_a_subclass_with_options_of_its_own():
+    part = f"++dgp.jumps.planted.arrivals={{_target_:{__name__}.Repeated,times:${{n}}}}"
+    both, alone = (run_z(part, n, jump_size=1, replications=50) for n in ("+n=[1,3]", "+n=[3]"))
+    np.testing.assert_array_equal(both["estimate"].sel(n=[3]), alone["estimate"])
+
+
 def test_scipy_results_and_one_day_functions_join_as_they_are():
     batched = functools.partial(stats.ttest_1samp, popmean=0, axis=-1)
     one_day = "+battery.each={_target_:scipy.stats.ttest_1samp,popmean:0,_one_day_:true}"
