@@ -19,7 +19,8 @@ MAX_CELLS = 1_000_000
 # Names that a result needs for its own variables and dimensions.
 _TAKEN = (
     *("test", "alpha", "metric", "asset", "time", "replication", "estimate", "mcse", "lower"),
-    *("upper", "size_verdict", "n_trials", "n_undefined", "is_rate", "record", "status"),
+    *("upper", "size_verdict", "n_trials", "n_undefined", "is_rate", "record", "status", "seeds"),
+    *("is_oracle", "shared_mcse", "process_id", "test_id", "code_id", "trace_jumps"),
 )
 Grid = dict[str, list[Any]]
 

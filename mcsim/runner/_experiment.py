@@ -318,6 +318,8 @@ def check_feasible(experiment: Experiment, settings: Settings) -> None:
     axes = (experiment.cells, experiment.labels, experiment.levels, experiment.metrics)
     scores = math.prod(map(len, axes))
     if any(isinstance(metric, Record) for metric in experiment.metrics.values()):
+        for name in experiment.grid.keys() & {"day", "quantity"}:
+            raise InputError(f"{name} cannot be a dimension beside the metric record; rename it")
         count = settings.max_replications if settings.target_mcse else experiment.replications
         scores += math.prod(map(len, axes[:2])) * count * experiment.days
     if scores > MAX_SCORES:

@@ -27,7 +27,8 @@ from mcsim.store._netcdf import load
 
 Named = Sequence[tuple[str, xr.Dataset]]
 FLAGS = ("is_rate", "is_oracle")
-_LEDGER = ("pieces", "sizes", "paths", "weighted", "own_error", "shared_error")
+# The underscores keep these apart from a user's dimensions.
+_LEDGER = ("_pieces", "_sizes", "_paths", "_weighted", "_own_error", "_shared_error")
 # What pieces may differ in. Tests and metrics are compared by label instead.
 _FREE = (
     *("seed", "replications", "runner", "grid", "battery", "metrics", "levels", "baseline", "view"),
@@ -122,14 +123,14 @@ def _with_ledger(part: xr.Dataset, labels: dict[Any, list[Any]], roots: list[str
     scored = trials + own["n_undefined"] > 0
     seeds = own.get("seed", own.get("seeds", xr.Variable((), part.attrs["seed"])))
     sums = {
-        "weighted": trials * own["estimate"] ** (1 + part["metric"].isin(roots).variable),
-        "own_error": trials**2 * (own["mcse"] ** 2 - shared**2),
-        "shared_error": trials * shared,
-        "sizes": 1 * own["size_verdict"].notnull(),
-        "pieces": 1 + 0 * trials,
+        "_weighted": trials * own["estimate"] ** (1 + part["metric"].isin(roots).variable),
+        "_own_error": trials**2 * (own["mcse"] ** 2 - shared**2),
+        "_shared_error": trials * shared,
+        "_sizes": 1 * own["size_verdict"].notnull(),
+        "_pieces": 1 + 0 * trials,
     }
     ledger = {name: values.where(trials > 0, 0) for name, values in sums.items()}
-    ledger["paths"] = scored * own["replications"]
+    ledger["_paths"] = scored * own["replications"]
     ledger["seeds"] = xr.where(scored, seeds.astype(str), "").astype(object)
     ledger["shared_mcse"] = own.get("shared_mcse", 0 * own["estimate"])
     ledger["is_oracle"] = own.get("is_oracle", xr.Variable("test", [False] * part.sizes["test"]))
@@ -141,13 +142,13 @@ def _with_ledger(part: xr.Dataset, labels: dict[Any, list[Any]], roots: list[str
 
 def _pooled(total: xr.Dataset, roots: list[str]) -> xr.Dataset:
     """Turn the ledger into scores. One that comes from a single piece stays as it was."""
-    trials, paths = total["n_trials"].where(total["n_trials"] > 0), total["paths"]
+    trials, paths = total["n_trials"].where(total["n_trials"] > 0), total["_paths"]
     most = paths.max([dim for dim in ("alpha", "metric") if dim in total.dims])
     total["replications"] = np.maximum(total["replications"], most)
-    estimate = (total["weighted"] / trials) ** (1 / (1 + total["metric"].isin(roots)))
+    estimate = (total["_weighted"] / trials) ** (1 / (1 + total["metric"].isin(roots)))
     # Every seed meets the same simulated null, so that part of the error does not average out.
-    mcse = (total["own_error"] + total["shared_error"] ** 2) ** 0.5 / trials
-    pooled = {"estimate": estimate, "mcse": mcse, "shared_mcse": total["shared_error"] / trials}
+    mcse = (total["_own_error"] + total["_shared_error"] ** 2) ** 0.5 / trials
+    pooled = {"estimate": estimate, "mcse": mcse, "shared_mcse": total["_shared_error"] / trials}
     bounds: dict[str, Any] = {"output_core_dims": [(), ()]}
     of_rate = xr.apply_ufunc(rate_interval, estimate, mcse, total["n_trials"], paths, **bounds)
     of_mean = xr.apply_ufunc(mean_interval, estimate, mcse, paths, **bounds)
@@ -155,8 +156,8 @@ def _pooled(total: xr.Dataset, roots: list[str]) -> xr.Dataset:
         pooled[name] = rate.where(total["is_rate"], mean)
     if "alpha" in total.coords:
         verdict = xr.apply_ufunc(size_verdict, pooled["lower"], pooled["upper"], total["alpha"])
-        pooled["size_verdict"] = verdict.where(total["sizes"] == total["pieces"])
-    total.update({name: total[name].where(total["pieces"] < 2, pooled[name]) for name in pooled})
+        pooled["size_verdict"] = verdict.where(total["_sizes"] == total["_pieces"])
+    total.update({name: total[name].where(total["_pieces"] < 2, pooled[name]) for name in pooled})
     needed = {
         # `seeds` stays where the attribute `seed` would not tell a later merge enough.
         "seeds": len(set(total["seeds"].values.flat) - {""}) > 1 and "seed" not in total.coords,

@@ -43,7 +43,8 @@ class Request:
             for key, value in keys.items()
         ]
         folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
-        return cls((override("experiment", experiment), *words), tuple(folders), tests or {})
+        tests = {str(label): test for label, test in (tests or {}).items()}
+        return cls((override("experiment", experiment), *words), tuple(folders), tests)
 
     def compose(self) -> config.Config:
         return config.compose(self.overrides, self.config_dirs)

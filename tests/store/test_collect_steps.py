@@ -45,6 +45,18 @@ def test_a_partials_options_must_agree_in_other_cells_too():
         mcsim.collect([a, b])
 
 
+def test_a_dimension_pools_under_any_name_or_is_refused_before_the_run():
+    def named(name, seed=0, **keys):
+        words = (f"+{name}=[0,1]", f"grid=[{name}]", f"jump_size=${{{name}}}")
+        return run_z(*words, seed=seed, replications=50, tests={1: z_test}, **keys)
+
+    pooled = mcsim.collect([named("sizes", seed) for seed in (1, 2)])
+    assert pooled["replications"].sel(sizes=1, test="1").item() == 100
+    for name in ("seeds", "day"):
+        with pytest.raises(mcsim.InputError, match=f"{name} cannot be a dimension"):
+            named(name, metrics=["record"])
+
+
 def test_metrics_that_were_run_apart_share_their_replications_and_keep_their_options():
     mean = {"name": "ndj", "per_path": True}
     pieces = [piece(seed, metrics=[one]) for seed in (1, 2) for one in ("rejection_rate", mean)]
