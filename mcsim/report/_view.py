@@ -5,6 +5,7 @@ The names of tests and metrics come from the result. Other names stand in `words
 
 import json
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,9 @@ class View:
         self.is_printed = format not in ("text", "csv")
         words = marked if self.is_printed and given["math"] else str
         self.labels = {key: words(spell(own)) for key, own in given["labels"].items()}
-        self._tests = {label: facts.title for label, facts in entry_facts(dataset).items()}
+        tests = {label: facts.title for label, facts in entry_facts(dataset).items()}
+        uses = Counter(tests.values())
+        self._tests = {k: f"{one} ({k})" if uses[one] > 1 else one for k, one in tests.items()}
         self._metrics = metric_facts(dataset)
         titles = {label: facts.title for label, facts in self._metrics.items()}
         self._headings = _DIMENSIONS | titles | self.labels

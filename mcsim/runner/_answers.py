@@ -1,5 +1,6 @@
 """Calling a battery's function, and checking what comes back."""
 
+import copy
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -71,8 +72,7 @@ def _call(entry: Entry, returns: Floats, offered: dict[str, Any]) -> Any:
         handed = {name: offered.get(name) for name in entry.asks}
         handed |= {k: v[rows] for k, v in handed.items() if k != "rng" and v is not None}
         answer = entry.function(returns[rows], **{**entry.options, **handed})
-        # A user's function may write its next answer into the same array.
-        return answer.copy() if entry.code and isinstance(answer, np.ndarray) else answer
+        return _copied(answer) if entry.code else answer
 
     try:
         if entry.one_day:
@@ -83,6 +83,14 @@ def _call(entry: Entry, returns: Floats, offered: dict[str, Any]) -> Any:
         return _joined(list(map(on, cuts)), np.concatenate)
     except SystemExit as stop:
         raise InputError(f"it called sys.exit({stop.code!r}); raise an error instead") from stop
+
+
+def _copied(answer: Any) -> Any:
+    """A user's function may write its next answer into the same arrays."""
+    if isinstance(answer, TestResult | Estimate):
+        answer = copy.copy(answer)
+        vars(answer).update({name: _copied(own) for name, own in vars(answer).items()})
+    return answer.copy() if isinstance(answer, np.ndarray) and answer.flags.writeable else answer
 
 
 def _joined(parts: list[Any], join: Callable[[list[Any]], Floats]) -> Any:

@@ -40,18 +40,27 @@ def test_undefined_days_are_counted_and_left_out():
     ]
 
 
-def test_a_test_may_write_each_answer_into_the_same_array():
+@pytest.mark.parametrize("wrap", [np.asarray, lambda p: mcsim.TestResult(p, p)])
+def test_a_test_may_write_each_answer_into_the_same_array(wrap):
     space = np.empty(1000)
 
     def mine(returns, *, stretch=1):
         space[: len(returns)] = z_test(returns, stretch=stretch)
-        return space[: len(returns)]
+        return wrap(space[: len(returns)])
 
     tests = {"a": mine, "b": functools.partial(mine, stretch=2)}
     scores = run_z(tests=tests, baseline="a", levels=0.05, **KEYS)["estimate"].squeeze()
     (first, _), (second, difference) = scores.sel(test=["a", "b"]).values
     assert first != second
     assert difference == pytest.approx(second - first)
+
+
+def test_two_tests_with_one_title_are_told_apart():
+    words = "+battery.bns._title_=Same +battery.jo._title_=Same metrics=[rejection_rate]"
+    result = mcsim.run("power_curve", words, jump_size=0, replications=10)
+    text = mcsim.table(result, format="markdown")
+    assert "Same (bns)" in text
+    assert "Same (jo)" in text
 
 
 class Repeated(mcsim.dgp.FixedCount):
