@@ -36,7 +36,7 @@ else:
     from backports import zstd
 
 MISSING = {"", *VENDORS["missing"]}
-NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\s*[$€£¥]?")
+NUMBER = re.compile(r"[$€£¥]?\s*[-+]?[.,]?\d[\d.．,'’\s]*(?:[eE][-+]?\d+)?\s*[$€£¥]?")
 _HEAD_ROWS, _CHUNK_ROWS = 1000, 250_000
 # Prices shrink to about a tenth when packed. Only rows that repeat shrink to a hundredth.
 _MOST_EXPANSION, _ANY_EXPANSION = 100, 200_000_000

@@ -67,6 +67,11 @@ def test_dotnet_ticks_do_not_pass_for_nanoseconds_of_1990(saved):
         read_prices(saved(time=DOTNET_TICKS, price=PRICES))
 
 
+def test_a_first_price_in_full_width_characters_is_no_title(saved):
+    wide = str(PRICES[0]).translate(str.maketrans("0123456789.", "０１２３４５６７８９．"))
+    assert_as_written(read_prices(saved(time=TIMES, price=[wide, *PRICES[1:]])))
+
+
 def test_a_date_in_the_name_serves_a_file_without_one(saved):
     assert_as_written(read_prices(saved("A_20240112.csv", time=SECONDS, price=PRICES)))
     with pytest.raises(InputError, match="--date"):
