@@ -282,7 +282,7 @@ def coarse_power_sum(returns: Floats, power: float, step: int) -> Floats:
 
 @summing_kernel
 def _power(size: float, power: float) -> float:
-    """size^power. Callers pass the powers 2 and 4 as constants, so that their loops vectorise."""
+    """size^power. The usual power, 4, is passed as a constant, so that its loop vectorises."""
     square = size * size
     return square if power == 2.0 else square * square if power == 4.0 else size**power
 

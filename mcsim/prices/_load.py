@@ -518,7 +518,7 @@ def _assets(families: _Families, options: Options, notes: Notes) -> dict[str, li
     for family, pieces in families.items():
         names = {piece.name for piece in pieces}
         apart = any(name[0] in wanted and name[0] != family[0] for name in names)
-        together = _take_turns(_merged(pieces)) and not apart if len(names) > 1 else options.name
+        together = not apart and _take_turns(_merged(pieces)) if len(names) > 1 else options.name
         for piece in pieces:
             found[tuple(filter(None, family if together else piece.name))].append(piece)
     # A share class or a contract joins the name only where there is another to tell it from.

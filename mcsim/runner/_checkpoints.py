@@ -8,7 +8,6 @@ has open.
 
 import io
 import time
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
@@ -17,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
-from mcsim._core.errors import McsimWarning
 from mcsim._core.files import replacing
+from mcsim._core.plausibility import warn_caller
 from mcsim._core.seal import is_intact, sealed
 from mcsim.runner._identity import own_code
 from mcsim.runner._schedule import Series, State
@@ -115,5 +114,5 @@ def _read(path: Path) -> dict[str, State]:
                 key.decode(): State(done, tuple(islice(totals, count)), *replay)
                 for key, count, done, *replay in zip(*columns, strict=True)
             }
-    warnings.warn(f"{path} is damaged, so its work is done again", McsimWarning, stacklevel=2)
+    warn_caller(f"{path} is damaged, so its work is done again")
     return {}

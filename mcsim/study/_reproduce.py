@@ -131,7 +131,8 @@ def _matching(wanted: str | Sequence[str]) -> list[str]:
 def _write_constraints(path: Path, results: list[xr.Dataset], overwrite: bool) -> None:
     is_ours = not path.is_file() or path.read_bytes().startswith(_CONSTRAINTS_MARK.encode())
     if not (is_ours or overwrite):
-        return warn_caller(f"{path} is kept, as mcsim did not make it")
+        warn_caller(f"{path} is kept, as mcsim did not make it")
+        return
     text = f"{_CONSTRAINTS_MARK}. To install these, add -c constraints.txt to pip install.\n"
     text += requirements(_LIBRARIES)
     for result in results:  # the folder may hold results of earlier runs

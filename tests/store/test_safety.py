@@ -29,7 +29,7 @@ def flipped(data, place):
 def test_a_flipped_bit_anywhere_is_noticed(result, here):
     data = (here / "z.nc").read_bytes()
     named = [data.index(text) for text in (b"rejection_rate", result["estimate"].values.tobytes())]
-    for place in [*named, *range(0, len(data), 997), *range(len(data) - 90, len(data))]:
+    for place in [*named, *range(0, len(data), 211), *range(len(data) - 90, len(data))]:
         (here / "bad.nc").write_bytes(flipped(data, place))
         with pytest.raises(mcsim.InputError, match=r"bad\.nc is damaged"):
             mcsim.load("bad.nc")
