@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.inference import PARAMETERS, import_arviz
-from mcsim.inference.dynamics._dynamics import Chain, Sampler
+from mcsim.inference.dynamics._chain import Chain, Sampler, sweep
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from inference import daily_model
@@ -27,15 +27,14 @@ def sweep_cost(rng: np.random.Generator) -> None:
     chains = []
     for days in LENGTHS:
         chain = Chain.start(daily_model.simulate(daily_model.TYPICAL, days, rng)[0], True, 0.0, rng)
-        for sweep in range(200):
-            chain.sweep(rng, hold_days=sweep < 20)
+        sweep(chain, rng, 20, True)
+        sweep(chain, rng, 180, False)
         chains.append(chain)
     best = np.full(len(LENGTHS), np.inf)
     for _ in range(5):  # interleaved, so that a busy moment does not fall on one length
         for index, chain in enumerate(chains):
             start = time.process_time()
-            for _ in range(100):
-                chain.sweep(rng)
+            sweep(chain, rng, 100, False)
             best[index] = min(best[index], (time.process_time() - start) / 100)
     per_day = best / LENGTHS
     table = {"ms a sweep": 1e3 * best, "ns a day": 1e9 * per_day, "ratio": per_day / per_day[0]}

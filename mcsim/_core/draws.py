@@ -85,6 +85,14 @@ def _fill_rounds(state: Bits, out: Floats, normal: bool) -> None:
 
 
 @kernel
+def fresh_draws(lanes: Bits, count: int, normal: bool) -> Floats:
+    """Normals or uniforms for a kernel that holds `seeded_lanes`. The rest of a round is lost."""
+    out = np.empty(count + -count % ROUND)
+    _fill_rounds(lanes, out, normal)
+    return out[:count]
+
+
+@kernel
 def _student(pairs: Floats, df: float) -> Floats:
     """Bailey's (1994) polar method: a pair of normals keeps its angle and gets a new radius."""
     out = np.empty(pairs.size // 2)

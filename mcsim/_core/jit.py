@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.compiler import Compiler
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -23,9 +24,8 @@ _operators: dict[bool, dict[Any, Any]] = {True: {}, False: {}}  # by whether sum
 def kernel(function: _F) -> _F:
     """Compile with numba: cached on disk, free of the GIL, and giving NaN for 0/0.
 
-    numba notices a change only in the kernel's own file, so a kernel, the kernels it calls and
-    its constants share one file. A test enforces this. The exception is `vector_math`, whose text
-    is part of every cached kernel's name.
+    It may call kernels that its file imports by name. Its constants must stand in its own file, or
+    a change to them would not reach the cache. A test enforces this.
     """
     return _compile(function, fastmath=False)
 
@@ -69,11 +69,23 @@ def _compile(function: _F, *, fastmath: bool | set[str], inline: bool = False) -
     except RuntimeError:  # neither the install nor the home folder is writable
         return cast(_F, numba.njit(**options)(function))
     if hasattr(compiled, "_cache"):  # absent under NUMBA_DISABLE_JIT
-        _cache_by_digest(compiled._cache, fastmath, inline)
+        # numba notices a change only in the kernel's own file, and not in those of its callees.
+        imported = [
+            one.origin
+            for one in function.__globals__.values()
+            if isinstance(one, Dispatcher) and one.__module__ != function.__module__
+            if hasattr(one, "origin")
+        ]
+        compiled.origin = _digest(compiled._cache._cache_file._source_stamp, imported)
+        _cache_by_digest(compiled._cache, compiled.origin)
     return cast(_F, compiled)
 
 
-def _cache_by_digest(cache: Any, fastmath: bool | set[str], inline: bool) -> None:
+def _digest(*parts: object) -> int:
+    return int.from_bytes(hashlib.blake2s(repr(parts).encode(), digest_size=8).digest())
+
+
+def _cache_by_digest(cache: Any, origin: int) -> None:
     """Name each file of machine code by all that it was compiled from, and keep no index.
 
     numba writes an index first and the code second, under a name that it reuses when the source
@@ -81,12 +93,9 @@ def _cache_by_digest(cache: Any, fastmath: bool | set[str], inline: bool) -> Non
     full disk, or a file cut short, costs a compilation and nothing else.
     """
     files, save_overload = cache._cache_file, cache.save_overload
-    options = (sorted(fastmath) if isinstance(fastmath, set) else fastmath, inline)
 
     def name(key: Any) -> str:
-        origin = repr((key, files._source_stamp, options, _COMMON_CODE, numba.__version__))
-        digest = hashlib.blake2s(origin.encode(), digest_size=8).hexdigest()
-        return str(files._data_name(int(digest, 16)))
+        return str(files._data_name(_digest(key, origin, _COMMON_CODE, numba.__version__)))
 
     def load(key: Any) -> Any:
         try:

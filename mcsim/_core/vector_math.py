@@ -1,7 +1,7 @@
 """exp, log and sine for kernels: exact to rounding, and unlike `math`'s they let a loop vectorise.
 
 No operation may be reordered, and each fused one is spelled out, so the numbers are the same at
-any vector width. This is the only file whose kernels may be called from another file's.
+any vector width.
 """
 
 import math

@@ -8,9 +8,10 @@ from mcsim.inference._regressions import (
     variance_har,
     variance_risk_premium,
 )
-from mcsim.inference.dynamics._dynamics import PARAMETERS, jump_dynamics
-from mcsim.inference.dynamics._dynamics import Sampler as Sampler
+from mcsim.inference.dynamics._chain import PARAMETERS
+from mcsim.inference.dynamics._chain import Sampler as Sampler
 from mcsim.inference.dynamics._dynamics import chosen_days as chosen_days
+from mcsim.inference.dynamics._dynamics import jump_dynamics
 from mcsim.inference.dynamics._dynamics import known_level as known_level
 from mcsim.inference.dynamics._dynamics import observed_days as observed_days
 from mcsim.inference.dynamics._summary import import_arviz as import_arviz

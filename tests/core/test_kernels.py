@@ -1,6 +1,7 @@
 """What keeps compiled code fresh, cached and optional."""
 
 import ast
+import importlib
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import numba
 import numpy as np
 import pytest
+from numba.extending import is_jitted
 
 import mcsim
 from mcsim._core import vector_math
@@ -33,7 +35,7 @@ def kernels_in(tree):
 
 
 def foreign_names(source):
-    """Names from other mcsim files that a kernel uses, directly or through its constants."""
+    """Names from other mcsim files, but kernels, that a kernel or one of its constants uses."""
     tree = ast.parse(source)
     tainted = {
         alias.asname or alias.name
@@ -41,6 +43,7 @@ def foreign_names(source):
         if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("mcsim"))
         if node.module != vector_math.__name__
         for alias in node.names
+        if not is_jitted(getattr(importlib.import_module(node.module), alias.name, None))
     }
 
     def names(*nodes):
@@ -52,9 +55,10 @@ def foreign_names(source):
     return {name for one in kernels_in(tree) for name in names(*one.body) & tainted}
 
 
-def test_no_kernel_depends_on_another_file():
+def test_no_kernel_reads_a_constant_of_another_file():
     """numba would go on serving such a kernel from its cache after that file changed."""
-    assert foreign_names("from mcsim.x import C\nD = 2 * C\n@kernel\ndef f(): return D") == {"D"}
+    source = "from mcsim._core.draws import LANES\nD = 2 * LANES\n@kernel\ndef f(): return D"
+    assert foreign_names(source) == {"D"}
     sources = {path: path.read_text() for path in Path(mcsim.__file__).parent.rglob("*.py")}
     sources = {path: text for path, text in sources.items() if "kernel\n" in text}
     assert sum(len(kernels_in(ast.parse(source))) for source in sources.values()) > 10
@@ -110,6 +114,20 @@ turn()
     environment = os.environ | {"NUMBA_CACHE_DIR": str(here / "cache")}
     found = subprocess.check_output([sys.executable, "-Bc", script], env=environment, text=True)
     assert found.splitlines() == ["2 1", "2 0", "11 1", "11 1", "11 0", "11 1", "11 1"]
+
+
+def test_a_change_in_a_callee_reaches_its_callers_in_other_files(here):
+    script = f"""
+import importlib, pathlib, k, middle, top
+for added in (1, 10):
+    pathlib.Path("k.py").write_text({KERNEL!r}.format(added))
+    print([importlib.reload(module) for module in (k, middle, top)][-1].answer(1))
+"""
+    (here / "k.py").write_text(KERNEL.format(1))
+    for name, callee in (("middle", "k"), ("top", "middle")):
+        text = f"from {callee} import answer as inner" + KERNEL.format("inner(x)")
+        (here / f"{name}.py").write_text(text)
+    assert subprocess.check_output([sys.executable, "-Bc", script]).split() == [b"4", b"13"]
 
 
 def test_a_kernel_keeps_its_own_arithmetic_whatever_was_compiled_before():

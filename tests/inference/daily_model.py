@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcsim.inference.dynamics._dynamics import PARAMETERS, Chain
+from mcsim._core.draws import seeded_lanes
+from mcsim.inference.dynamics._chain import PARAMETERS, Chain, sweep
 
 VARIANCE = ("mu", "gamma", "rho", "kappa", "theta", "sigma_v", "psi0", "psi1", "sigma_bv")
 SIZES = (
@@ -107,7 +108,8 @@ def chain_from_the_joint_law(days, known, rng):
     observed = observe(p, v, jump, rng, known)
     score = score_of(p, jump, observed[3])
     blocks = [np.array([p[name] for name in names]) for names in (VARIANCE, SIZES, ARRIVALS)]
-    return Chain(observed, True, known, *blocks, np.log(v), (jump != 0).astype(float), score, jump)
+    lanes = seeded_lanes(np.random.SeedSequence(rng.integers(2**63)))
+    return Chain(observed, True, known, *blocks, np.log(v), 1.0 * (jump != 0), score, jump, lanes)
 
 
 def _features(chain):
@@ -132,7 +134,7 @@ def _features(chain):
     }
 
 
-def geweke(rng, *, chains, steps, days, known=(0.0, 0.0), sweep=Chain.sweep):
+def geweke(rng, *, chains, steps, days, known=(0.0, 0.0), sweep=sweep):
     """z-scores for the change in each feature after `steps` sweeps, each on new data.
 
     A right sampler keeps the joint law of unknowns and data (Geweke 2004). Each chain starts from
@@ -142,12 +144,12 @@ def geweke(rng, *, chains, steps, days, known=(0.0, 0.0), sweep=Chain.sweep):
     for _ in range(chains):
         chain = chain_from_the_joint_law(days, known, rng)
         before = _features(chain)
-        sweep(chain, rng)
+        sweep(chain, rng, 1, False)
         for _ in range(steps - 1):
             p = dict(zip(PARAMETERS, chain.parameters(), strict=True))
-            chain.days = observe(p, np.exp(chain.log_v), chain.jump, rng, known)
-            chain.score = score_of(p, chain.jump, chain.days[3])
-            sweep(chain, rng)
+            chain.days[:] = observe(p, np.exp(chain.log_v), chain.jump, rng, known)
+            chain.score[:] = score_of(p, chain.jump, chain.days[3])
+            sweep(chain, rng, 1, False)
         changes.append([value - before[name] for name, value in _features(chain).items()])
     z = np.mean(changes, axis=0) / np.std(changes, axis=0, ddof=1) * np.sqrt(chains)
     return dict(zip(before, z, strict=True))

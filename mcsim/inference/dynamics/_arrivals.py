@@ -25,7 +25,9 @@ def starting_point(jumped: Floats, rng: Generator) -> Floats:
 
 
 @kernel
-def update_days(rng: Generator, odds: Floats, parameters: Floats, jumped: Floats) -> None:
+def update_days(
+    rng: Generator, uniforms: Floats, odds: Floats, parameters: Floats, jumped: Floats
+) -> None:
     """Update `jumped` (day; 0 or 1), given each day's likelihood ratio for a jump in `odds`.
 
     A day is proposed from its own intensity and odds; a change must then pass the later days.
@@ -34,9 +36,8 @@ def update_days(rng: Generator, odds: Floats, parameters: Floats, jumped: Floats
     delta = delta0
     for t in range(len(jumped)):
         # Written so that infinite odds give a jump.
-        uniform = rng.random()
-        proposed = 1.0 if uniform * (1 - delta) < (1 - uniform) * delta * odds[t] else 0.0
-        calm = delta0 * (decay - excitation) + (1 - decay) * delta
+        proposed = 1.0 if uniforms[t] * (1 - delta) < (1 - uniforms[t]) * delta * odds[t] else 0.0
+        calm = fma(1 - decay, delta, delta0 * (decay - excitation))
         if proposed != jumped[t] and _later_days_accept(rng.random(), t, calm, parameters, jumped):
             jumped[t] = proposed
         delta = calm + excitation * jumped[t]
@@ -63,7 +64,7 @@ def _later_days_accept(
         if ratio * least > uniform or ratio < uniform * least:
             break
         ratio *= 1 + change / (delta - 1 + jumped[t])
-        delta = delta0 * (decay - excitation) + excitation * jumped[t] + (1 - decay) * delta
+        delta = fma(1 - decay, delta, delta0 * (decay - excitation) + excitation * jumped[t])
         change *= 1 - decay
     return ratio > uniform
 

@@ -1,13 +1,9 @@
 """From a day's measures to posterior draws, for simulated returns and for a detection alike."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.random import Generator
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
 
 from mcsim import jumps
 from mcsim._core.checks import (
@@ -22,7 +18,7 @@ from mcsim._core.checks import (
 )
 from mcsim._core.errors import InputError
 from mcsim._core.traits import declare
-from mcsim.inference.dynamics import _arrivals, _sizes, _variance
+from mcsim.inference.dynamics._chain import PARAMETERS, Sampler
 from mcsim.inference.dynamics._variance import YEAR
 from mcsim.measures import realized_variance
 from mcsim.papers import maneesoonthorn
@@ -139,112 +135,6 @@ def jump_dynamics(
             seed = np.random.SeedSequence(entropy[path].tolist(), spawn_key=[chain])
             out[path] = sampler(days[path], level, np.random.default_rng(seed))
     return out
-
-
-# --- One Markov chain: its state, and the order in which a sweep visits the compiled blocks.
-
-_STORED = _variance.NAMES + _sizes.NAMES + _arrivals.NAMES
-# The twelve structural parameters come first, as in the paper's tables.
-PARAMETERS = (*_STORED[:6], *_sizes.NAMES[:3], *_arrivals.NAMES, *_STORED[6:9], *_sizes.NAMES[3:])
-_ORDER = [_STORED.index(name) for name in PARAMETERS]
-_UNUSED_IF_EXACT = [PARAMETERS.index(name) for name in _sizes.MEASUREMENT_ERROR]
-
-
-@dataclass
-class Chain:
-    """The unknowns of the model, which `sweep` updates in place.
-
-    `days` is (4, day): the annualised return, the log of annualised IV, the rejection (0 or 1),
-    and the log of the annualised jump magnitude, NaN where RV does not exceed IV. `known` is
-    explained in `_sizes`. `variance`, `sizes` and `arrivals` hold the parameters of those modules.
-    """
-
-    days: Floats
-    measurement_error: bool
-    known: tuple[float, float]
-    variance: Floats
-    sizes: Floats
-    arrivals: Floats
-    log_v: Floats
-    jumped: Floats
-    score: Floats
-    jump: Floats
-
-    @classmethod
-    def start(cls, days: Floats, measurement_error: bool, level: float, rng: Generator) -> "Chain":
-        """A dispersed starting point, so that R-hat can show a chain that is stuck."""
-        _, log_iv, rejected, magnitude = days = days.copy()
-        excess, jumped = np.nan_to_num(magnitude - log_iv / 2, nan=-np.inf), rejected.copy()
-        if measurement_error:
-            # A weak test misses most jumps: add the days on which RV exceeds IV by most.
-            jumped[excess > np.quantile(excess, rng.uniform(0.8, 0.97), method="lower")] = 1
-        known = (0.0, 0.0)
-        if level:
-            # The log of an excess near 0 has a long left tail, which the model would explain by
-            # many tiny jumps. So the smaller half of the calm days' excesses count as none.
-            calm = np.flatnonzero(np.isfinite(excess) & (rejected == 0))
-            magnitude[calm[np.argsort(excess[calm])[: len(calm) // 2]]] = np.nan
-            # If RV − IV is normal, the median one that is left is exceeded on one calm day in 8,
-            # and the median false alarm on a share level / 2.
-            known = (level, float(np.log(ndtri(level / 2) / ndtri(1 / 8)) / 2))
-        variance, log_v = _variance.starting_point(log_iv, rng)
-        sizes = _sizes.starting_point(measurement_error, rng)
-        parameters = (variance, sizes, _arrivals.starting_point(jumped, rng))
-        score, jump = np.zeros((2, len(jumped)))
-        return cls(days, measurement_error, known, *parameters, log_v, jumped, score, jump)
-
-    def sweep(self, rng: Generator, *, hold_days: bool = False) -> None:
-        """Update every unknown once, or with `hold_days` all but the days of the jumps."""
-        expected, precision, odds = np.empty((3, len(self.jump)))
-        returns, law = self.days[0] - self.jump, (expected, precision)
-        _variance.update_variance(rng, returns, self.days[1], self.variance, self.log_v, *law)
-        given = (self.days, *law, self.known, self.sizes, self.jumped, self.score)
-        if self.measurement_error and not hold_days:
-            _sizes.fill_odds(rng, *given, odds)
-            _arrivals.update_days(rng, odds, self.arrivals, self.jumped)
-        _sizes.update_sizes(rng, *given, self.jump)
-        _arrivals.update_intensity(rng, self.jumped, self.arrivals)
-
-    def parameters(self) -> Floats:
-        """The present values of `PARAMETERS`; NaN for those that the model does not have."""
-        values = np.concatenate([self.variance, self.sizes, self.arrivals])[_ORDER]
-        if not self.measurement_error:
-            values[_UNUSED_IF_EXACT] = np.nan
-        return values
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """The checked options of one chain; `jump_dynamics` documents them."""
-
-    measurement_error: bool
-    draws: int
-    thin: int
-    burn_in: int
-
-    def __post_init__(self) -> None:
-        check_flag("measurement_error", self.measurement_error)
-        for name, least in (("draws", 10), ("thin", 1), ("burn_in", 0)):
-            object.__setattr__(self, name, check_count(name, getattr(self, name), at_least=least))
-
-    def __call__(self, days: Floats, level: float, rng: Generator) -> Floats:
-        """Draws (draw, parameter). `level` is what `known_level` gives."""
-        if not 0.005 < (volatility := np.exp(np.median(days[1]) / 2)) < 1:
-            raise InputError(
-                f"the median volatility is {volatility:.2%} a year, and the priors cover 0.5% to "
-                "100%; the model suits no such asset, unless these are not decimal log returns "
-                "(0.01 for 1%)"
-            )
-        chain = Chain.start(days, self.measurement_error, level, rng)
-        for sweep in range(self.burn_in):
-            # The parameters first settle on the starting jump days, which would otherwise be lost.
-            chain.sweep(rng, hold_days=sweep < self.burn_in // 10)
-        kept = np.empty((self.draws, len(PARAMETERS)))
-        for draw in kept:
-            for _ in range(self.thin):
-                chain.sweep(rng)
-            draw[:] = chain.parameters()
-        return kept
 
 
 # --- The model's daily observations from a detection dataset.

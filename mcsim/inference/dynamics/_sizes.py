@@ -24,9 +24,10 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from mcsim._core.checks import Floats, Ints
-from mcsim._core.jit import inlined_kernel, kernel
-from mcsim._core.vector_math import exp
+from mcsim._core.checks import Bits, Floats, Ints
+from mcsim._core.draws import fresh_draws
+from mcsim._core.jit import kernel, summing_kernel
+from mcsim._core.vector_math import exp, exponentiate, log
 
 NAMES = (
     "mu_p", "sigma_p", "pi_p", "beta", "alpha", "sigma_mp", "s_n", "s_p", "q1", "q0", "m0", "s0",
@@ -52,7 +53,7 @@ def starting_point(measurement_error: bool, rng: Generator) -> Floats:
 
 @kernel
 def fill_odds(
-    rng: Generator,
+    normals: Floats,
     days: Floats,
     expected: Floats,
     precision: Floats,
@@ -72,26 +73,31 @@ def fill_odds(
     mu_p, sigma_p, pi_p, beta, alpha, sigma_mp, _, _, q1, q0, m0, s0 = parameters
     spread = math.sqrt(sigma_p**2 + sigma_mp**2)
     for t in range(len(y)):
-        if not jumped[t]:
-            score[t] = rng.standard_normal()
+        score[t] = score[t] if jumped[t] else normals[t]
+    size = _sizes(score, magnitude, mu_p, sigma_p, sigma_mp)
+    up, down = np.empty(len(y)), np.empty(len(y))  # the log likelihood ratio for each sign
     for t in range(len(y)):
-        odds[t] = _size(score[t], magnitude[t], mu_p, sigma_p, sigma_mp)
-    for t in range(len(y)):
-        size, is_measured = odds[t], not math.isnan(magnitude[t])
-        tilt = precision[t] * size * (y[t] - expected[t])
-        factor = q1 / q0 if is_measured else (1 - q1) / (1 - q0)
-        factor = 1.0 if level * rejected[t] else factor
-        factor *= beta / alpha if rejected[t] else (1 - beta) / (1 - alpha)
-        factor *= s0 / spread if is_measured else 1.0
         calm = (magnitude[t] - m0 - log_iv[t] / 2 - shift * rejected[t]) * (1 / s0)
-        fit = calm**2 - ((magnitude[t] - mu_p) * (1 / spread)) ** 2 if is_measured else 0.0
-        exponent = (fit - precision[t] * size**2) / 2
-        odds[t] = factor * (pi_p * exp(exponent - tilt) + (1 - pi_p) * exp(exponent + tilt))
+        fit = calm**2 - ((magnitude[t] - mu_p) * (1 / spread)) ** 2
+        exponent = ((0.0 if math.isnan(fit) else fit) - precision[t] * size[t] ** 2) / 2
+        tilt = precision[t] * size[t] * (y[t] - expected[t])
+        up[t], down[t] = exponent + tilt, exponent - tilt
+    exponentiate(up)
+    exponentiate(down)
+    of_excess, of_none, of_magnitude = q1 / q0, (1 - q1) / (1 - q0), s0 / spread
+    of_rejection, of_silence = beta / alpha, (1 - beta) / (1 - alpha)
+    for t in range(len(y)):
+        is_measured = not math.isnan(magnitude[t])
+        factor = 1.0 if level * rejected[t] else of_excess if is_measured else of_none
+        factor *= of_rejection if rejected[t] else of_silence
+        factor *= of_magnitude if is_measured else 1.0
+        odds[t] = factor * (pi_p * down[t] + (1 - pi_p) * up[t])
 
 
 @kernel
 def update_sizes(
     rng: Generator,
+    lanes: Bits,
     days: Floats,
     expected: Floats,
     precision: Floats,
@@ -102,62 +108,61 @@ def update_sizes(
     jump: Floats,
 ) -> None:
     """Update the scores of the jump days and `parameters`; fill `jump` (day) with Z ΔN."""
-    y, magnitude = days[0], days[3]
     mu_p, sigma_p, pi_p, _, _, sigma_mp = parameters[:6]
-    jump_days = np.flatnonzero(jumped)
-    sign, aligned = np.empty(len(y)), np.empty(len(y))
-    for t in jump_days:
-        size = _size(score[t], magnitude[t], mu_p, sigma_p, sigma_mp)
-        residual = y[t] - expected[t]
-        if sigma_mp == 0:
-            negative = y[t] < 0
-        else:
-            for_positive = (1 - pi_p) * math.exp(2 * precision[t] * size * residual)
-            negative = rng.random() * (pi_p + for_positive) < pi_p
-        sign[t] = -1.0 if negative else 1.0
-        aligned[t] = sign[t] * residual
+    at = np.flatnonzero(jumped)  # the arrays below are of these days alone
+    y, magnitude, weight, own = days[0][at], days[3][at], precision[at], score[at]
+    residual, size = y - expected[at], _sizes(own, magnitude, mu_p, sigma_p, sigma_mp)
+    for_sign, for_memory, floors = fresh_draws(lanes, 3 * at.size, False).reshape(3, at.size)
+    proposed, sign = fresh_draws(lanes, at.size, True), np.empty(at.size)
+    for i in range(at.size):
+        for_positive = (1 - pi_p) * exp(2 * weight[i] * size[i] * residual[i])
+        negative = for_sign[i] * (pi_p + for_positive) < pi_p if sigma_mp else y[i] < 0
+        sign[i] = -1.0 if negative else 1.0
         # A fresh draw where the return says little of the size, a short step where it says much.
-        memory = max(0.0, 2 * rng.random() - 1) ** 0.25
-        proposed = memory * score[t] + math.sqrt(1 - memory**2) * rng.standard_normal()
-        moved = _size(proposed, magnitude[t], mu_p, sigma_p, sigma_mp)
-        gain = precision[t] * ((aligned[t] - size) ** 2 - (aligned[t] - moved) ** 2) / 2
-        if gain > -rng.standard_exponential():
-            score[t] = proposed
+        memory = math.sqrt(math.sqrt(max(0.0, 2 * for_memory[i] - 1)))
+        proposed[i] = memory * own[i] + math.sqrt(1 - memory**2) * proposed[i]
+    aligned, moved = sign * residual, _sizes(proposed, magnitude, mu_p, sigma_p, sigma_mp)
+    for i in range(at.size):
+        gain = weight[i] * ((aligned[i] - size[i]) ** 2 - (aligned[i] - moved[i]) ** 2) / 2
+        own[i] = proposed[i] if gain > log(floors[i]) else own[i]
 
-    _update_size_law(rng, jump_days, score, magnitude, aligned, precision, parameters)
-    mu_p, sigma_p, _, _, _, sigma_mp = parameters[:6]
+    size = _update_size_law(rng, own, magnitude, aligned, weight, parameters)
     jump[:] = 0.0
-    for t in jump_days:
-        jump[t] = sign[t] * _size(score[t], magnitude[t], mu_p, sigma_p, sigma_mp)
-    _update_chances(rng, days, known[0], jump, parameters)
+    for i, t in enumerate(at):
+        score[t], jump[t] = own[i], sign[i] * size[i]
+    _update_chances(rng, days, known[0], at, jump, parameters)
     _update_calm_magnitude(rng, days, known[1], jumped, parameters)
 
 
-@inlined_kernel
-def _size(score: float, magnitude: float, mu_p: float, sigma_p: float, sigma_mp: float) -> float:
-    """|Z| = exp(M), from M's score."""
-    trust = sigma_p**2 / (sigma_p**2 + sigma_mp**2)
-    measured = trust * (magnitude - mu_p) + sigma_mp * math.sqrt(trust) * score
-    return exp(mu_p + (sigma_p * score if math.isnan(magnitude) else measured))
-
-
 @kernel
+def _sizes(
+    score: Floats, magnitude: Floats, mu_p: float, sigma_p: float, sigma_mp: float
+) -> Floats:
+    """|Z| = exp(M), from M's scores."""
+    trust, size = sigma_p**2 / (sigma_p**2 + sigma_mp**2), np.empty(score.size)
+    for t in range(size.size):
+        measured = trust * (magnitude[t] - mu_p) + sigma_mp * math.sqrt(trust) * score[t]
+        size[t] = mu_p + (sigma_p * score[t] if math.isnan(magnitude[t]) else measured)
+    exponentiate(size)
+    return size
+
+
+@summing_kernel
 def _update_size_law(
     rng: Generator,
-    jump_days: Ints,
     score: Floats,
     magnitude: Floats,
     aligned: Floats,
     precision: Floats,
     parameters: Floats,
-) -> None:
-    """Metropolis steps on μp, on the scale of (σp, σMp), and on their ratio."""
+) -> Floats:
+    """Metropolis steps on μp, on the scale of (σp, σMp), and on their ratio. Returns the sizes."""
     mu_p, sigma_p, sigma_mp = parameters[_MU_P], parameters[_SIGMA_P], parameters[_SIGMA_MP]
     density = -math.inf
     for move in range(7):  # move 0 only evaluates the present point
         mean, true_sd, error_sd = mu_p, sigma_p, sigma_mp
         spread = math.sqrt(sigma_p**2 + sigma_mp**2)
-        step = rng.standard_normal() / math.sqrt(1 + len(jump_days)) if move else 0.0
+        step = rng.standard_normal() / math.sqrt(1 + score.size) if move else 0.0
         if move % 3 == 1:
             mean += 2.4 * spread * step
         elif move % 3 == 2:
@@ -171,14 +176,15 @@ def _update_size_law(
         proposed -= mean**2 / (2 * _NORMAL_VARIANCE)
         total = true_sd**2 + error_sd**2
         log_total = math.log(total)
-        for t in jump_days:
-            size = _size(score[t], magnitude[t], mean, true_sd, error_sd)
-            proposed -= precision[t] * (aligned[t] - size) ** 2 / 2
-            if not math.isnan(magnitude[t]):
-                proposed -= (log_total + (magnitude[t] - mean) ** 2 / total) / 2
-        if proposed - density > -rng.standard_exponential():
-            mu_p, sigma_p, sigma_mp, density = mean, true_sd, error_sd, proposed
+        moved = _sizes(score, magnitude, mean, true_sd, error_sd)
+        for t in range(score.size):
+            misfit = log_total + (magnitude[t] - mean) ** 2 * (1 / total)
+            proposed -= precision[t] * (aligned[t] - moved[t]) ** 2 / 2
+            proposed -= 0.0 if math.isnan(magnitude[t]) else misfit / 2
+        if not move or proposed - density > -rng.standard_exponential():
+            mu_p, sigma_p, sigma_mp, density, size = mean, true_sd, error_sd, proposed, moved
     parameters[_MU_P], parameters[_SIGMA_P], parameters[_SIGMA_MP] = mu_p, sigma_p, sigma_mp
+    return size
 
 
 @kernel
@@ -189,7 +195,7 @@ def _log_sd_prior(sd: float) -> float:
 
 @kernel
 def _update_chances(
-    rng: Generator, days: Floats, level: float, jump: Floats, parameters: Floats
+    rng: Generator, days: Floats, level: float, at: Ints, jump: Floats, parameters: Floats
 ) -> None:
     """Conjugate draws of the seven probabilities.
 
@@ -200,13 +206,24 @@ def _update_chances(
     counts = np.ones((len(parameters), 2))  # of failures and successes, the prior's included
     counts[_ALPHA, 0] = _LEVEL_WEIGHT * (1 - level) if level else _FALSE_ALARM_PRIOR
     counts[_ALPHA, 1] += _LEVEL_WEIGHT * level
+    # Every day is first counted as calm, in a loop that vectorises. Then the few jump days move.
+    rejections = told = measured = 0
     for t in range(len(y)):
-        counts[_BETA if jump[t] else _ALPHA, int(rejected[t])] += 1
-        if not (level and rejected[t]):
-            counts[_Q1 if jump[t] else _Q0, int(not math.isnan(magnitude[t]))] += 1
-        if jump[t]:
-            counts[_PI_P, int(jump[t] < 0)] += 1
-            counts[_S_N if jump[t] < 0 else _S_P, int(y[t] < 0)] += 1
+        rejections += rejected[t] != 0
+        told += level * rejected[t] == 0
+        measured += (level * rejected[t] == 0) & (not math.isnan(magnitude[t]))
+    counts[_ALPHA, 0] += len(y) - rejections
+    counts[_ALPHA, 1] += rejections
+    counts[_Q0, 0] += told - measured
+    counts[_Q0, 1] += measured
+    for t in at:
+        outcome, is_told = int(rejected[t]), level * rejected[t] == 0
+        counts[_ALPHA, outcome] -= 1
+        counts[_BETA, outcome] += 1
+        counts[_Q0, int(not math.isnan(magnitude[t]))] -= is_told
+        counts[_Q1, int(not math.isnan(magnitude[t]))] += is_told
+        counts[_PI_P, int(jump[t] < 0)] += 1
+        counts[_S_N if jump[t] < 0 else _S_P, int(y[t] < 0)] += 1
     for index in (_PI_P, _BETA, _ALPHA, _S_N, _S_P, _Q1, _Q0):
         successes = rng.standard_gamma(counts[index, 1])
         drawn = successes / (successes + rng.standard_gamma(counts[index, 0]))
@@ -214,7 +231,7 @@ def _update_chances(
             parameters[index] = drawn
 
 
-@kernel
+@summing_kernel
 def _update_calm_magnitude(
     rng: Generator, days: Floats, shift: float, jumped: Floats, parameters: Floats
 ) -> None:
@@ -222,9 +239,10 @@ def _update_calm_magnitude(
     log_iv, magnitude = days[1], days[3]
     count = total = squares = 0.0
     for t in range(len(jumped)):
-        if not (jumped[t] or math.isnan(magnitude[t])):
-            relative = magnitude[t] - log_iv[t] / 2 - shift * days[2, t]
-            count, total, squares = count + 1, total + relative, squares + relative**2
+        relative = magnitude[t] - log_iv[t] / 2 - shift * days[2, t]
+        is_calm = (jumped[t] == 0) & (not math.isnan(relative))
+        relative = relative if is_calm else 0.0
+        count, total, squares = count + is_calm, total + relative, squares + relative**2
     weight = count / parameters[_S0] ** 2 + 1 / _NORMAL_VARIANCE
     m0 = total / parameters[_S0] ** 2 / weight + rng.standard_normal() / math.sqrt(weight)
     squares += count * m0**2 - 2 * m0 * total

@@ -11,7 +11,7 @@ import xarray as xr
 
 from mcsim._core.checks import Floats, check_choice, check_number
 from mcsim._core.errors import InputError, import_extra
-from mcsim.inference.dynamics._dynamics import PARAMETERS
+from mcsim.inference.dynamics._chain import PARAMETERS
 from mcsim.inference.dynamics._variance import YEAR
 from mcsim.store import config_of, lookup
 

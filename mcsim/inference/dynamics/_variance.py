@@ -16,11 +16,12 @@ from numpy.random import Generator
 
 from mcsim._core.checks import Floats
 from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
-from mcsim._core.vector_math import exp, exponentiate
+from mcsim._core.vector_math import exp, exponentiate, log
 
 NAMES = ("mu", "gamma", "rho", "kappa", "theta", "sigma_v", "psi0", "psi1", "sigma_bv")
 _THETA, _SIGMA_V, _PSI0, _PSI1, _SIGMA_BV = 4, 5, 6, 7, 8
 YEAR = 250.0
+_Matrix = tuple[tuple[float, ...], ...]
 
 # The first six parameters are uniform on these ranges, subject to 2κθ ≥ σv².
 _LOWEST = (-10.0, -10.0, -1.0, 0.0, 0.0, 0.0)
@@ -43,6 +44,8 @@ def starting_point(log_iv: Floats, rng: Generator) -> tuple[Floats, Floats]:
 @kernel
 def update_variance(
     rng: Generator,
+    normals: Floats,
+    uniforms: Floats,
     y: Floats,
     log_iv: Floats,
     parameters: Floats,
@@ -52,11 +55,14 @@ def update_variance(
 ) -> None:
     """Update `log_v` (day + 1) and `parameters` in place, given returns `y` (day) net of jumps.
 
-    Fills `expected` and `precision` (day) with the normal law of `y` given the whole path.
+    `normals` and `uniforms` have a draw for each point of the path. Fills `expected` and
+    `precision` (day) with the normal law of `y` given the whole path.
     """
     v = log_v.copy()
     exponentiate(v)
-    _update_path(rng, y, log_iv, parameters, log_v, v)
+    # A step is mostly a fresh draw; now and then it is local, for where the normal fits badly.
+    memory = 0.9 if rng.random() < 0.1 else 0.0
+    _update_path((y, log_iv, log_v, v), parameters, memory, normals, uniforms)
     _update_measure(rng, log_iv, log_v, parameters)
     moments = _moments(y, v)
     moments = _rescale_path(rng, y, parameters, log_v, v, moments)
@@ -66,26 +72,27 @@ def update_variance(
 
     mu, gamma, rho, kappa, theta, sigma_v = parameters[:6]
     for t in range(len(y)):
-        shock = v[t + 1] - v[t] - kappa * (theta - v[t])
+        shock = v[np.uint64(t + 1)] - v[t] - kappa * (theta - v[t])
         expected[t] = mu + gamma * v[t] + math.sqrt(YEAR) * rho / sigma_v * shock
         precision[t] = 1 / (YEAR * (1 - rho**2) * v[t])
 
 
 @kernel
 def _update_path(
-    rng: Generator, y: Floats, log_iv: Floats, parameters: Floats, log_v: Floats, v: Floats
+    path: tuple[Floats, ...], parameters: Floats, memory: float, normals: Floats, uniforms: Floats
 ) -> None:
     """One Metropolis step at each point. Given the odd points the even ones are independent."""
-    # The step is mostly a fresh draw; now and then it is local, for where the normal fits badly.
-    memory = 0.9 if rng.random() < 0.1 else 0.0
-    days, path = len(y), (y, log_iv, log_v, v)
+    (_, _, log_v, v), floors = path, np.empty(uniforms.size)
+    for t in range(floors.size):
+        floors[t] = -log(uniforms[t])
+    evens = (v.size + 1) // 2
     for parity in range(2):
-        count = (days - parity) // 2 + 1
-        normals, floors = rng.standard_normal(count), rng.standard_exponential(count)
-        moved, moved_v = np.empty(count), np.empty(count)
-        _step_points(path, parameters, memory, parity, normals, floors, moved, moved_v)
-        for i in range(count):
-            log_v[2 * i + parity], v[2 * i + parity] = moved[i], moved_v[i]
+        own = slice(parity * evens, v.size if parity else evens)
+        moved, moved_v = np.empty(own.stop - own.start), np.empty(own.stop - own.start)
+        _step_points(path, parameters, memory, parity, normals[own], floors[own], moved, moved_v)
+        for i in range(moved.size):
+            t = np.uint64(2 * i + parity)
+            log_v[t], v[t] = moved[i], moved_v[i]
 
 
 @inlined_kernel
@@ -178,8 +185,8 @@ def _update_measure(rng: Generator, log_iv: Floats, log_v: Floats, parameters: F
 
 @kernel
 def _rescale_path(
-    rng: Generator, y: Floats, parameters: Floats, log_v: Floats, v: Floats, moments: Floats
-) -> Floats:
+    rng: Generator, y: Floats, parameters: Floats, log_v: Floats, v: Floats, moments: _Matrix
+) -> _Matrix:
     """Shift and stretch all of log V, with the ψ that leave the measure's fit as it was.
 
     Only the returns tell the level of V, and weakly, so single points cross that ridge slowly.
@@ -219,24 +226,28 @@ def _log_rest(parameters: Floats, log_v: Floats) -> float:
 
 
 @summing_kernel
-def _moments(y: Floats, v: Floats) -> Floats:
+def _moments(y: Floats, v: Floats) -> _Matrix:
     """Σ x x′/V for x = (1, V, y, V′ − V): all that the dynamics need to know of the days."""
-    x, weighted, moments = np.empty((4, len(y))), np.empty(len(y)), np.empty((4, 4))
+    ones = levels = returns = moves = y_sum = move_sum = squares = products = move_squares = 0.0
     for t in range(len(y)):
-        x[0, t], x[1, t], x[2, t], x[3, t] = 1.0, v[t], y[t], v[t + 1] - v[t]
-    for i in range(4):
-        for t in range(len(y)):
-            weighted[t] = x[i, t] / v[t]
-        for j in range(i + 1):
-            total = 0.0
-            for t in range(len(y)):
-                total += weighted[t] * x[j, t]
-            moments[i, j] = moments[j, i] = total
-    return moments
+        weight, move = 1 / v[t], v[np.uint64(t + 1)] - v[t]
+        ones, levels, y_sum, move_sum = ones + weight, levels + v[t], y_sum + y[t], move_sum + move
+        returns += weight * y[t]
+        moves += weight * move
+        squares += weight * y[t] * y[t]
+        products += weight * y[t] * move
+        move_squares += weight * move * move
+    days = float(len(y))
+    return (
+        (ones, days, returns, moves),
+        (days, levels, y_sum, move_sum),
+        (returns, y_sum, squares, products),
+        (moves, move_sum, products, move_squares),
+    )
 
 
 @kernel
-def _log_dynamics(parameters: Floats, moments: Floats, days: int) -> float:
+def _log_dynamics(parameters: Floats, moments: _Matrix, days: int) -> float:
     mu, gamma, rho, kappa, theta, sigma_v = parameters[:6]
     if theta >= _HIGHEST[_THETA] or sigma_v >= _HIGHEST[_SIGMA_V] or sigma_v**2 > 2 * kappa * theta:
         return -math.inf
@@ -246,14 +257,14 @@ def _log_dynamics(parameters: Floats, moments: Floats, days: int) -> float:
     surprises = shocks = 0.0
     for i in range(4):
         for j in range(4):
-            surprises += surprise[i] * surprise[j] * moments[i, j]
-            shocks += shock[i] * shock[j] * moments[i, j]
+            surprises += surprise[i] * surprise[j] * moments[i][j]
+            shocks += shock[i] * shock[j] * moments[i][j]
     return -(days * math.log(step_variance) + surprises / YEAR + shocks / step_variance) / 2
 
 
 @kernel
 def _slice_dynamics(
-    rng: Generator, index: int, parameters: Floats, moments: Floats, days: int
+    rng: Generator, index: int, parameters: Floats, moments: _Matrix, days: int
 ) -> None:
     """Slice-sample one parameter, shrinking from its prior range so that nothing needs tuning."""
     floor = _log_dynamics(parameters, moments, days) - rng.standard_exponential()

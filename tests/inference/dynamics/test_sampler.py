@@ -8,7 +8,7 @@ from inference import daily_model as model
 from scipy import stats
 
 from mcsim.inference.dynamics import _arrivals, _sizes, _variance
-from mcsim.inference.dynamics._dynamics import PARAMETERS, Chain, Sampler
+from mcsim.inference.dynamics._chain import PARAMETERS, Chain, Sampler, sweep
 
 
 def bernoulli_likelihood(jumped, hawkes):
@@ -25,7 +25,7 @@ def test_jump_days_follow_the_law_found_by_enumeration():
 
     jumped, place_values, visits = np.zeros(10), 2 ** np.arange(9, -1, -1), []
     for _ in range(60_000):
-        _arrivals.update_days(rng, odds, hawkes, jumped)
+        _arrivals.update_days(rng, rng.random(10), odds, hawkes, jumped)
         visits.append(int(jumped @ place_values))
 
     # Every marginal and every pair, with errors from batch means.
@@ -91,7 +91,7 @@ def test_odds_are_the_ratio_of_the_two_likelihoods(known):
     y, log_iv, rejected, magnitude = days
     odds, parameters = np.empty(200), np.array([p[name] for name in model.SIZES])
     law = np.full(200, 0.1), np.full(200, 0.2)
-    _sizes.fill_odds(rng, days, *law, known, parameters, np.ones(200), score, odds)
+    _sizes.fill_odds(np.zeros(200), days, *law, known, parameters, np.ones(200), score, odds)
 
     shock = stats.norm(0.1, 0.2**-0.5).pdf
     as_jump = stats.norm.pdf(magnitude, p["mu_p"], np.hypot(p["sigma_p"], p["sigma_mp"]))
@@ -104,21 +104,19 @@ def test_odds_are_the_ratio_of_the_two_likelihoods(known):
     np.testing.assert_allclose(odds, expected, rtol=1e-9)
 
 
-@pytest.mark.parametrize("days", [40, 41])
-def test_the_path_is_updated_point_by_point_whatever_its_length(days):
+@pytest.mark.parametrize(("days", "memory"), [(40, 0.0), (41, 0.9)])
+def test_the_path_is_updated_point_by_point_whatever_its_length(days, memory):
     rng = np.random.default_rng(11)
     y, log_v = rng.normal(0, 2, days), rng.normal(-4, 0.1, days + 1)
     log_iv, parameters = log_v[:-1] + 0.1, np.array([model.TYPICAL[key] for key in model.VARIANCE])
     found, plain = ((y, log_iv, log_v.copy(), np.exp(log_v)) for _ in range(2))
-    _variance._update_path(np.random.default_rng(0), y, log_iv, parameters, *found[2:])
+    normals, uniforms = rng.standard_normal(days + 1), rng.random(days + 1)
+    _variance._update_path(found, parameters, memory, normals, uniforms)
 
-    rng = np.random.default_rng(0)
-    memory = 0.9 * (rng.random() < 0.1)
-    for points in (range(0, days + 1, 2), range(1, days + 1, 2)):
-        normals, floors = rng.standard_normal(len(points)), rng.standard_exponential(len(points))
-        for t, *random in zip(points, normals, floors, strict=True):
-            given = (parameters, t, t > 0, t < days, (memory, *random))
-            plain[2][t], plain[3][t] = _variance._step_point.py_func(plain, *given)
+    points = [*range(0, days + 1, 2), *range(1, days + 1, 2)]
+    for t, *random in zip(points, normals, -np.log(uniforms), strict=True):
+        given = (parameters, t, t > 0, t < days, (memory, *random))
+        plain[2][t], plain[3][t] = _variance._step_point.py_func(plain, *given)
     np.testing.assert_allclose(found[2:], plain[2:], rtol=1e-12)
     assert (found[2] != log_v).mean() > 0.5
 
@@ -130,9 +128,9 @@ def test_a_sweep_keeps_the_joint_law(known):
 
 
 def test_the_joint_law_test_notices_a_wrong_sampler():
-    def sweep_that_forgets_the_jumps(chain, rng):
+    def sweep_that_forgets_the_jumps(chain, *rest):
         chain.jump[:] = 0
-        Chain.sweep(chain, rng)
+        sweep(chain, *rest)
 
     rng = np.random.default_rng(6)
     z = model.geweke(rng, chains=500, steps=8, days=10, sweep=sweep_that_forgets_the_jumps)
@@ -156,8 +154,7 @@ def test_without_measurement_error_the_jumps_are_the_measures():
     rng = np.random.default_rng(8)
     days, _ = model.simulate(model.TYPICAL | {"q1": 0.7}, 300, rng)
     chain = Chain.start(days, False, 0.01, rng)
-    for _ in range(5):
-        chain.sweep(rng)
+    sweep(chain, rng, 5, False)
     y, _, rejected, magnitude = days
     np.testing.assert_array_equal(np.sign(chain.jump), rejected * np.sign(y))
     measured = (rejected == 1) & ~np.isnan(magnitude)
