@@ -118,12 +118,12 @@ def _squares(returns: Floats, design: RangeDesign) -> Floats:
 
 @shared
 def _bars(returns: Floats, gaps: tuple[int, ...]) -> Floats:
-    """`(day, series, bar, 3)`: each bar's close, high and low, measured from its open.
+    """`(day, series, 3, bar)`: each bar's close, high and low, measured from its open.
 
     With several assets, their sum is one more series.
     """
     days, assets, steps = returns.shape
-    bars = np.empty((days, assets + (assets > 1), steps // sum(gaps), 3))
+    bars = np.empty((days, assets + (assets > 1), 3, steps // sum(gaps)))
     is_read = np.bincount(np.cumsum(gaps) - 1).astype(np.float64)
     _fill_bars(returns, is_read, bars)
     return frozen(bars)
@@ -134,41 +134,58 @@ def _fill_bars(returns: Floats, is_read: Floats, bars: Floats) -> None:
     days, assets, steps = returns.shape
     for day in range(days):
         total = np.zeros(steps)
-        for asset in range(assets):
-            _read_bars(returns[day, asset], is_read, bars[day, asset])
-            for j in range(steps if assets > 1 else 0):
-                total[j] += returns[day, asset, j]
-        if assets > 1:
-            _read_bars(total, is_read, bars[day, assets])
+        for one in range(bars.shape[1]):
+            row, own = returns[day, one] if one < assets else total, bars[day, one]
+            if is_read.size == _SHORTEST_BAR:  # the usual width; a constant lets the loop vectorise
+                _read_bars(row, _SHORTEST_BAR, is_read, own[0], own[1], own[2])
+            else:
+                _read_bars(row, is_read.size, is_read, own[0], own[1], own[2])
+            for j in range(steps if one < bars.shape[1] - 1 else 0):
+                total[j] += returns[day, one, j]
 
 
 @inlined_kernel
-def _read_bars(returns: Floats, is_read: Floats, bars: Floats) -> None:
+def _read_bars(
+    returns: Floats, width: int, is_read: Floats, closes: Floats, highs: Floats, lows: Floats
+) -> None:
     """A price that is not read counts as the open, which the range holds in any case."""
-    for bar in range(len(bars)):
+    for bar in range(closes.size):
         price = high = low = 0.0
-        for j in range(is_read.size):
-            price += returns[np.uint64(bar * is_read.size + j)]
+        for j in range(width):
+            price += returns[np.uint64(bar * width + j)]
             seen = price * is_read[j]
             high, low = (high if high > seen else seen), (low if low < seen else seen)
-        bars[bar, 0], bars[bar, 1], bars[bar, 2] = price, high, low
+        closes[bar], highs[bar], lows[bar] = price, high, low
 
 
 @kernel
 def _fill_squares(bars: Floats, out: Floats) -> None:
     """The squares of the last series, which is the assets' sum, less those of all the others."""
-    days, series, count, _ = bars.shape
+    days, series, _, count = bars.shape
     joined = count // out.shape[2]
     for day in range(days):
+        sums = out[0, day], out[1, day]
         for one in range(series):
-            row, sign = bars[day, one], 1.0 if one == series - 1 else -1.0
-            for interval in range(out.shape[2]):
-                price = high = low = 0.0
-                for k in range(joined):
-                    bar = np.uint64(interval * joined + k)
-                    top, bottom = price + row[bar, 1], price + row[bar, 2]
-                    high, low = (high if high > top else top), (low if low < bottom else bottom)
-                    price += row[bar, 0]
-                undefined = price - price  # NaN for a NaN or an infinity
-                out[0, day, interval] += sign * price**2 + undefined
-                out[1, day, interval] += sign * (high - low) ** 2 + undefined
+            own, sign = bars[day, one], 1.0 if one == series - 1 else -1.0
+            if joined == 1:  # small constants let the loop vectorise
+                _add_squares(own, 1, sign, *sums)
+            elif joined == 2:
+                _add_squares(own, 2, sign, *sums)
+            elif joined == 3:
+                _add_squares(own, 3, sign, *sums)
+            else:
+                _add_squares(own, joined, sign, *sums)
+
+
+@inlined_kernel
+def _add_squares(bars: Floats, joined: int, sign: float, returns: Floats, ranges: Floats) -> None:
+    for interval in range(returns.size):
+        price = high = low = 0.0
+        for k in range(joined):
+            bar = np.uint64(interval * joined + k)
+            top, bottom = price + bars[1, bar], price + bars[2, bar]
+            high, low = (high if high > top else top), (low if low < bottom else bottom)
+            price += bars[0, bar]
+        undefined = price - price  # NaN for a NaN or an infinity
+        returns[interval] += sign * price**2 + undefined
+        ranges[interval] += sign * (high - low) ** 2 + undefined
