@@ -51,17 +51,18 @@ def _uniform(word: np.uint64) -> float:
 
 
 @kernel
-def box_muller(words: Bits, out: Floats) -> None:
+def box_muller(words: Bits, work: Floats, out: Floats) -> None:
     """A round of normals in pairs: the words' first half gives radii, and the second angles.
 
     An angle lies within π/4 of zero. Its word's two lowest bits turn it into any quadrant.
+    Only the last and slowest loop writes to `out`, which hides the wait for uncached memory.
     """
     for i in range(_HALF):
-        out[i], out[_HALF + i] = split_log(_uniform(words[i]))
+        work[i], work[_HALF + i] = split_log(_uniform(words[i]))
     for i in range(_HALF):
-        out[i] = -2 * join_log(out[i], out[_HALF + i])
+        work[i] = -2 * join_log(work[i], work[_HALF + i])
     for i in range(_HALF):
-        word, radius = words[_HALF + i], np.sqrt(out[i])
+        word, radius = words[_HALF + i], np.sqrt(work[i])
         sine, cosine = sine_and_cosine(
             (as_float(_ONE | (word >> np.uint64(12))) - 1.5) * (np.pi / 2)
         )
@@ -73,12 +74,12 @@ def box_muller(words: Bits, out: Floats) -> None:
 
 @kernel
 def _fill_rounds(state: Bits, out: Floats, normal: bool) -> None:
-    words = np.empty(ROUND, np.uint64)
+    words, work = np.empty(ROUND, np.uint64), np.empty(ROUND)
     for start in range(0, out.size, ROUND):
         values = out[start:]
         next_words(state, words)
         if normal:
-            box_muller(words, values)
+            box_muller(words, work, values)
         else:
             for i in range(ROUND):
                 values[i] = _uniform(words[i])

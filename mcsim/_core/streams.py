@@ -30,7 +30,7 @@ class _Cache:
             return kept[0]
         value = compute()
         parts = value if isinstance(value, tuple) else (value,)
-        size = sum(part.nbytes for part in parts if isinstance(part, np.ndarray))
+        size = sum(getattr(part, "nbytes", 0) for part in parts)
         self._items[key] = (value, size)
         self._bytes += size
         while self._bytes > CACHE_BYTES:

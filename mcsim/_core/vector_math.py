@@ -1,4 +1,4 @@
-"""exp, log and sine for kernels: exact to rounding, and unlike `math`'s they let a loop vectorise.
+"""Arithmetic for kernels: exact to rounding, and unlike `math`'s it lets a loop vectorise.
 
 No operation may be reordered, and each fused one is spelled out, so the numbers are the same at
 any vector width.
@@ -134,6 +134,24 @@ def exponentiate(values: Floats) -> None:
             scales[i], part[i] = _split_exp(part[i])
         for i in range(part.size):
             part[i] = _join_exp(scales[i], part[i])
+
+
+@inlined_kernel
+def accumulate(values: Floats, out: Floats) -> None:
+    """Fill `out` with 0 and the running sums. A value of 0 repeats the last sum exactly.
+
+    Four values are added among themselves first, so that only one addition in four has to wait.
+    """
+    whole, at = values.size - values.size % 4, np.uint64
+    out[0] = total = 0.0
+    for j in range(0, whole, 4):
+        part = 0.0
+        for k in range(4):
+            part = part + values[at(j + k)] if k else values[at(j)]
+            out[at(j + k + 1)] = total + part
+        total += part
+    for j in range(whole, values.size):
+        out[j + 1] = total = total + values[j]
 
 
 @inlined_kernel

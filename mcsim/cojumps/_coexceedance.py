@@ -218,7 +218,7 @@ def gst(returns: ArrayLike, *, locate: str = "bound", at_least: int | None = Non
     if check_choice("locate", locate, ("bound", "sequential")) == "bound":
         levels = _bound_levels(array, needed)
     else:
-        levels = _deciding_pvalue(_sequential_levels(array), needed, -2)
+        levels = _deciding_pvalue(_sequential_levels(array, needed), needed, -2)
     pvalue = levels.min(axis=-1)
     return _LocatedResult(minus_log10(pvalue), pvalue, levels, tail="upper")
 
@@ -241,17 +241,18 @@ def _bound_levels(returns: Floats, needed: int) -> Floats:
     return levels
 
 
-def _sequential_levels(returns: Floats) -> Floats:
+def _sequential_levels(returns: Floats, needed: int) -> Floats:
     """The lowest level at which the sequential scheme flags each return.
 
     The k-th largest return of a day is flagged if BNS rejects k times in a row, so its level is the
-    largest of those k p-values.
+    largest of those k p-values. Days on which fewer than `needed` assets reject are passed over.
     """
     n = returns.shape[-1]
     level = bns(returns).pvalue.reshape(-1)
     levels = np.ones((level.size, n))
     levels[np.isnan(level)] = np.nan
-    days = np.flatnonzero(level <= _HIGHEST_LEVEL)
+    rejects = (level <= _HIGHEST_LEVEL).reshape(-1, returns.shape[-2])
+    days = np.flatnonzero(rejects & (rejects.sum(axis=-1, keepdims=True) >= needed))
     left, level = returns.reshape(-1, n)[days], level[days]  # the flagged returns become zeros
     found = np.empty((days.size, 0), np.int64)
     while days.size and found.shape[1] < n - 1:

@@ -18,7 +18,7 @@ from mcsim._core.errors import InputError
 from mcsim._core.fields import Flag, number, one_of
 from mcsim._core.jit import kernel
 from mcsim._core.streams import Streams
-from mcsim._core.vector_math import exp, fma, log
+from mcsim._core.vector_math import accumulate, exp, fma, log
 from mcsim.dgp._parts import (
     NonNegativePerAsset,
     Part,
@@ -247,11 +247,7 @@ class FunctionFriction(UserFunction, Friction):
 def _cumulate(returns: Floats, first: int, prices: Floats) -> None:
     for day in range(len(returns)):
         for asset in range(returns.shape[1]):
-            moves, row = returns[day, asset, first:], prices[day, asset]
-            row[0] = price = 0.0
-            for time in range(moves.size):
-                price += moves[time]
-                row[time + 1] = price
+            accumulate(returns[day, asset, first:], prices[day, asset])
 
 
 def observe(

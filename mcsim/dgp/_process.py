@@ -14,9 +14,9 @@ from typing import Annotated, Any, NamedTuple, cast
 import numpy as np
 
 from mcsim._core.checks import Floats, Seed, check_count, check_number
-from mcsim._core.draws import tiles
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Real, set_field, whole_number
+from mcsim._core.jit import kernel
 from mcsim._core.sample import JumpEvents, Sample, coarsen
 from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
@@ -27,6 +27,7 @@ from mcsim.dgp._frictions import Friction, FunctionFriction, observe
 from mcsim.dgp._jumps import FunctionJumps, Jumps, Source
 from mcsim.dgp._parts import Part, errors_of, is_function
 from mcsim.dgp._patterns import FunctionOfTime, Pattern, check_pattern
+from mcsim.dgp._shared_returns import SharedReturns
 from mcsim.dgp._sizes import FixedSize
 from mcsim.dgp._volatility import (
     MAX_STEPS,
@@ -51,7 +52,7 @@ class _Chosen(int):
 class _Continuous(NamedTuple):
     """Returns before jumps and frictions. `state` is their variance before pattern and bursts."""
 
-    returns: Floats
+    returns: SharedReturns
     variance: Floats | None
     state: Floats | None
     bursts: dict[str, JumpEvents]
@@ -338,16 +339,14 @@ class Process(Part):
         sizes = (replace(plan, ends_at=None), plan.ends_at is None)
         key = (*shared, sizes, self.intervals, *self.bursts.items())
         continuous = streams.cached(key, lambda: self._continuous(streams, plan))
-        returns, variance, traded = continuous.returns, continuous.variance, None
         events, intensity = self._jumps(streams, plan, continuous)
-        if events.size.size:
-            returns = events.added_to(returns.copy())
+        returns, variance, traded = continuous.returns.plus(events), continuous.variance, None
         if self.frictions:
             by_day = (-1, *plan.shape[2:])
             returns, traded = observe(
                 self._frictions,
                 streams.within("frictions"),
-                frozen(returns).reshape(by_day),
+                returns.reshape(by_day),
                 None if variance is None else np.broadcast_to(variance, plan.shape).reshape(by_day),
                 lambda: self._model.daily_sd(plan.assets),
                 steps=self.price_steps,
@@ -398,11 +397,11 @@ class Process(Part):
         constant = 0.0 if callable(self.drift) else self.drift / n
         if self.variance_premium:
             known = np.broadcast_to(_known(variance, "variance_premium"), plan.shape)
-            for cut in tiles(plan.shape):
-                returns[cut] += self.variance_premium * known[cut] + constant
+            _add_drift(returns, constant, self.variance_premium, known)
         elif constant:
             returns += constant
-        _check_finite("volatility: the returns", returns)
+        is_fixed = variance is not None and variance.size < returns.size  # alike on all paths
+        _check_finite("volatility: the returns", returns[:1] if is_fixed else returns)
         covariance = _covariance(plan, variance, diffusion)
         found = {"variance_jump": [diffusion.jumps], "drift_burst": []}
         for name, burst in self.bursts.items():
@@ -410,7 +409,7 @@ class Process(Part):
                 burst.as_event(bursts[name], self._model.daily_sd(plan.assets))
             )
         events = map(JumpEvents.joined, found.values())
-        return _Continuous(frozen(returns), variance, state, bursts, covariance, *events)
+        return _Continuous(SharedReturns(returns), variance, state, bursts, covariance, *events)
 
     def _calendar(self, plan: SimulationPlan, state: Floats | None) -> Calendar:
         to_state = plan.intervals * self._model.days_per_year
@@ -441,6 +440,14 @@ class Process(Part):
             drawn.append(events)
             intensity += rate
         return JumpEvents.joined(drawn), intensity
+
+
+@kernel
+def _add_drift(returns: Floats, constant: float, premium: float, variance: Floats) -> None:
+    for day in np.ndindex(returns.shape[:3]):
+        row, own = returns[day], variance[day]
+        for j in range(row.size):
+            row[j] += premium * own[j] + constant
 
 
 def _covariance(

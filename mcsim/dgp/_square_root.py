@@ -234,11 +234,9 @@ class SquareRootVariance(Volatility):
             streams, replace(plan, days=run.days), shocks, run.intervals
         )
         if plan.ends_at:  # forwards, V makes the opposite move under the same drift
-            drift = self.kappa * (self.theta / plan.intervals - level)
-            noise = -noise - 2 * drift / self.sigma
-        level *= 1 / self.days_per_year
-        weight = self.leverage / math.sqrt(self.days_per_year)
-        add_own_shocks(streams, noise, weight, level, 1 - self.leverage**2)
+            theta, sigma = self._daily
+            noise = -noise - 2 * self.kappa * (theta / plan.intervals - level) / sigma
+        add_own_shocks(streams, noise, self.leverage, level, 1 - self.leverage**2)
         return Diffusion(plan.in_order(noise), plan.in_order(level), jumps=jumps)
 
     def _step_by_step(self, streams: Streams, plan: SimulationPlan) -> Diffusion:
@@ -256,25 +254,29 @@ class SquareRootVariance(Volatility):
         price -= self.leverage * shocks
         price *= np.sqrt(level)
         price += self.leverage * noise
-        variance = np.ascontiguousarray(level) / self.days_per_year
-        returns = coarsen(price, plan.intervals) / np.sqrt(self.days_per_year)
-        cross = None
+        variance, returns, cross = np.ascontiguousarray(level), coarsen(price, plan.intervals), None
         if plan.steps > plan.intervals:
             cross = coarsen(volatility_products(variance), plan.intervals)
         return Diffusion(returns, coarsen(variance, plan.intervals), cross, jumps)
 
+    @property
+    def _daily(self) -> tuple[float, float]:
+        """Theta and sigma of V / `days_per_year`, which is what is simulated."""
+        return self.theta / self.days_per_year, self.sigma / math.sqrt(self.days_per_year)
+
     def _terms(self, steps: int) -> tuple[float, ...]:
         """A step's mean is weight × V + base. Then come the slope, and the terms of V's move."""
         weight = 1 / steps * (special.exprel(-self.kappa / steps) if self.scheme != "euler" else 1)
-        slope = self.sigma * weight * (self.scheme != "euler")
-        pull = self.kappa * self.theta / steps
-        return weight, self.theta * (1 / steps - weight), slope, pull, self.kappa, self.sigma
+        theta, sigma = self._daily
+        slope, pull = sigma * weight * (self.scheme != "euler"), self.kappa * theta / steps
+        return weight, theta * (1 / steps - weight), slope, pull, self.kappa, sigma
 
     def _variance_path(
         self, streams: Streams, plan: SimulationPlan, pieces: Iterable[Floats], intervals: int
     ) -> tuple[Floats, Floats, JumpEvents]:
         """ΣU and ΣZ `(lane, day, interval)`, and V's jumps. `_advance` reads the `pieces`."""
         days, steps, lanes = plan.days, plan.steps, plan.paths * plan.assets
+        year = self.days_per_year
         calendar = Calendar(plan.paths, days, plan.timing_steps, plan.delivered)
         drawn = [
             source.draw_for_variance(streams.within(f"jumps.{name}"), calendar, plan.assets)
@@ -284,19 +286,20 @@ class SquareRootVariance(Volatility):
         hazard = (0.0, 0.0)
         streams = streams.within("variance jumps")
         if self.jumps is not None and isinstance(self.jumps.arrivals, StateDependent):
-            hazard = (self.jumps.arrivals.base / steps, self.jumps.arrivals.slope / steps)
+            hazard = (self.jumps.arrivals.base / steps, self.jumps.arrivals.slope * year / steps)
             clocks = streams.rng("arrivals").standard_exponential((days, lanes))
             sizes = self.jumps.size.draw(streams.rng("sizes"), days * lanes)
-            scale = self.jumps.scale_by_asset(plan.assets)
+            scale = self.jumps.scale_by_asset(plan.assets) / year
             clock_size = (sizes.reshape(-1, plan.assets) * scale).reshape(days, lanes)
         elif self.jumps is not None:
             drawn.append(self.jumps.draw(streams, calendar, plan.assets)[0])
         events = JumpEvents.joined(drawn)
+        events = events._replace(size=events.size / year)
         at = (events.day * steps + events.interval(steps)) * lanes
         at += events.path * plan.assets + events.asset
         order = np.argsort(at, kind="stable")
         jumps = (at[order], events.size[order])
-        v = np.full(lanes, self.theta if self.start is None else self.start)
+        v = np.full(lanes, (self.theta if self.start is None else self.start) / year)
         terms = (*self._terms(steps), *hazard)
         level, noise = np.empty((lanes, days, intervals)), np.empty((lanes, days, intervals))
         first, fired = 0, np.full(clocks.shape, -1)
@@ -308,8 +311,4 @@ class SquareRootVariance(Volatility):
         events = JumpEvents.joined(
             [events, JumpEvents(path, day, asset, time, clock_size[day, lane])]
         )
-        return (
-            level,
-            noise,
-            events._replace(size=events.size / self.days_per_year).where(events.size != 0),
-        )
+        return level, noise, events.where(events.size != 0)

@@ -16,6 +16,7 @@ from mcsim._core.plausibility import warn_caller
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
+from mcsim._core.vector_math import accumulate
 from mcsim.jumps._results import VariationResult, snapshot, variation_result
 from mcsim.jumps._standardised import gumbel_constants, gumbel_test
 from mcsim.measures import noise_variance
@@ -121,13 +122,12 @@ def _local_deviation(values: Floats, width: int, stride: int, near: int, far: in
     """
     days, n = values.shape
     width = min(width, n)
-    out, sums = np.empty((days, (n - 1) // stride + 1)), np.zeros(n + 1)
+    out, sizes, sums = np.empty((days, (n - 1) // stride + 1)), np.empty(n), np.empty(n + 1)
     centred, aside = math.sqrt(math.pi / 2) / width, math.sqrt(math.pi / 2) / (far - near)
     for day in range(days):
-        total = 0.0
         for j in range(n):
-            total += abs(values[day, j])
-            sums[j + 1] = total
+            sizes[j] = abs(values[day, j])
+        accumulate(sizes, sums)
         for j in range(out.shape[1]):
             i = j * stride
             start = min(max(i - width // 2, 0), n - width)

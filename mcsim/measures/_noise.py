@@ -15,6 +15,7 @@ from mcsim._core.errors import InputError, TooFewReturnsError
 from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare
+from mcsim._core.vector_math import accumulate
 from mcsim.measures._declarations import declare_variance
 from mcsim.measures._sums import (
     by_day,
@@ -66,7 +67,7 @@ def noise_variance(returns: ArrayLike, *, method: str = "autocovariance") -> Flo
 
 def autocovariance(returns: Floats, lag: int) -> Floats:
     """Σ r_j r_(j-lag) within the day."""
-    return np.einsum("...j,...j", returns[..., lag:], returns[..., : returns.shape[-1] - lag])
+    return np.vecdot(returns[..., lag:], returns[..., : returns.shape[-1] - lag])
 
 
 def sparse_variance(prices: Floats, step: int, end_correction: bool = True) -> Floats:
@@ -489,15 +490,12 @@ def squared_weights(window: int) -> float:
 def preaverages(returns: Floats, window: int) -> Floats:
     """Y_i = Σ g(j/k) r_(i+j) for i = 0..n - k + 1: a second difference of the summed prices."""
     days, n = returns.shape
-    out, sums = np.empty((days, n - window + 2)), np.zeros(n + 2)
+    out, prices, sums = np.empty((days, n - window + 2)), np.empty(n + 1), np.empty(n + 2)
     early, late, last = sums[window // 2 :], sums[window - window // 2 :], sums[window:]
     weight = 1.0 / window
     for day in range(days):
-        price = total = 0.0
-        for j in range(n):
-            price += returns[day, j]
-            total += price
-            sums[j + 2] = total
+        accumulate(returns[day], prices)
+        accumulate(prices, sums)
         for i in range(out.shape[1]):
             value = ((last[i] - late[i]) - (early[i] - sums[i])) * weight
             # Where the price stands still, rounding errors must not pass for its moves.

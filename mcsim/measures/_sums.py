@@ -16,7 +16,7 @@ from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
 from mcsim._core.plausibility import warn_caller
 from mcsim._core.sample import coarsen
 from mcsim._core.sharing import frozen, shared
-from mcsim._core.vector_math import as_bits, as_float, exponentiate, fma, log
+from mcsim._core.vector_math import accumulate, as_bits, as_float, exponentiate, fma, log
 
 _VALUES_IN_CACHE = 2**17
 
@@ -102,10 +102,7 @@ def running_sums(values: Floats) -> Floats:
 @kernel
 def _fill_running_sums(values: Floats, out: Floats) -> None:
     for day in range(len(values)):
-        out[day, 0] = total = 0.0
-        for j in range(values.shape[1]):
-            total += values[day, j]
-            out[day, j + 1] = total
+        accumulate(values[day], out[day])
 
 
 def day_return(returns: Floats) -> Floats:

@@ -42,7 +42,7 @@ def test_the_transform_is_box_and_mullers():
     words[64], words[65] = 0, 2**64 - 1
     found = np.empty(words.shape)
     for row, out in zip(words, found, strict=True):
-        box_muller(row, out)
+        box_muller(row, np.empty(ROUND), out)
     first, second = words[:, :half], words[:, half:]
     radius = np.sqrt(-2 * np.log(((first >> 12) + 0.5) / 2**52))
     angle = ((second >> 12) / 2**52 - 0.5) * np.pi / 2
