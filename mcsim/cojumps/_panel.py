@@ -29,7 +29,7 @@ from numpy.typing import ArrayLike
 from mcsim._core.checks import Bools, Floats, Ints, as_asset_returns, check_count, check_level
 from mcsim._core.draws import Draws
 from mcsim._core.errors import InputError
-from mcsim._core.jit import kernel
+from mcsim._core.jit import kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sample import coarsen
 from mcsim._core.sharing import frozen, shared
@@ -38,6 +38,7 @@ from mcsim._core.traits import declare
 from mcsim.cojumps._correlated import Correlation, check_correlation, correlate, root_of
 from mcsim.measures.building_blocks import (
     RangeDesign,
+    by_day,
     interval_squares,
     range_design,
     return_design,
@@ -120,8 +121,8 @@ class _PanelResult(TestResult):
         return self.z
 
     def interval_pvalue(self) -> Floats:
-        by_day = self.z.reshape(-1, self.z.shape[-1])
-        return self.null.pvalue(by_day, "intervals").reshape(self.z.shape)
+        days = self.z.reshape(-1, self.z.shape[-1])
+        return self.null.pvalue(days, "intervals").reshape(self.z.shape)
 
     def interval_reject(self, alpha: float = 0.05) -> Floats:
         critical = self._critical_value(alpha, "intervals")
@@ -397,12 +398,26 @@ def _count_at_or_above(z: Floats, low: Floats, high: Floats, weight: Floats) -> 
 
 def _studentised(products: Floats, variance: str) -> Floats:
     """From mean cross-products, the z of every interval, `(day, interval)`."""
-    (of_returns, of_ranges), (return_weight, range_weight) = products, _WEIGHTS[variance]
-    z = return_weight * of_returns + range_weight * of_ranges
-    with np.errstate(all="ignore"):
-        mean = z.mean(axis=-1, keepdims=True)
-        z -= mean
-        deviation = np.sqrt(np.einsum("dj,dj->d", z, z) / (z.shape[-1] - 1))[:, None]
-    # Products that are equal but for rounding have no spread to studentise by.
-    z /= np.where((1e-12 * np.abs(mean) < deviation) & (deviation < np.inf), deviation, np.nan)
+    z = np.empty(products.shape[1:])
+    _fill_studentised(*map(by_day, products), *_WEIGHTS[variance], z)
     return z
+
+
+@summing_kernel
+def _fill_studentised(
+    of_returns: Floats, of_ranges: Floats, return_weight: float, range_weight: float, z: Floats
+) -> None:
+    days, n = z.shape
+    for day in range(days):
+        total = squares = 0.0
+        for j in range(n):
+            z[day, j] = return_weight * of_returns[day, j] + range_weight * of_ranges[day, j]
+            total += z[day, j]
+        mean = total / n
+        for j in range(n):
+            squares += (z[day, j] - mean) ** 2
+        deviation = math.sqrt(squares / (n - 1))
+        # Products that are equal but for rounding have no spread to studentise by.
+        scale = 1 / deviation if 1e-12 * abs(mean) < deviation < np.inf else np.nan
+        for j in range(n):
+            z[day, j] = (z[day, j] - mean) * scale

@@ -1,12 +1,9 @@
 """The return-product test of Gnabo, Hvozdyk and Lahaye."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.polynomial.chebyshev import cheb2poly, chebinterpolate
 from numpy.typing import ArrayLike
-from scipy.special import erfcx
 
 from mcsim._core.checks import (
     Bools,
@@ -17,10 +14,10 @@ from mcsim._core.checks import (
     check_count,
     check_level,
 )
-from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
+from mcsim._core.jit import kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
-from mcsim._core.vector_math import exp, polynomial
+from mcsim.cojumps._product_law import least_pvalues, refined, two_sided_pvalue
 from mcsim.jumps.building_blocks import day_pvalue, interval_level
 from mcsim.measures import (
     bipower_covariance,
@@ -39,25 +36,24 @@ _NULL_MODELS = ("no_jump", "idiosyncratic")
 class _ProductResult(TestResult):
     product: Floats = field(repr=False)
     correlation: Floats = field(repr=False)
-    # None under the no-jump null by quadrature, where few of them are ever needed.
-    pvalues: Floats | None = field(repr=False)
+    shift: Floats = field(repr=False)
+    simulated: Floats | None = field(repr=False)  # the bootstrap's p-values
 
     def interval_statistic(self) -> Floats:
         return self.product
 
     def interval_pvalue(self) -> Floats:
-        if self.pvalues is None:
-            return _two_sided_pvalue(self.product, self.correlation[..., None])
-        return self.pvalues
+        return self._pvalues_up_to(np.inf)
 
     def interval_reject(self, alpha: float = 0.05) -> Floats:
-        level = check_level(alpha)
-        if self.pvalues is None:
-            rejected = _in_upper_tail(self.product, self.correlation, level / 2)
-            rejected |= _in_upper_tail(-self.product, -self.correlation, level / 2)
-        else:
-            rejected = self.pvalues <= level
+        rejected = self._pvalues_up_to(level := check_level(alpha)) <= level
         return np.where(np.isnan(self.product), np.nan, rejected)
+
+    def _pvalues_up_to(self, level: float) -> Floats:
+        if self.simulated is not None:
+            return self.simulated
+        law = self.product, self.correlation[..., None], self.shift
+        return refined(least_pvalues(*law), level, *law)
 
     def flagged(self, alpha: float = 0.05) -> Bools:
         return self.interval_reject(interval_level(alpha, self.product.shape[-1])) == 1
@@ -124,21 +120,22 @@ def return_product(
     z = pair * np.sqrt(n / np.where(defined, variances, np.nan))[..., None]
     product = z[..., 0, :] * z[..., 1, :]
 
-    pvalues = None
-    if simulated or with_jump:
-        shift = np.abs(z).max(axis=-2) if with_jump else np.zeros_like(product)
-        if simulated:
-            pvalues = _bootstrap(product, correlation, shift, draws, np.random.default_rng(rng))
-        else:
-            pvalues = _two_sided_pvalue(product, correlation[..., None], shift)
-        candidates, their_pvalues = product, pvalues
+    shift = np.abs(z).max(axis=-2) if with_jump else np.zeros_like(product)
+    law, candidates, drawn = (product, correlation[..., None], shift), product, None
+    if simulated:
+        drawn = pvalues = _bootstrap(product, correlation, shift, draws, np.random.default_rng(rng))
+    elif with_jump:
+        bounds = least_pvalues(*law)
+        likeliest = bounds.argmin(axis=-1, keepdims=True)
+        own, by = (np.take_along_axis(values, likeliest, -1) for values in (product, shift))
+        pvalues = refined(bounds, two_sided_pvalue(own, correlation[..., None], by), *law)
     else:
         candidates = np.stack([product.max(axis=-1), product.min(axis=-1)], axis=-1)
-        their_pvalues = _two_sided_pvalue(candidates, correlation[..., None])
-    least = their_pvalues.argmin(axis=-1, keepdims=True)
+        pvalues = two_sided_pvalue(candidates, correlation[..., None])
+    least = pvalues.argmin(axis=-1, keepdims=True)
     statistic = np.take_along_axis(candidates, least, axis=-1)[..., 0][()]
-    pvalue = day_pvalue(their_pvalues.min(axis=-1), n)
-    return _ProductResult(statistic, pvalue, product, correlation, pvalues)
+    pvalue = day_pvalue(pvalues.min(axis=-1), n)
+    return _ProductResult(statistic, pvalue, product, correlation, shift, drawn)
 
 
 def _correlation(pair: Floats, bipower: Floats, covariance: str) -> Floats:
@@ -150,23 +147,6 @@ def _correlation(pair: Floats, bipower: Floats, covariance: str) -> Floats:
         entries = rowcov_entries(pair)
         correlation = as_correlation(entries[..., 1], entries[..., ::2])
     return np.asarray(np.clip(correlation, -_MAX_CORRELATION, _MAX_CORRELATION))
-
-
-def _in_upper_tail(product: Floats, correlation: Floats, probability: float) -> Bools:
-    """Which products have an upper tail probability of at most `probability`.
-
-    Few have, and each probability is an integral. So each day's products are tried from the largest
-    down, until one fails.
-    """
-    ordered = np.sort(product.reshape(-1, product.shape[-1]), axis=-1)
-    critical = np.full(len(ordered), np.inf)
-    days = np.arange(len(ordered))
-    for ranked in ordered.T[::-1]:
-        days = days[_upper_tail(ranked[days], correlation.flat[days]) <= probability]
-        if not days.size:
-            break
-        critical[days] = ranked[days]
-    return product >= critical.reshape(*correlation.shape, 1)
 
 
 def _bootstrap(
@@ -188,124 +168,3 @@ def _count_above(x: Floats, y: Floats, product: Floats, shift: Floats, out: Floa
         for draw in range(x.size):
             count += (x[draw] + shift[j]) * y[draw] > product[j]
         out[j] = count
-
-
-# --- The law of (X + δ)Y, for standard normals X and Y with correlation ρ.
-#
-# With a = (1 + ρ)/2, b = (1 − ρ)/2 and m = δ/2, the product is V² − W² for independent
-# V ~ N(m, a) and W ~ N(m, b). So for c ≥ 0
-#
-#     P(product > c) = E[P(|V| > √(c + W²))],
-#
-# an integral over w = |W| of a smooth function with one peak. The peak narrows without limit in
-# the tail and as |ρ| nears 1, so the nodes are placed on it anew for each c.
-
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
-# The integral stops where the integrand has fallen by a factor of about exp(−_DEPTH / 2).
-_DEPTH = 40.0
-# P(|V| > g) is 1 to within 1e-9 once g is this many standard deviations below m.
-_PLATEAU = 6.0
-_BISECTIONS = 7  # for each edge, and twice as many for the peak
-_AT_ONCE = 2048  # integrals, whose working arrays stay in the cache
-# (x + 3) exp(x²) erfc(x) for x ≥ 0, to eleven digits, as a polynomial in y = (x − 3) / (x + 3).
-_ERFC = tuple(
-    cheb2poly(chebinterpolate(lambda y: 6 / (1 - y) * erfcx(3 * (1 + y) / (1 - y)), 16))[::-1]
-)
-
-
-def _upper_tail(product: ArrayLike, correlation: ArrayLike, shift: ArrayLike = 0.0) -> Floats:
-    """P((X + shift) Y > product), for |correlation| < 1. The arguments broadcast."""
-    outer = _outer_tail(product, correlation, shift)
-    return np.where(np.less(product, 0), 1 - outer, outer)
-
-
-def _two_sided_pvalue(product: ArrayLike, correlation: ArrayLike, shift: ArrayLike = 0.0) -> Floats:
-    """Twice the smaller tail probability."""
-    outer = _outer_tail(product, correlation, shift)
-    return 2 * np.minimum(outer, 1 - outer)
-
-
-def _outer_tail(product: ArrayLike, correlation: ArrayLike, shift: ArrayLike) -> Floats:
-    """The probability of a product further from zero than this one, on its own side."""
-    # The product's negative has the same law with −ρ, so a small tail is never 1 − something.
-    rho = np.where(np.less(product, 0), np.negative(correlation), correlation)
-    parts = np.abs(product), np.abs(shift) / 2, (1 + rho) / 2, (1 - rho) / 2
-    laws, out = np.array(np.broadcast_arrays(*parts)), np.empty(np.broadcast(*parts).shape)
-    for first in range(0, out.size, _AT_ONCE):
-        some = slice(first, first + _AT_ONCE)
-        out.reshape(-1)[some] = _integrals(*laws.reshape(4, -1)[:, some])
-    return out
-
-
-@kernel
-def _integrals(c: Floats, m: Floats, a: Floats, b: Floats) -> Floats:
-    """Each step in placing the nodes is a loop over all the integrals, so that it vectorises."""
-    peak, floor = np.zeros(c.size), np.empty(c.size)
-    start, stop, out = np.empty(c.size), np.empty(c.size), np.empty(c.size)
-    for halving in range(1, 2 * _BISECTIONS + 1 if m.any() else 0):
-        _approach_peak(peak, 0.5**halving, c, m, a, b)
-    for i in range(c.size):
-        floor[i] = _decay(peak[i], c[i], m[i], a[i], b[i]) + _DEPTH
-        # Neither term of the decay can pass the floor, which brackets the integral.
-        reach = math.sqrt(b[i] * floor[i])
-        start[i] = max(m[i] - reach, 0.0)
-        stop[i] = min(m[i] + reach, math.sqrt((m[i] + math.sqrt(a[i] * floor[i])) ** 2 - c[i]))
-    for edge in (start, stop):
-        width = peak - edge
-        for halving in range(1, _BISECTIONS + 1):
-            _approach_edge(edge, width, 0.5**halving, floor, c, m, a, b)
-    for i in range(c.size):
-        # For ρ near −1 the probability in V drops like a step, which gets a panel of its own.
-        drop = math.sqrt(max(max(m[i] - _PLATEAU * math.sqrt(a[i]), 0.0) ** 2 - c[i], 0.0))
-        drop, law = min(max(drop, start[i]), stop[i]), (c[i], m[i], a[i], b[i])
-        total = _panel(start[i], drop, *law) + _panel(drop, stop[i], *law)
-        out[i] = total if math.isfinite(c[i] + m[i] + a[i]) else math.nan
-    return out
-
-
-@inlined_kernel
-def _decay(w: float, c: float, m: float, a: float, b: float) -> float:
-    """Roughly −2 log of the integrand, and convex in w."""
-    return (a * (w - m) ** 2 + b * max(math.sqrt(c + w * w) - m, 0.0) ** 2) / (a * b)
-
-
-@inlined_kernel
-def _approach_peak(peak: Floats, share: float, c: Floats, m: Floats, a: Floats, b: Floats) -> None:
-    """One bisection between 0 and m: move up by a `share` of m, if the decay still falls there."""
-    for i in range(c.size):
-        w = peak[i] + share * m[i]
-        g = math.sqrt(c[i] + w * w)
-        peak[i] = w if a[i] * g * (w - m[i]) + b[i] * w * max(g - m[i], 0.0) < 0 else peak[i]
-
-
-@inlined_kernel
-def _approach_edge(
-    edge: Floats, width: Floats, share: float, floor: Floats,
-    c: Floats, m: Floats, a: Floats, b: Floats,
-) -> None:  # fmt: skip
-    """One bisection towards the peak: move in, if the decay is still above the floor there."""
-    for i in range(c.size):
-        w = edge[i] + share * width[i]
-        edge[i] = w if _decay(w, c[i], m[i], a[i], b[i]) >= floor[i] else edge[i]
-
-
-@inlined_kernel
-def _erfc(x: float) -> float:
-    inverse = 1 / (abs(x) + 3)
-    tail = exp(-x * x) * inverse * polynomial(1 - 6 * inverse, _ERFC)
-    return tail if x >= 0 else 2 - tail
-
-
-@summing_kernel
-def _panel(start: float, stop: float, c: float, m: float, a: float, b: float) -> float:
-    if stop <= start:
-        return 0.0
-    half, per_v, per_w = (stop - start) / 2, 1 / math.sqrt(2 * a), -1 / (2 * b)
-    total = 0.0
-    for k in range(_NODES.size):
-        w = start + half * (1 + _NODES[k])
-        g = math.sqrt(c + w * w)
-        density = exp(per_w * (w - m) ** 2) + exp(per_w * (w + m) ** 2)
-        beyond = _erfc(per_v * (g - m)) + _erfc(per_v * (g + m))
-        total += _WEIGHTS[k] * density * beyond
-    return total * half / (2 * math.sqrt(2 * math.pi * b))

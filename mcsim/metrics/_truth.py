@@ -6,11 +6,27 @@ from typing import Any, cast
 
 import numpy as np
 
-from mcsim._core.checks import Bools, Floats
+from mcsim._core.checks import Bools, Floats, Ints
 from mcsim._core.errors import InputError
+from mcsim._core.jit import kernel
 from mcsim._core.sample import JumpEvents, Sample, coarsen
 from mcsim._core.sharing import frozen
 from mcsim._core.traits import Estimand, Event, Span, name_of
+
+
+@kernel
+def _count_movers(moment: Floats, asset: Ints, order: Ints, assets: int) -> Ints:
+    """For each jump, how many assets move at its moment. Two sources may hit one asset at once."""
+    movers, last_moved = np.empty(order.size, np.int64), np.empty(assets)
+    last_moved[:], first, count = -1.0, 0, 0
+    for k, i in enumerate(order):
+        count += last_moved[asset[i]] != moment[i]
+        last_moved[asset[i]] = moment[i]
+        if k + 1 == order.size or moment[order[k + 1]] != moment[i]:
+            for same in order[first : k + 1]:
+                movers[same] = count
+            first, count = k + 1, 0
+    return movers
 
 
 class Truth:
@@ -36,10 +52,9 @@ class Truth:
             reads_all = assets == 1 or self._read is None
             return jumps if reads_all else jumps.where(jumps.asset == self._read)
         moment = jumps.path * sample.returns.shape[1] + jumps.day + jumps.time
-        _, moment = np.unique(moment, return_inverse=True)
-        moves = np.sort(moment * assets + jumps.asset)
-        distinct = moves[np.diff(moves, prepend=-1) > 0]  # two sources may hit one asset at once
-        return jumps.where(np.bincount(distinct // assets)[moment] >= cast(int, self._event))
+        order = np.argsort(moment, kind="stable")  # quick, as each source's come nearly in order
+        movers = _count_movers(moment, frozen(jumps.asset), order, assets)
+        return jumps.where(movers >= cast(int, self._event))
 
     @cached_property
     def days(self) -> Bools:
@@ -51,7 +66,7 @@ class Truth:
                 raise InputError("its event must give true or false for each day")
             return given.astype(bool)
         if self.is_timed:
-            marked[self.events.path, self.events.day] = True
+            marked.reshape(-1)[self.events.path * marked.shape[1] + self.events.day] = True
         return marked
 
     def apply(self, function: Callable[..., Any], intervals: int) -> Floats:
