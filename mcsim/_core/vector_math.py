@@ -96,7 +96,7 @@ def log(x: float) -> float:
 
 
 @inlined_kernel
-def _split_exp(x: float) -> tuple[float, float]:
+def split_exp(x: float) -> tuple[float, float]:
     """2^k and r, where exp(x) = 2^k exp(r) and |r| ≤ ½ log 2. 2^k may be 0 or infinite."""
     x = -709.1 if x < -709.1 else x
     x = 709.8 if x > 709.8 else x
@@ -106,21 +106,22 @@ def _split_exp(x: float) -> tuple[float, float]:
 
 
 @inlined_kernel
-def _join_exp(scale: float, rest: float) -> float:
+def join_exp(scale: float, rest: float) -> float:
+    """The second half of `exp`."""
     return scale * fma(rest, polynomial(rest, _EXPM1), 1.0)
 
 
 @inlined_kernel
 def exp(x: float) -> float:
     """It is 0 below −708.7, and infinite above 709.4."""
-    scale, rest = _split_exp(x)
-    return _join_exp(scale, rest)
+    scale, rest = split_exp(x)
+    return join_exp(scale, rest)
 
 
 @inlined_kernel
 def expm1(x: float) -> float:
     """Only of an x below 709."""
-    scale, rest = _split_exp(x)
+    scale, rest = split_exp(x)
     return fma(scale * rest, polynomial(rest, _EXPM1), scale - 1)
 
 
@@ -131,9 +132,9 @@ def exponentiate(values: Floats) -> None:
     for first in range(0, values.size, scales.size):
         part = values[first : first + scales.size]
         for i in range(part.size):
-            scales[i], part[i] = _split_exp(part[i])
+            scales[i], part[i] = split_exp(part[i])
         for i in range(part.size):
-            part[i] = _join_exp(scales[i], part[i])
+            part[i] = join_exp(scales[i], part[i])
 
 
 @inlined_kernel

@@ -17,11 +17,11 @@ from mcsim._core.checks import (
     check_number,
 )
 from mcsim._core.errors import InputError
-from mcsim._core.jit import summing_kernel
+from mcsim._core.jit import inlined_kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import frozen, sharing
 from mcsim._core.traits import declare
-from mcsim._core.vector_math import exponentiate
+from mcsim._core.vector_math import join_exp, split_exp
 from mcsim.cojumps._correlated import check_correlation, correlate, root_of
 from mcsim.jumps.building_blocks import TAU, flip_coins, near_largest
 from mcsim.measures.building_blocks import by_day, standardised_squares
@@ -154,6 +154,15 @@ def _bandwidth(bandwidth: float | None, assets: int, n: int) -> float:
     return growth * float(np.interp(np.log(assets), np.log(sizes), values))
 
 
+@inlined_kernel
+def _fill_weights(squares: Floats, factor: float, scales: Floats, out: Floats) -> None:
+    """exp(factor × square), with a loop for each half of the work."""
+    for k in range(out.size):
+        scales[k], out[k] = split_exp(factor * squares[k])
+    for k in range(out.size):
+        out[k] = join_exp(scales[k], out[k])
+
+
 @summing_kernel
 def _fill_statistic(
     returns: Floats, standardised: Floats, heads: Bools, bandwidth: float, tau: float,
@@ -163,10 +172,9 @@ def _fill_statistic(
     n, assets = returns.shape[1], len(returns) // max(statistic.size, 1)
     weight, factor = np.empty((assets, n)), -0.5 / bandwidth**2
     all_weights, all_squares = weight.reshape(-1), standardised.reshape(-1)
+    scales = np.empty(weight.size)
     for day in range(statistic.size):
-        for k in range(all_weights.size):
-            all_weights[k] = factor * all_squares[np.uint64(day * all_weights.size + k)]
-        exponentiate(all_weights)
+        _fill_weights(all_squares[day * weight.size :], factor, scales, all_weights)
         for asset in range(assets):
             for j in range(n):
                 all_large[day, j] *= 1 - weight[asset, j]
