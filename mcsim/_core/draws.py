@@ -165,9 +165,9 @@ def seeded_lanes(seeds: np.random.SeedSequence) -> Bits:
     return state
 
 
-def tiles(shape: tuple[int, ...]) -> Iterator[slice]:
-    """Cuts of the first axis, each small enough for the cache."""
-    rows = max(1, _TILE_VALUES // math.prod(shape[1:]))
+def tiles(shape: tuple[int, ...], joined: int = 1) -> Iterator[slice]:
+    """Cuts of the first axis, each small enough for the cache, or so many of those `joined`."""
+    rows = joined * max(1, _TILE_VALUES // math.prod(shape[1:]))
     return (slice(first, min(first + rows, shape[0])) for first in range(0, shape[0], rows))
 
 
@@ -179,8 +179,13 @@ def shared_normals(streams: Streams, name: str, shape: tuple[int, ...]) -> Float
 def normals_by_tile(streams: Streams, name: str, shape: tuple[int, ...]) -> Iterator[Floats]:
     """The same numbers, cut into `tiles`, and kept only if other cells will read them."""
     draws = Draws(streams, name)
-    drawn = (frozen(draws.normals((cut.stop - cut.start, *shape[1:]))) for cut in tiles(shape))
-    if streams.rereads and 8 * math.prod(shape) < 0.7 * CACHE_BYTES:
-        # As one array they would be too large for a thread's heap, and be mapped anew each time.
-        return iter(streams.cached((name, shape, "tiles"), lambda: tuple(drawn)))
-    return drawn
+
+    def drawn(joined: int) -> Iterator[Floats]:
+        for cut in tiles(shape, joined):
+            yield frozen(draws.normals((cut.stop - cut.start, *shape[1:])))
+
+    if not (streams.rereads and 8 * math.prod(shape) < 0.7 * CACHE_BYTES):
+        return drawn(1)
+    # Pieces large enough for huge pages; one array would be too large for a thread's heap.
+    pieces = streams.cached((name, shape, "tiles"), lambda: tuple(drawn(32)))
+    return (piece[cut] for piece in pieces for cut in tiles(piece.shape))

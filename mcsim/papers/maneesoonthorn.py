@@ -20,6 +20,7 @@ from scipy.special import ndtr
 
 from mcsim import jumps
 from mcsim._core.checks import Floats, Seed, as_returns, check_number
+from mcsim._core.draws import tiles
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
 from mcsim._core.streams import draws_only_words
@@ -41,6 +42,7 @@ from mcsim.jumps.building_blocks import (
 from mcsim.measures import bipower_variation
 from mcsim.measures.building_blocks import (
     LargeReturns,
+    by_day,
     day_return,
     finite_or_nan,
     split_sums,
@@ -66,10 +68,17 @@ class _DayReturnResult(SignedResult):
 
 @dataclass(frozen=True, eq=False)
 class _FlaggedSumResult(SignedResult):
-    peaks: GumbelResult = field(repr=False)
+    tested: Floats = field(repr=False)
+    constants: tuple[float, float] = field(repr=False)
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
-        return self.peaks.jump_size(alpha) / math.sqrt(_DAYS_A_YEAR)
+        sizes = np.array(self.reject(alpha))
+        statistic, pvalue, days = (
+            one[sizes == 1] for one in (self.statistic, self.pvalue, self.tested)
+        )
+        peaks = GumbelResult(statistic, pvalue, days, _local_variance(days), *self.constants)
+        sizes[sizes == 1] = peaks.jump_size(alpha) / math.sqrt(_DAYS_A_YEAR)
+        return sizes[()]
 
 
 class _AnnualSwapResult(SwapResult):
@@ -94,9 +103,7 @@ def cpr(returns: ArrayLike) -> TestResult:
     """
     whole = as_returns(returns, at_least=_WINDOW + 3)
     tested = _tested(whole)
-    variance = _local_variance(tested)
-    places = np.flatnonzero(beyond(tested, variance, _CPR_THRESHOLD))
-    large = LargeReturns(places, variance.take(places), np.zeros(tested.shape[:-1], np.bool_))
+    large, _ = _standardised(tested)
     return _signed_by(whole, cpr_given_large(tested, large, _CPR_THRESHOLD, first=_WINDOW - 1))
 
 
@@ -175,14 +182,13 @@ def lm(returns: ArrayLike) -> TestResult:
     """
     whole = as_returns(returns, at_least=_WINDOW + 2)
     tested = _tested(whole)
-    variance = _local_variance(tested)
     log_m, root = math.log(tested.shape[-1]), math.sqrt(2 * math.log(math.pi))
     centre = math.sqrt(2 * log_m) / 0.8 - math.log(math.pi * log_m) / (1.6 * root)
     unit = math.sqrt(2 / math.pi)  # the constants are for a variance without π/2
     centre, scale = unit * centre, unit / (0.6 * root)
-    statistic, pvalue = gumbel_test(largest_standardised(tested, variance), centre, scale)
-    peaks = GumbelResult(statistic, pvalue, tested, variance, centre, scale)
-    return _FlaggedSumResult(statistic, pvalue, _direction(whole), peaks, tail="upper")
+    statistic, pvalue = gumbel_test(_standardised(tested)[1], centre, scale)
+    kept = (_direction(whole), tested, (centre, scale))
+    return _FlaggedSumResult(statistic, pvalue, *kept, tail="upper")
 
 
 @declare(title="JO", assets="one", unit_power=None, source=f"{_PAPER}, section 2.4")
@@ -214,6 +220,20 @@ def _signed_by(whole: Floats, result: VariationResult) -> VariationResult:
 
 
 @shared
+def _standardised(returns: Floats) -> tuple[LargeReturns, Floats]:
+    """The returns that CPR finds large, and each day's largest for LM, in one cached pass."""
+    days, largest, found = by_day(returns), np.empty(returns.shape[:-1]), []
+    for cut in tiles(days.shape, 2):
+        variance = _local_variance(days[cut])
+        largest.reshape(-1)[cut] = largest_standardised(days[cut], variance)
+        places = np.flatnonzero(beyond(days[cut], variance, _CPR_THRESHOLD))
+        found.append((places + cut.start * days.shape[1], variance.take(places)))
+    places, variances = map(
+        np.concatenate, zip((np.empty(0, np.int64), np.empty(0)), *found, strict=True)
+    )
+    return LargeReturns(places, variances, np.zeros(largest.shape, np.bool_)), largest[()]
+
+
 def _local_variance(returns: Floats) -> Floats:
     """That of `mcsim.jumps.lm` within the day. It is infinite until the window is full."""
     variance = trailing_variance(returns, _WINDOW)
