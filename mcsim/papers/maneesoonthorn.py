@@ -73,11 +73,10 @@ class _FlaggedSumResult(SignedResult):
 
     def jump_size(self, alpha: float = 0.05) -> Floats:
         sizes = np.array(self.reject(alpha))
-        statistic, pvalue, days = (
-            one[sizes == 1] for one in (self.statistic, self.pvalue, self.tested)
-        )
-        peaks = GumbelResult(statistic, pvalue, days, _local_variance(days), *self.constants)
-        sizes[sizes == 1] = peaks.jump_size(alpha) / math.sqrt(_DAYS_A_YEAR)
+        at = np.flatnonzero(sizes == 1)
+        days, answers = by_day(self.tested)[at], (self.statistic.take(at), self.pvalue.take(at))
+        peaks = GumbelResult(*answers, days, _local_variance(days), *self.constants)
+        sizes.put(at, peaks.jump_size(alpha) / math.sqrt(_DAYS_A_YEAR))
         return sizes[()]
 
 
