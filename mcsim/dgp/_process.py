@@ -16,10 +16,11 @@ import numpy as np
 from mcsim._core.checks import Floats, Seed, check_count, check_number
 from mcsim._core.errors import InputError
 from mcsim._core.fields import Real, set_field, whole_number
-from mcsim._core.jit import kernel
+from mcsim._core.jit import summing_kernel
 from mcsim._core.sample import JumpEvents, Sample, coarsen
 from mcsim._core.sharing import frozen
 from mcsim._core.streams import Streams
+from mcsim._core.vector_math import fma
 from mcsim.dgp._arrivals import Calendar, FixedCount
 from mcsim.dgp._bursts import Burst
 from mcsim.dgp._correlation import Correlation, check_correlation
@@ -374,7 +375,7 @@ class Process(Part):
 
     def _continuous(self, streams: Streams, plan: SimulationPlan) -> _Continuous:
         returns, state, *_ = diffusion = self._model.simulate(streams, plan)
-        variance, n = state, plan.intervals
+        returns, variance, n = np.ascontiguousarray(returns), state, plan.intervals
         if self.pattern is not None:
             returns *= np.sqrt(self._pattern_weights)
             variance = None if variance is None else variance * self._pattern_weights
@@ -395,13 +396,14 @@ class Process(Part):
             drift = FunctionOfTime(self.drift, "drift").values(plan.timing_steps)
             returns += coarsen(drift, n) / plan.timing_steps
         constant = 0.0 if callable(self.drift) else self.drift / n
+        is_fixed = variance is not None and variance.size < returns.size  # alike on all paths
+        witness = returns[:1] if is_fixed else returns  # of an overflow
         if self.variance_premium:
             known = np.broadcast_to(_known(variance, "variance_premium"), plan.shape)
-            _add_drift(returns, constant, self.variance_premium, known)
+            witness = np.array(_add_drift(returns, constant, self.variance_premium, known))
         elif constant:
             returns += constant
-        is_fixed = variance is not None and variance.size < returns.size  # alike on all paths
-        _check_finite("volatility: the returns", returns[:1] if is_fixed else returns)
+        _check_finite("volatility: the returns", witness)
         covariance = _covariance(plan, variance, diffusion)
         found = {"variance_jump": [diffusion.jumps], "drift_burst": []}
         for name, burst in self.bursts.items():
@@ -442,12 +444,16 @@ class Process(Part):
         return JumpEvents.joined(drawn), intensity
 
 
-@kernel
-def _add_drift(returns: Floats, constant: float, premium: float, variance: Floats) -> None:
-    for day in np.ndindex(returns.shape[:3]):
-        row, own = returns[day], variance[day]
+@summing_kernel
+def _add_drift(returns: Floats, constant: float, premium: float, variance: Floats) -> float:
+    """Gives the sum of the new returns."""
+    total = 0.0
+    for path in range(len(returns)):
+        row, own = returns[path].reshape(-1), np.ascontiguousarray(variance[path]).reshape(-1)
         for j in range(row.size):
-            row[j] += premium * own[j] + constant
+            row[j] += fma(premium, own[j], constant)
+            total += row[j]
+    return total
 
 
 def _covariance(

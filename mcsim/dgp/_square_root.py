@@ -117,7 +117,7 @@ def _advance(
     variances from call to call. Known jumps come as sorted flat indices into the shocks of all
     days, and sizes. A state-dependent jump of `clock_size` fires when the hazard has used up that
     day's `clocks` `(day, lane)`, and `fired` gets its step, counted over all days. `level` and
-    `noise`, `(lane, day, interval)`, get ΣU and ΣZ.
+    `noise`, `(lane, day, interval)`, get ΣU and ΣZ; `noise` may be empty.
     """
     weight, base, slope, _, _, _, base_hazard, hazard_slope = terms
     jump_at, jump_size = jumps
@@ -149,11 +149,16 @@ def _advance(
                 lane = jump_at[pending] - passed
                 v[lane] = max(v[lane] + jump_size[pending], 0.0)
                 pending += 1
-    all_levels, all_noises = level.reshape(lanes, -1), noise.reshape(lanes, -1)
-    for lane in range(lanes):
-        for row in range(rows):
-            to = np.uint64(first + row)
-            all_levels[lane, to], all_noises[lane, to] = levels[row, lane], noises[row, lane]
+    _store(levels, first, level.reshape(lanes, -1))
+    if noise.size:
+        _store(noises, first, noise.reshape(lanes, -1))
+
+
+@inlined_kernel
+def _store(sums: Floats, first: int, out: Floats) -> None:
+    for lane in range(len(out)):
+        for row in range(len(sums)):
+            out[lane, np.uint64(first + row)] = sums[row, lane]
 
 
 @dataclass(frozen=True)
@@ -233,7 +238,9 @@ class SquareRootVariance(Volatility):
         level, noise, jumps = self._variance_path(
             streams, replace(plan, days=run.days), shocks, run.intervals
         )
-        if plan.ends_at:  # forwards, V makes the opposite move under the same drift
+        if not self.leverage:
+            noise = np.empty_like(level)  # room for the returns
+        elif plan.ends_at:  # forwards, V makes the opposite move under the same drift
             theta, sigma = self._daily
             noise = -noise - 2 * self.kappa * (theta / plan.intervals - level) / sigma
         add_own_shocks(streams, noise, self.leverage, level, 1 - self.leverage**2)
@@ -248,12 +255,13 @@ class SquareRootVariance(Volatility):
         by_lane = frozen(by_lane.copy())  # the type for which the kernel is already compiled
         pieces = (by_lane[cut] for cut in tiles(by_lane.shape))
         by_day = (plan.paths, plan.assets, plan.days, -1)
-        *sums, jumps = self._variance_path(streams, plan, pieces, plan.steps)
-        level, noise = (np.reshape(part, by_day).swapaxes(1, 2) for part in sums)
+        level, noise, jumps = self._variance_path(streams, plan, pieces, plan.steps)
+        level = level.reshape(by_day).swapaxes(1, 2)
         # The price shock less its part in V's shock is independent of V's path.
         price -= self.leverage * shocks
         price *= np.sqrt(level)
-        price += self.leverage * noise
+        if self.leverage:
+            price += self.leverage * noise.reshape(by_day).swapaxes(1, 2)
         variance, returns, cross = np.ascontiguousarray(level), coarsen(price, plan.intervals), None
         if plan.steps > plan.intervals:
             cross = coarsen(volatility_products(variance), plan.intervals)
@@ -274,7 +282,10 @@ class SquareRootVariance(Volatility):
     def _variance_path(
         self, streams: Streams, plan: SimulationPlan, pieces: Iterable[Floats], intervals: int
     ) -> tuple[Floats, Floats, JumpEvents]:
-        """ΣU and ΣZ `(lane, day, interval)`, and V's jumps. `_advance` reads the `pieces`."""
+        """ΣU and ΣZ `(lane, day, interval)`, and V's jumps. `_advance` reads the `pieces`.
+
+        ΣZ is empty without leverage, where no price needs it.
+        """
         days, steps, lanes = plan.days, plan.steps, plan.paths * plan.assets
         year = self.days_per_year
         calendar = Calendar(plan.paths, days, plan.timing_steps, plan.delivered)
@@ -301,7 +312,8 @@ class SquareRootVariance(Volatility):
         jumps = (at[order], events.size[order])
         v = np.full(lanes, (self.theta if self.start is None else self.start) / year)
         terms = (*self._terms(steps), *hazard)
-        level, noise = np.empty((lanes, days, intervals)), np.empty((lanes, days, intervals))
+        level = np.empty((lanes, days, intervals))
+        noise = np.empty(level.shape if self.leverage else (0, 0, 0))
         first, fired = 0, np.full(clocks.shape, -1)
         for shocks in pieces:
             _advance(shocks, first, v, terms, jumps, clocks, clock_size, fired, level, noise)

@@ -150,7 +150,7 @@ def volatility_products(variance: Floats) -> Floats:
 @kernel
 def _add_own(returns: Floats, weight: float, variance: Floats, own: Floats, share: float) -> None:
     for i in range(returns.size):
-        returns[i] = weight * returns[i] + np.sqrt(share * variance[i]) * own[i]
+        returns[i] = (weight * returns[i] if weight else 0.0) + np.sqrt(share * variance[i]) * own[i]
 
 
 def add_own_shocks(
@@ -158,8 +158,9 @@ def add_own_shocks(
 ) -> None:
     """Add the `share` of one asset's return variance that is not tied to its volatility's shocks.
 
-    The `returns` come in as the part that is tied to them, over its `weight`. Given the path of the
-    variance, all other shocks in one return add up to a single normal.
+    The `returns` come in as the part that is tied to them, over its `weight`; with a weight of 0
+    they are not read. Given the path of the variance, all other shocks in one return add up to a
+    single normal.
     """
     returns, variance, done = returns.reshape(-1), variance.reshape(-1), 0
     for own in normals_by_tile(streams, "price", returns.shape):

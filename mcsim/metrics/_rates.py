@@ -93,8 +93,10 @@ class SerialDependenceRate(_Rate):
             return None
         wrong, right = found == trial.truth.quiet_days, found == trial.truth.days
         states = (right, wrong)  # an undefined day is in neither, and breaks the chain
-        pairs = [[a[:, :-1] & b[:, 1:] for b in states] for a in states]
-        moves = np.bitwise_count(np.packbits(pairs, axis=-1)).sum(axis=-1, dtype=np.float64)
+        moves = np.array(
+            [[np.count_nonzero(a[:, :-1] & b[:, 1:], axis=1) for b in states] for a in states],
+            dtype=np.float64,
+        )
         with np.errstate(all="ignore"):
             total = moves.sum(axis=(0, 1))
             expected = moves.sum(axis=1, keepdims=True) * moves.sum(axis=0, keepdims=True) / total
