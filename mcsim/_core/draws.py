@@ -75,14 +75,17 @@ def box_muller(words: Bits, work: Floats, out: Floats) -> None:
 @kernel
 def _fill_rounds(state: Bits, out: Floats, normal: bool) -> None:
     words, work = np.empty(ROUND, np.uint64), np.empty(ROUND)
+    aligned = state.copy()  # numba aligns its arrays for vector loads; NumPy does not
     for start in range(0, out.size, ROUND):
         values = out[start:]
-        next_words(state, words)
+        next_words(aligned, words)
         if normal:
             box_muller(words, work, values)
         else:
             for i in range(ROUND):
                 values[i] = _uniform(words[i])
+    for i in range(state.size):
+        state[i] = aligned[i]
 
 
 @kernel

@@ -102,7 +102,7 @@ def _positive(x: float) -> float:
 def _advance(
     shocks: Floats,
     first: int,
-    v: Floats,
+    start: Floats,
     terms: tuple[float, ...],
     jumps: tuple[Ints, Floats],
     clocks: Floats,
@@ -110,19 +110,19 @@ def _advance(
     fired: Ints,
     level: Floats,
     noise: Floats,
-) -> None:
-    """Step many variances side by side, one in each lane.
+) -> Floats:
+    """Step many variances side by side, one in each lane, from `start` to those returned.
 
-    `shocks` is `(interval, step, lane)` from interval number `first` on, and `v` carries the
-    variances from call to call. Known jumps come as sorted flat indices into the shocks of all
-    days, and sizes. A state-dependent jump of `clock_size` fires when the hazard has used up that
-    day's `clocks` `(day, lane)`, and `fired` gets its step, counted over all days. `level` and
-    `noise`, `(lane, day, interval)`, get ΣU and ΣZ; `noise` may be empty.
+    `shocks` is `(interval, step, lane)` from interval number `first` on. Known jumps come as sorted
+    flat indices into the shocks of all days, and sizes. A state-dependent jump of `clock_size`
+    fires when the hazard has used up that day's `clocks` `(day, lane)`, and `fired` gets its step,
+    counted over all days. `level` and `noise`, `(lane, day, interval)`, get ΣU and ΣZ; `noise` may
+    be empty.
     """
     weight, base, slope, _, _, _, base_hazard, hazard_slope = terms
     jump_at, jump_size = jumps
     rows, steps, lanes = shocks.shape
-    levels, noises = np.zeros((rows, lanes)), np.zeros((rows, lanes))
+    v, levels, noises = start.copy(), np.zeros((rows, lanes)), np.zeros((rows, lanes))
     pending = np.searchsorted(jump_at, first * steps * lanes)
     for row in range(rows):
         day = (first + row) // level.shape[2] if clocks.size else 0
@@ -152,6 +152,7 @@ def _advance(
     _store(levels, first, level.reshape(lanes, -1))
     if noise.size:
         _store(noises, first, noise.reshape(lanes, -1))
+    return v
 
 
 @inlined_kernel
@@ -316,7 +317,7 @@ class SquareRootVariance(Volatility):
         noise = np.empty(level.shape if self.leverage else (0, 0, 0))
         first, fired = 0, np.full(clocks.shape, -1)
         for shocks in pieces:
-            _advance(shocks, first, v, terms, jumps, clocks, clock_size, fired, level, noise)
+            v = _advance(shocks, first, v, terms, jumps, clocks, clock_size, fired, level, noise)
             first += len(shocks)
         day, lane = np.nonzero(fired >= 0)
         (path, asset), time = np.divmod(lane, plan.assets), (fired[day, lane] % steps + 0.5) / steps
