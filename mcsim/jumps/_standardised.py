@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from mcsim._core.checks import Bools, Floats, Ints, as_returns, check_count, check_level
 from mcsim._core.errors import TooFewReturnsError
-from mcsim._core.jit import inlined_kernel, kernel
+from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
 from mcsim._core.result import TestResult
 from mcsim._core.traits import declare
 from mcsim.jumps._results import snapshot
@@ -281,50 +281,32 @@ def trailing_variance(returns: Floats, window: int, reads_back: ArrayLike | None
     return out
 
 
-@kernel
+@summing_kernel
 def _fill_trailing_variance(returns: Floats, firsts: Ints, width: int, out: Floats) -> None:
-    """Several days are taken at once, so that the loops are long."""
-    (days, n), flat = out.shape, out.reshape(-1)
-    at_once, day = max(1024, 2 * width) // n + 1, 0
-    stretches = np.empty((2, at_once * n + width))
-    while day < days:
-        end = day + 1
-        while end < min(day + at_once, days) and firsts[day] < n and firsts[end] < n:
-            end += 1
-        start = day * n + firsts[day]
-        if start < end * n:
-            _sum_windows(returns[start - width - 1 :], width, stretches, flat[start : end * n])
-        for one in range(day, end):
-            for j in range(firsts[one]):
-                out[one, j] = np.nan
-        day = end
-
-
-@inlined_kernel
-def _sum_windows(returns: Floats, width: int, stretches: Floats, out: Floats) -> None:
-    """A window of `width` products is a sum of stretches of 1, 2, 4, … products, as its bits say.
+    """Each window is the end of one stretch of `width` products plus the start of the next.
 
     A running sum would have to subtract, and would keep a trace of a large return that had left
-    the window.
+    the window. Unsigned indices spare the check for negative ones.
     """
-    count, length, done, turn, at = out.size + width - 1, 1, 0, 0, np.uint64
-    for j in range(count):
-        stretches[0, j] = math.pi / 2 / width * abs(returns[j] * returns[at(j + 1)])
-    for j in range(out.size):
-        out[j] = 0.0
-    while True:
-        if width & length:
-            for j in range(out.size):
-                out[j] += stretches[turn, at(done + j)]
-            done += length
-        if done == width:
-            return
-        count -= length
-        _add_pairs(stretches[turn], length, stretches[1 - turn, :count])
-        turn, length = 1 - turn, 2 * length
+    (days, n), scale, at = out.shape, math.pi / 2 / width, np.uint64
+    products, ends = np.empty(width + n), np.empty(n)  # return j's window starts at product j
+    for day in range(days):
+        for j in range(firsts[day]):
+            out[day, j] = np.nan
+        for j in range(firsts[day], width + n - 1 if firsts[day] < n else 0):
+            products[at(j)] = _product(returns, day * n + j - width - 1)
+        for first in range(firsts[day], n, width):
+            count, end, start = min(width, n - first), 0.0, 0.0
+            for k in range(width - count):  # the products in all of this stretch's windows
+                end += products[at(first + count + k)]
+            for j in range(count):
+                end += products[at(first + count - 1 - j)]
+                ends[at(first + count - 1 - j)], out[day, at(first + j)] = end, start
+                start += products[at(first + width + j)]
+        for j in range(firsts[day], n):
+            out[day, at(j)] = scale * (ends[at(j)] + out[day, at(j)])
 
 
 @inlined_kernel
-def _add_pairs(values: Floats, lag: int, out: Floats) -> None:
-    for j in range(out.size):
-        out[j] = values[j] + values[np.uint64(j + lag)]
+def _product(returns: Floats, first: int) -> float:
+    return abs(returns[np.uint64(first)] * returns[np.uint64(first + 1)])
