@@ -220,6 +220,19 @@ def _moved_apart(rng: np.random.Generator, arrived: Arrived, calendar: Calendar)
         step[clashing] = rng.integers(calendar.steps, size=clashing.sum())
 
 
+class _InEveryReturn(JumpEvents):
+    """A jump in each simulated return, in their order, so that none has to be looked up."""
+
+    def added_to(self, values: Floats) -> Floats:
+        if values.size != self.size.size:
+            return super().added_to(values)
+        return np.add(values, self.size.reshape(values.shape), out=values)
+
+    def scaled(self, factors: Floats) -> JumpEvents:
+        by_day = self.size.reshape(*factors.shape, -1)
+        return self._replace(size=(by_day * factors[..., None]).reshape(-1))
+
+
 @dataclass(frozen=True)
 class _Levy(Source):
     """A source of infinitely many jumps. The truth holds their sum over each simulated return."""
@@ -247,7 +260,7 @@ class _Levy(Source):
         # Independent sources never jump at once, so each takes a moment of its own in the interval.
         time = (interval + (asset % clocks + 1) * _GOLDEN % 1) / per_day
         columns = np.broadcast_arrays(path, day, asset, time, sizes)
-        events = JumpEvents._make(frozen(column.flatten()) for column in columns)
+        events = _InEveryReturn._make(frozen(column.flatten()) for column in columns)
         return events if sizes.all() else events.where(events.size != 0)
 
 

@@ -150,7 +150,9 @@ def volatility_products(variance: Floats) -> Floats:
 @kernel
 def _add_own(returns: Floats, weight: float, variance: Floats, own: Floats, share: float) -> None:
     for i in range(returns.size):
-        returns[i] = (weight * returns[i] if weight else 0.0) + np.sqrt(share * variance[i]) * own[i]
+        returns[i] = (weight * returns[i] if weight else 0.0) + np.sqrt(share * variance[i]) * own[
+            i
+        ]
 
 
 def add_own_shocks(

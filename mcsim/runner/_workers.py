@@ -61,8 +61,13 @@ class Pool(ExitStack):
                 ahead = self.settings.target_mcse is None  # else a series may stop at any block
                 return dask_map(config["client"], _call_remotely, packed, ahead)
             calls = (joblib.delayed(_call_remotely)(pickled, os.getpid()) for pickled in packed)
-        with joblib.parallel_config(**config):
-            return joblib.Parallel(return_as="generator", max_nbytes=None)(calls)
+        return self._parallel(calls)
+
+    @functools.cached_property
+    def _parallel(self) -> Callable[[Iterable[Any]], Generator[Any]]:
+        """One for all stages, since a new thread would not reuse an old one's memory."""
+        with joblib.parallel_config(**self._config):
+            return self.enter_context(joblib.Parallel(return_as="generator", max_nbytes=None))
 
     @functools.cached_property
     def _config(self) -> dict[str, Any]:
