@@ -88,6 +88,15 @@ def test_the_exponential_in_place_hides_nothing():
     np.testing.assert_array_equal(found[-5:], [np.nan, np.inf, 0, np.inf, 0])
 
 
+@pytest.mark.parametrize("n", [0, 1, 4, 7, 1001])
+def test_running_sums_are_numpys_and_stand_still_at_a_zero(n):
+    rng, found = np.random.default_rng(n), np.empty(n + 1)
+    values = rng.normal(size=n) * (rng.random(n) < 0.6)
+    vector_math.accumulate(values, found)
+    np.testing.assert_allclose(found, np.append(0, values.cumsum()), atol=1e-12)
+    np.testing.assert_array_equal(np.diff(found) == 0, values == 0)
+
+
 def test_the_cache_is_used_and_no_fault_in_it_gives_old_code(here):
     """Each turn imports the kernel afresh, and prints its answer and whether it was compiled."""
     script = f"""

@@ -9,7 +9,7 @@ import pytest
 from scipy import special, stats
 
 from mcsim import dgp
-from mcsim._core.draws import LANES, ROUND, Draws, box_muller, next_words, seeded_lanes
+from mcsim._core.draws import LANES, ROUND, Draws, box_muller, fresh_draws, next_words, seeded_lanes
 from mcsim._core.streams import Streams
 from mcsim.dgp._jumps import _stable
 
@@ -122,3 +122,11 @@ def test_a_sample_does_not_depend_on_the_tiles(monkeypatch):
     for process, sample in zip(processes, whole, strict=True):
         cut = process.sample(4, paths=7, rng=1)
         np.testing.assert_array_equal(cut.returns, sample.returns)
+
+
+@pytest.mark.parametrize("normal", [True, False])
+def test_a_kernels_draws_are_the_streams_from_the_start_of_each_round(normal):
+    lanes, whole = vector()._lanes, vector().fill(np.empty(3 * ROUND), normal)
+    np.testing.assert_array_equal(fresh_draws(lanes, ROUND + 5, normal), whole[: ROUND + 5])
+    assert fresh_draws(lanes, 0, normal).size == 0
+    np.testing.assert_array_equal(fresh_draws(lanes, ROUND, normal), whole[2 * ROUND :])

@@ -208,3 +208,25 @@ def test_a_plain_function_stands_in_for_the_volatility():
     sample = dgp.Process(student, jumps=jumps).sample(2, rng=1)
     assert sample.integrated_variance is None
     np.testing.assert_allclose(sample.jumps.size, np.sqrt(78 * 10 / 8), rtol=0.01)
+
+
+@pytest.mark.parametrize("volatility", [dgp.ConstantVolatility(), dgp.SquareRootVariance(1, 1, 1)])
+def test_the_drift_is_a_constant_and_a_premium_on_the_variance(volatility):
+    plain, drifting = (
+        dgp.Process(volatility, intervals=7, assets=2, **drift).sample(3, paths=2, rng=0)
+        for drift in ({}, {"drift": 0.7, "variance_premium": -2.0})
+    )
+    np.testing.assert_allclose(drifting.returns, plain.returns + 0.1 - 2 * plain.variance)
+
+
+@pytest.mark.parametrize("assets", [1, 2])
+def test_no_leverage_is_the_limit_of_a_small_one(assets):
+    none, small = (
+        dgp.Process(
+            dgp.SquareRootVariance(2, 0.04, 0.2, leverage, days_per_year=250), 8, 16, assets
+        )
+        for leverage in (0.0, 1e-12)
+    )
+    for name in ("returns", "variance"):
+        found, near = (getattr(one.sample(3, paths=4, rng=0), name) for one in (none, small))
+        np.testing.assert_allclose(found, near, rtol=1e-7)

@@ -93,6 +93,16 @@ def test_interval_scores_count_co_jumps_and_not_lone_jumps():
     assert estimate("any_interval_rejection_rate") == 0.5
 
 
+@pytest.mark.parametrize("movers", [1, 2, 3, 4])
+def test_a_co_jump_counts_each_asset_once_at_a_moment(movers):
+    at = np.random.default_rng(movers).integers((3, 2, 4, 5), size=(150, 4)).T
+    jumps = JumpEvents(*at[:3].copy(), (at[3] + 0.5) / 5, np.ones(150))
+    moved = np.zeros((3, 2, 4, 5), bool)
+    moved[tuple(at)] = True
+    truth = Truth(Sample(np.zeros(moved.shape), jumps), movers, None)
+    np.testing.assert_array_equal(truth.intervals(5), moved.sum(axis=2) >= movers)
+
+
 def test_serial_dependence_is_the_markov_likelihood_ratio_test():
     rng = np.random.default_rng(1)
     wrong = rng.random((200, 80)) < 0.3
