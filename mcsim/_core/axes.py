@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcsim._core.errors import InputError
-from mcsim._core.plausibility import warn_caller
+from mcsim._core.errors import InputError, warn_caller
 
 _NAMES = {
     "interval": "interval time minute second step bar stamp timestamp datetime intraday",

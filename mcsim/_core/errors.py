@@ -1,7 +1,9 @@
 """Errors that the command line prints as one line, without a traceback."""
 
 import difflib
+import inspect
 import re
+import warnings
 from collections.abc import Iterable
 from importlib import import_module
 from types import ModuleType
@@ -54,3 +56,11 @@ def import_extra(module: str, extra: str) -> ModuleType:
         raise MissingExtraError(
             f"{module} is not installed; for the extra {extra}, run: pip install {' '.join(needed)}"
         ) from error
+
+
+def warn_caller(message: str) -> None:
+    """Warn at the line that called mcsim, so that nested calls do not repeat the message."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("mcsim."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, McsimWarning, stacklevel=level)

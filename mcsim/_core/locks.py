@@ -1,12 +1,11 @@
 """One writer at a time for an output file."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError, warn_caller
 
 _PATIENCE = 0.1  # seconds; another writer may only be looking
 _ours: ContextVar[frozenset[Path]] = ContextVar("ours", default=frozenset())
@@ -43,4 +42,4 @@ def _acquire(lock: Path, output: Path, stack: ExitStack) -> None:
     except (OSError, NotImplementedError) as error:
         cause = getattr(error, "strerror", None) or "no locks on this file system"
         message = f"{output} cannot be locked ({cause}); let nothing else write it meanwhile"
-        warnings.warn(message, McsimWarning, stacklevel=1)
+        warn_caller(message)

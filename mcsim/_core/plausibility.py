@@ -1,12 +1,9 @@
 """Noticing numbers that are not log returns, from a small sample of them."""
 
-import inspect
-import warnings
-
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim._core.errors import McsimWarning
+from mcsim._core.errors import warn_caller
 
 _Days = NDArray[np.float64]
 
@@ -43,14 +40,6 @@ def warn_of_percent(returns: _Days) -> None:
             "this method needs log returns in decimals (0.01 for 1%), and read so, these move by "
             f"{np.median(deviations):,.0%} a day. Divide percent by 100, and basis points by 10,000"
         )
-
-
-def warn_caller(message: str) -> None:
-    """Warn at the line that called mcsim, so that nested calls do not repeat the message."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("mcsim."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, McsimWarning, stacklevel=level)
 
 
 def _some_days(returns: _Days) -> _Days:

@@ -399,7 +399,7 @@ def _count_at_or_above(z: Floats, low: Floats, high: Floats, weight: Floats) -> 
 def _studentised(products: Floats, variance: str) -> Floats:
     """From mean cross-products, the z of every interval, `(day, interval)`."""
     z = np.empty(products.shape[1:])
-    _fill_studentised(*map(by_day, products), *_WEIGHTS[variance], z)
+    _fill_studentised(by_day(products[0]), by_day(products[1]), *_WEIGHTS[variance], z)
     return z
 
 

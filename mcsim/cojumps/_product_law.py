@@ -43,11 +43,9 @@ def two_sided_pvalue(product: ArrayLike, correlation: ArrayLike, shift: ArrayLik
 
 def least_pvalues(product: Floats, correlation: Floats, shift: Floats) -> Floats:
     """A quick lower bound on each p-value of `(..., interval)`, for correlations `(..., 1)`."""
-    out = np.empty(product.shape)
-    _fill_least(
-        by_day(product), correlation.flatten(), by_day(shift), out.reshape(-1, out.shape[-1])
-    )
-    return out
+    out = np.empty(by_day(product).shape)
+    _fill_least(by_day(product), correlation.flatten(), by_day(shift), out)
+    return out.reshape(product.shape)
 
 
 @kernel
@@ -67,7 +65,7 @@ def _fill_least(product: Floats, correlation: Floats, shift: Floats, out: Floats
             out[day, j] = 2 * _MARGIN * (other_sign if other_sign < outer else outer)
 
 
-def refined(bounds: Floats, level: ArrayLike, *law: Floats) -> Floats:
+def refined(bounds: Floats, level: Floats | float, *law: Floats) -> Floats:
     """The `bounds`, with the p-value in place of each that is at most `level`.
 
     So every p-value up to the level is exact, for few integrals.

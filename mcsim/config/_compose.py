@@ -4,7 +4,6 @@ import functools
 import os
 import re
 import shlex
-import warnings
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AbstractContextManager, suppress
 from datetime import datetime
@@ -14,7 +13,7 @@ from typing import Any
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import OmegaConfBaseException
 
-from mcsim._core.errors import InputError, McsimWarning, import_extra, suggest
+from mcsim._core.errors import InputError, import_extra, suggest, warn_caller
 from mcsim._core.files import PathLike, check_writable, shipped
 from mcsim._core.text import as_typed
 from mcsim.config import _hydra
@@ -39,7 +38,7 @@ def compose(overrides: Sequence[str], config_dirs: Sequence[PathLike] = ()) -> C
     unread = composed.asked_of_hydra() + ["hydra.sweeper.params"] * bool(composed.sweeps())
     if unread and composed.mode is None:
         message = f"only the command mcsim run acts on {', '.join(unread)}"
-        warnings.warn(message, McsimWarning, stacklevel=2)
+        warn_caller(message)
     return composed.config()
 
 

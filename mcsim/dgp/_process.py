@@ -396,8 +396,9 @@ class Process(Part):
             drift = FunctionOfTime(self.drift, "drift").values(plan.timing_steps)
             returns += coarsen(drift, n) / plan.timing_steps
         constant = 0.0 if callable(self.drift) else self.drift / n
-        is_fixed = variance is not None and variance.size < returns.size  # alike on all paths
-        witness = returns[:1] if is_fixed else returns  # of an overflow
+        witness = returns  # whatever would show an overflow
+        if variance is not None and variance.size < returns.size:
+            witness = returns[:1] + variance  # it is alike on all paths, and overflows first
         if self.variance_premium:
             known = np.broadcast_to(_known(variance, "variance_premium"), plan.shape)
             witness = np.array(_add_drift(returns, constant, self.variance_premium, known))

@@ -11,9 +11,8 @@ from scipy.ndimage import convolve1d
 from scipy.special import stdtrit
 
 from mcsim._core.checks import Floats, Ints, check_choice, check_count, check_number
-from mcsim._core.errors import InputError, import_extra
+from mcsim._core.errors import InputError, import_extra, warn_caller
 from mcsim._core.intervals import Z95
-from mcsim._core.plausibility import warn_caller
 
 # --- The variance risk premium, and its regression on jump indicators.
 

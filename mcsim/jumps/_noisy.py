@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, stdtr
 
 from mcsim._core.checks import Bools, Floats, Ints, as_returns, check_choice, check_count
-from mcsim._core.errors import InputError, TooFewReturnsError
+from mcsim._core.errors import InputError, TooFewReturnsError, warn_caller
 from mcsim._core.jit import kernel, summing_kernel
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.result import TestResult
 from mcsim._core.sharing import shared
 from mcsim._core.traits import declare

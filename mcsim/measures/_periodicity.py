@@ -8,8 +8,7 @@ import scipy  # which imports `ndimage` only when it is used
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Floats, Ints, as_returns, check_count
-from mcsim._core.errors import InputError
-from mcsim._core.plausibility import warn_caller
+from mcsim._core.errors import InputError, warn_caller
 from mcsim.measures._multipower import bipower_variation
 
 # Below this, the error of a factor is as large as a typical pattern.

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
 from mcsim._core.checks import Floats, as_returns
+from mcsim._core.errors import warn_caller
 from mcsim._core.jit import kernel
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.sharing import shared
 from mcsim.measures._declarations import declare_variance
 from mcsim.measures._sums import absolute_moment, for_each_window, run_mean, sum_of_squares

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim._core.checks import Bools, Floats, Ints
+from mcsim._core.errors import warn_caller
 from mcsim._core.jit import inlined_kernel, kernel, summing_kernel
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.sample import coarsen
 from mcsim._core.sharing import frozen, shared
 from mcsim._core.vector_math import accumulate, as_bits, as_float, exponentiate, fma, log

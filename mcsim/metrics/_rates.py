@@ -112,10 +112,8 @@ class AnyIntervalRejectionRate(_Rate):
     counts = "any interval"
 
     def outcomes(self, trial: Trial, level: float) -> Outcomes | None:
-        if (rejected := trial.interval_rejections(level)) is None:
-            return None
-        is_undefined = np.isnan(rejected).all(axis=-1)
-        return Outcomes(np.where(is_undefined, np.nan, (rejected == 1).any(axis=-1)))
+        rejected = trial.interval_rejections(level)
+        return None if rejected is None else Outcomes(np.fmax.reduce(rejected, axis=-1))
 
 
 class IntervalPower(_Rate):

@@ -66,7 +66,7 @@ class Truth:
                 raise InputError("its event must give true or false for each day")
             return given.astype(bool)
         if self.is_timed:
-            marked.reshape(-1)[self.events.path * marked.shape[1] + self.events.day] = True
+            np.put(marked, self.events.path * self.sample.returns.shape[1] + self.events.day, True)
         return marked
 
     def apply(self, function: Callable[..., Any], intervals: int) -> Floats:

@@ -6,7 +6,6 @@ that remain. `settled` tries them all. It goes on if they agree, and otherwise p
 
 import logging
 import shlex
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError, warn_caller
 from mcsim.prices._options import Options
 
 LOGGER = logging.getLogger("mcsim.market")
@@ -62,7 +61,7 @@ class Notes(list[str]):
         self.append(self.source + message)
         self.warnings.append(self[-1])
         if not self.silent:
-            warnings.warn(self[-1], McsimWarning, stacklevel=2)
+            warn_caller(self[-1])
 
     def decide(self, question: str, fact: str, **reading: Any) -> str:
         """Record an answer, and return its flags. The `fact` is empty if the user gave them."""

@@ -19,7 +19,7 @@ import xarray as xr
 from markupsafe import Markup
 
 from mcsim._core.checks import check_flag
-from mcsim._core.errors import InputError, McsimWarning, import_extra
+from mcsim._core.errors import InputError, McsimWarning, import_extra, warn_caller
 from mcsim._core.files import PathLike, as_path, write_text
 from mcsim.report import _compare
 from mcsim.report._compare import RULES, Comparison, has_published, with_total
@@ -100,7 +100,7 @@ def _sections(datasets: list[xr.Dataset], interactive: bool, n_jobs: int) -> lis
     for number, section in enumerate(drawn):
         sections.append(section | {"number": number})
         for message in section["warnings"]:
-            warnings.warn(message, McsimWarning, stacklevel=3)
+            warn_caller(message)
         if are_many:
             print(f"[{number + 1}/{len(datasets)}] {section['name']}", file=sys.stderr)
     return sections

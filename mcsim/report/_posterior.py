@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mcsim._core.errors import InputError
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.intervals import Z95
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import first_few
 from mcsim.report._compare import with_intervals
 from mcsim.report._formats import Table

@@ -12,9 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from mcsim._core.checks import Bools
-from mcsim._core.errors import InputError, suggest
+from mcsim._core.errors import InputError, suggest, warn_caller
 from mcsim._core.files import PathLike, as_path
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import as_typed, in_reading_order
 from mcsim.report._text import spell
 from mcsim.store import load, metric_facts, upgraded

@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from mcsim._core.errors import warn_caller
 from mcsim._core.files import replacing
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.seal import is_intact, sealed
 from mcsim.runner._identity import own_code
 from mcsim.runner._schedule import Series, State

@@ -13,8 +13,7 @@ import numpy as np
 import xarray as xr
 
 from mcsim._core.checks import Floats
-from mcsim._core.errors import InputError
-from mcsim._core.plausibility import warn_caller
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.progress import progress_bar
 from mcsim.metrics import Record
 from mcsim.runner._blocks import Block, digest_answers, evaluate

@@ -20,9 +20,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from mcsim._core.checks import Floats
-from mcsim._core.errors import InputError
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.global_random import GlobalRandom
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.result import Bootstrap, TestResult
 from mcsim._core.sample import JumpEvents, Sample, Simulator
 from mcsim._core.sharing import frozen

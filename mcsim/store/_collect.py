@@ -10,7 +10,6 @@ import itertools
 import json
 import os
 import re
-import warnings
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -18,7 +17,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mcsim._core.errors import InputError, McsimWarning
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.files import PathLike
 from mcsim._core.intervals import mean_interval, rate_interval, size_verdict
 from mcsim.store._facts import altered, battery_of, config_of, leaves, metric_facts, metrics_of
@@ -53,7 +52,7 @@ def collect(results: Iterable[PathLike | xr.Dataset]) -> xr.Dataset:
     absent = (merged := merge(named))["replications"] == 0
     for gaps in (absent.all("test"), absent & ~absent.all("test")):
         if gaps.any():
-            warnings.warn(f"no result holds {_cells(gaps)}", McsimWarning, stacklevel=2)
+            warn_caller(f"no result holds {_cells(gaps)}")
     return merged
 
 

@@ -32,10 +32,9 @@ import xarray as xr
 from omegaconf import OmegaConf
 
 from mcsim import __version__
-from mcsim._core.errors import InputError, McsimError
+from mcsim._core.errors import InputError, McsimError, warn_caller
 from mcsim._core.files import PathLike, as_path, check_new, shipped, write_text
 from mcsim._core.locks import checkpoint_folder
-from mcsim._core.plausibility import warn_caller
 from mcsim.config import override, portable, resolved
 from mcsim.runner import digest
 from mcsim.store import collect, config_of, load, piece_commands, save

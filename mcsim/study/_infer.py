@@ -10,9 +10,8 @@ from scipy.special import bdtrc
 
 from mcsim import inference
 from mcsim._core.checks import check_count, check_flag, check_level
-from mcsim._core.errors import InputError
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.files import PathLike
-from mcsim._core.plausibility import warn_caller
 from mcsim.report import opened, warn_unless_converged
 from mcsim.runner import Settings, in_parallel
 from mcsim.store import config_of, provenance

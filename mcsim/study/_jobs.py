@@ -14,9 +14,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim import config
-from mcsim._core.errors import InputError, McsimError
+from mcsim._core.errors import InputError, McsimError, warn_caller
 from mcsim._core.files import PathLike
-from mcsim._core.plausibility import warn_caller
 from mcsim.config import Composition, Config, key_of, portable_word, set_up, value_of
 from mcsim.study._request import Request
 from mcsim.study._run import with_default_output

@@ -11,9 +11,8 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from mcsim._core.errors import InputError, MissingExtraError, suggest
+from mcsim._core.errors import InputError, MissingExtraError, suggest, warn_caller
 from mcsim._core.files import PathLike, as_path, write_text
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import in_reading_order
 from mcsim.config import group_options, resolve
 from mcsim.report import each_result, plot, result_page, scoreboard, scoreboard_page

@@ -11,8 +11,7 @@ import xarray as xr
 
 from mcsim import report
 from mcsim._core.checks import Floats, check_choice, check_count
-from mcsim._core.errors import InputError
-from mcsim._core.plausibility import warn_caller
+from mcsim._core.errors import InputError, warn_caller
 from mcsim._core.sample import Sample
 from mcsim.config import Config, Setup, Values, group_options, output_of, read_metrics, resolve
 from mcsim.runner import Experiment, Plan, execute, explained, idle_metrics, make_plan, replay_cell

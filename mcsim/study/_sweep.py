@@ -21,10 +21,9 @@ from typing import Any
 import joblib
 import xarray as xr
 
-from mcsim._core.errors import InputError, McsimError, McsimWarning, described
+from mcsim._core.errors import InputError, McsimError, McsimWarning, described, warn_caller
 from mcsim._core.files import write_text
 from mcsim._core.locks import checkpoint_folder
-from mcsim._core.plausibility import warn_caller
 from mcsim._core.text import first_few
 from mcsim.config import Composition, Setup, check_read, is_hydras, key_of, set_up
 from mcsim.runner import design_ids, digest, exit_with, own_code

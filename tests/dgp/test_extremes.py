@@ -60,3 +60,8 @@ def test_a_daily_intensity_too_high_to_draw_from_is_refused():
 def test_what_does_not_fit_is_refused_before_anything_is_drawn(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_an_overflow_is_refused_though_the_first_path_has_none():
+    with pytest.raises(InputError, match="overflow"):
+        dgp.Process(dgp.ConstantVolatility(1e308), intervals=1).sample(paths=200, rng=1)

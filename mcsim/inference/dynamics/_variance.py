@@ -91,8 +91,8 @@ def _update_path(
         moved, moved_v = np.empty(own.stop - own.start), np.empty(own.stop - own.start)
         _step_points(path, parameters, memory, parity, normals[own], floors[own], moved, moved_v)
         for i in range(moved.size):
-            t = np.uint64(2 * i + parity)
-            log_v[t], v[t] = moved[i], moved_v[i]
+            point = np.uint64(2 * i + parity)
+            log_v[point], v[point] = moved[i], moved_v[i]
 
 
 @inlined_kernel
