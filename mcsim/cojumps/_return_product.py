@@ -43,17 +43,17 @@ class _ProductResult(TestResult):
         return self.product
 
     def interval_pvalue(self) -> Floats:
-        return self._pvalues_up_to(np.inf)
+        return two_sided_pvalue(*self._law) if self.simulated is None else self.simulated
 
     def interval_reject(self, alpha: float = 0.05) -> Floats:
-        rejected = self._pvalues_up_to(level := check_level(alpha)) <= level
-        return np.where(np.isnan(self.product), np.nan, rejected)
+        level, pvalues = check_level(alpha), self.simulated
+        if pvalues is None:
+            pvalues = refined(least_pvalues(*self._law), level, *self._law)
+        return np.where(np.isnan(self.product), np.nan, pvalues <= level)
 
-    def _pvalues_up_to(self, level: float) -> Floats:
-        if self.simulated is not None:
-            return self.simulated
-        law = self.product, self.correlation[..., None], self.shift
-        return refined(least_pvalues(*law), level, *law)
+    @property
+    def _law(self) -> tuple[Floats, Floats, Floats]:
+        return self.product, self.correlation[..., None], self.shift
 
     def flagged(self, alpha: float = 0.05) -> Bools:
         return self.interval_reject(interval_level(alpha, self.product.shape[-1])) == 1

@@ -396,14 +396,15 @@ class Process(Part):
             drift = FunctionOfTime(self.drift, "drift").values(plan.timing_steps)
             returns += coarsen(drift, n) / plan.timing_steps
         constant = 0.0 if callable(self.drift) else self.drift / n
-        witness = returns  # whatever would show an overflow
-        if variance is not None and variance.size < returns.size:
-            witness = returns[:1] + variance  # it is alike on all paths, and overflows first
         if self.variance_premium:
             known = np.broadcast_to(_known(variance, "variance_premium"), plan.shape)
             witness = np.array(_add_drift(returns, constant, self.variance_premium, known))
-        elif constant:
-            returns += constant
+        else:
+            if constant:
+                returns += constant
+            witness = returns
+            if variance is not None and variance.size < returns.size:
+                witness = returns[:1] + variance  # it is alike on all paths, and overflows first
         _check_finite("volatility: the returns", witness)
         covariance = _covariance(plan, variance, diffusion)
         found = {"variance_jump": [diffusion.jumps], "drift_burst": []}

@@ -167,12 +167,8 @@ def _fill_squares(bars: Floats, out: Floats) -> None:
         sums = out[0, day], out[1, day]
         for one in range(series):
             own, sign = bars[day, one], 1.0 if one == series - 1 else -1.0
-            if joined == 1:  # small constants let the loop vectorise
+            if joined == 1:  # a constant lets the loop vectorise
                 _add_squares(own, 1, sign, *sums)
-            elif joined == 2:
-                _add_squares(own, 2, sign, *sums)
-            elif joined == 3:
-                _add_squares(own, 3, sign, *sums)
             else:
                 _add_squares(own, joined, sign, *sums)
 

@@ -293,8 +293,7 @@ def _fill_split_sums(
     at_once = max(1024 // n, 1)
     powers, is_other = np.empty(at_once * n), power != 2.0 and power != 4.0
     for day in range(days):
-        first = day % at_once * n if is_other else 0
-        coins, limit = min(day, len(heads) - 1), bound[day]
+        first, coins, limit = day % at_once * n, min(day, len(heads) - 1), bound[day]
         if not first and is_other:
             _fill_powers(flat[day * n :], power, powers[: min(at_once, days - day) * n])
         small = small_squared = small_signed = signed_variation = large = variation = 0.0

@@ -221,15 +221,14 @@ def _signed_by(whole: Floats, result: VariationResult) -> VariationResult:
 @shared
 def _standardised(returns: Floats) -> tuple[LargeReturns, Floats]:
     """The returns that CPR finds large, and each day's largest for LM, in one cached pass."""
-    days, largest, found = by_day(returns), np.empty(returns.shape[:-1]), []
+    days, largest = by_day(returns), np.empty(returns.shape[:-1])
+    found = [(np.empty(0, np.int64), np.empty(0))]  # for a batch of no days
     for cut in tiles(days.shape, 2):
         variance = _local_variance(days[cut])
         largest.reshape(-1)[cut] = largest_standardised(days[cut], variance)
         places = np.flatnonzero(beyond(days[cut], variance, _CPR_THRESHOLD))
         found.append((places + cut.start * days.shape[1], variance.take(places)))
-    places, variances = map(
-        np.concatenate, zip((np.empty(0, np.int64), np.empty(0)), *found, strict=True)
-    )
+    places, variances = map(np.concatenate, zip(*found, strict=True))
     return LargeReturns(places, variances, np.zeros(largest.shape, np.bool_)), largest[()]
 
 
